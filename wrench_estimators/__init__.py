@@ -1,0 +1,62 @@
+"""A sense of force for arms without a force sensor.
+
+The names in ``__all__`` are the public API; every submodule is internal. They are imported on
+first use, so that ``wrench --help`` does not wait for NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from wrench_estimators.calibration.arm import calibrate
+    from wrench_estimators.errors import WrenchError
+    from wrench_estimators.estimators.base import Estimator
+    from wrench_estimators.estimators.registry import make_estimator
+    from wrench_estimators.model.calibration import Calibration
+    from wrench_estimators.model.loading import load_robot
+    from wrench_estimators.model.payload import Payload
+    from wrench_estimators.model.robot import Robot
+    from wrench_estimators.recordings.reading import read_chunks, read_recording
+    from wrench_estimators.signals import Estimate, Estimates, Recording
+
+__all__ = [
+    "Calibration",
+    "Estimate",
+    "Estimates",
+    "Estimator",
+    "Payload",
+    "Recording",
+    "Robot",
+    "WrenchError",
+    "calibrate",
+    "load_robot",
+    "make_estimator",
+    "read_chunks",
+    "read_recording",
+]
+
+_MODULES = {
+    "Calibration": "model.calibration",
+    "Estimate": "signals",
+    "Estimates": "signals",
+    "Estimator": "estimators.base",
+    "Payload": "model.payload",
+    "Recording": "signals",
+    "Robot": "model.robot",
+    "WrenchError": "errors",
+    "calibrate": "calibration.arm",
+    "load_robot": "model.loading",
+    "make_estimator": "estimators.registry",
+    "read_chunks": "recordings.reading",
+    "read_recording": "recordings.reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

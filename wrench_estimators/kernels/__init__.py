@@ -1,0 +1,1 @@
+"""From a CasADi expression of one step to cached native code."""

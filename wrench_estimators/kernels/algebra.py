@@ -1,0 +1,32 @@
+"""Small pieces of algebra, unrolled for SX."""
+
+import casadi as ca
+
+from wrench_estimators.kernels.graph import Expr
+
+
+def whiten(covariance: Expr, columns: Expr) -> Expr:
+    """Return ``L^-1 columns``, where ``L L^T = covariance``. Only the lower triangle is read."""
+    size = covariance.size1()
+    factor = ca.SX.zeros(size, size)
+    inverse_diagonal: list[Expr] = []
+    rows: list[Expr] = []
+    for i in range(size):
+        for j in range(i):
+            known = sum(factor[i, k] * factor[j, k] for k in range(j))
+            factor[i, j] = (covariance[i, j] - known) * inverse_diagonal[j]
+        pivot = covariance[i, i] - sum(factor[i, k] ** 2 for k in range(i))
+        inverse_diagonal.append(1 / ca.sqrt(pivot))
+        explained = sum(factor[i, k] * rows[k] for k in range(i))
+        rows.append((columns[i, :] - explained) * inverse_diagonal[i])
+    return ca.vertcat(*rows)
+
+
+def symmetric(matrix: Expr) -> Expr:
+    """Mirror the lower triangle: exactly symmetric, and half the work."""
+    return ca.tril2symm(ca.tril(matrix))
+
+
+def fade(exponent: Expr) -> Expr:
+    """``exp(-exponent)``, cut off before it underflows: denormal numbers are very slow."""
+    return ca.exp(-ca.if_else(exponent > 40, 40, exponent))

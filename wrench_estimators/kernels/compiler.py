@@ -1,0 +1,99 @@
+"""Compiling C once, and keeping the library in the user's own cache."""
+
+import ctypes
+import hashlib
+import logging
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+# No fast-math, which would drop the checks for NaN, and no fused multiply-add, so that results
+# equal the interpreter's. Hidden symbols let the compiler inline CasADi's helpers.
+FLAGS = ("-O2", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=off", "-fvisibility=hidden")
+
+logger = logging.getLogger(__name__)
+
+
+def load_library(source: str) -> ctypes.CDLL | None:
+    """Load ``source`` as native code, or return None where it cannot be compiled."""
+    command = shlex.split(os.environ.get("CC", "")) or ["cc"]
+    try:
+        key = _digest("\0".join([source, _identity(*command), *FLAGS, platform.machine()]).encode())
+        folder = _cache_folder()
+        if folder is not None:
+            try:
+                return ctypes.CDLL(
+                    str(_cached(folder, key) or _build(command, source, folder, key))
+                )
+            except OSError as error:
+                _say_once(f"cannot use the kernel cache {folder} ({error}); compiling anew")
+        with tempfile.TemporaryDirectory() as scratch:
+            return ctypes.CDLL(str(_build(command, source, Path(scratch), key)))
+    except (OSError, subprocess.CalledProcessError) as error:
+        detail = (getattr(error, "stderr", "") or str(error)).strip().splitlines()[-1]
+        _say_once(
+            f"no working C compiler ({detail}); using the interpreter, which gives the same "
+            "results more slowly. Install gcc or clang, or set CC"
+        )
+        return None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:24]
+
+
+@cache
+def _identity(*command: str) -> str:
+    if shutil.which(command[0]) is None:
+        raise FileNotFoundError(f"'{command[0]}' not found")
+    version = subprocess.run([*command, "--version"], capture_output=True, text=True, check=True)
+    return " ".join([*command, version.stdout, *platform.libc_ver()])
+
+
+def _cache_folder() -> Path | None:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(home) / "wrench_estimators"
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except OSError as error:
+        _say_once(f"cannot make the kernel cache {folder} ({error.strerror}); compiling anew")
+        return None
+    # Whoever can write here decides what code we run.
+    if status.st_uid != os.getuid() or status.st_mode & 0o022:
+        _say_once(f"other users can write to the kernel cache {folder}; not using it")
+        return None
+    return folder
+
+
+def _cached(folder: Path, key: str) -> Path | None:
+    """A library's name ends in the digest of its content: loading a damaged one can crash."""
+    for library in folder.glob(f"{key}-*.so"):
+        if library.stem == f"{key}-{_digest(library.read_bytes())}":
+            return library
+    return None
+
+
+def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        Path(scratch, "kernel.c").write_text(source)
+        subprocess.run(
+            [*command, *FLAGS, "kernel.c", "-o", "kernel.so", "-lm"],
+            cwd=scratch,
+            capture_output=True,
+            text=True,
+            check=True,
+        )
+        built = Path(scratch, "kernel.so")
+        # A rename is atomic, so two processes may do this at once.
+        return built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
+
+
+@cache
+def _say_once(message: str) -> None:
+    logger.warning(message)

@@ -1,0 +1,118 @@
+"""Running a step graph, once or over arrays, natively or in CasADi's interpreter."""
+
+import ctypes
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from wrench_estimators.kernels.compiler import load_library
+from wrench_estimators.kernels.graph import StepGraph
+from wrench_estimators.signals import Array
+
+_LOOP = """
+#include <string.h>
+struct job {{ double *state, *samples, *parameters, *outputs; long long count; }};
+
+__attribute__((visibility("default"))) void run(const struct job *job) {{
+  double next[{state} + 1], w[{sz_w} + 1], *res[{sz_res}];
+  const double *arg[{sz_arg}];
+  casadi_int iw[{sz_iw} + 1];
+  for (long long i = 0; i < job->count; ++i) {{
+    arg[0] = job->state;
+    arg[1] = job->samples + i * {sample};
+    arg[2] = job->parameters;
+    res[0] = next;
+    res[1] = job->outputs + i * {output};
+    step(arg, res, iw, w, 0);
+    memcpy(job->state, next, {state} * sizeof(double));
+  }}
+}}
+"""
+
+
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_void_p) for name in ("state", "samples", "parameters", "outputs")),
+        ("count", ctypes.c_longlong),
+    )
+
+
+class Kernel:
+    """A step graph with its own buffers. Write to them in place; never rebind them.
+
+    Attributes:
+        step: Advances ``state`` by ``sample`` and fills ``output``.
+        compiled: Whether native code runs, rather than the interpreter.
+    """
+
+    def __init__(self, graph: StepGraph, compile_native: bool = True) -> None:
+        self.graph = graph
+        self.state = np.zeros(graph.state.size)
+        self.sample = np.zeros(graph.sample.size)
+        self.parameters = np.zeros(graph.parameters.size)
+        self.output = np.zeros(graph.output.size)
+        function = graph.function()
+        library = load_library(self._source(function)) if compile_native else None
+        self.compiled = library is not None
+        self.step: Callable[[], None]
+        if library is None:
+            self.step = self._interpreted_step(function)
+        else:
+            self._run_native = library.run
+            self._run_native.restype = None
+            self.step = partial(self._run_native, self._job(self.sample, self.output, 1))
+
+    def set_parameters(self, values: Mapping[str, Any]) -> None:
+        """Set every parameter of the graph by name; matrices keep their shape."""
+        for name, place in self.graph.parameters.layout.items():
+            self.parameters[place] = np.ravel(values[name], order="F")
+
+    def state_of(self, name: str) -> Array:
+        """A writable view of one piece of the state."""
+        return self.state[self.graph.state.layout[name]]
+
+    def run(self, samples: Array) -> Array:
+        """Step through the rows of ``samples`` and return one output row for each."""
+        samples = np.ascontiguousarray(samples, dtype=np.float64)
+        if samples.shape[1:] != self.sample.shape:
+            raise ValueError(f"expected rows of {self.sample.size} values, got {samples.shape}")
+        outputs = np.empty((len(samples), self.output.size))
+        if self.compiled:
+            self._run_native(self._job(samples, outputs, len(samples)))
+        else:
+            for row, sample in enumerate(samples):
+                self.sample[:] = sample
+                self.step()
+                outputs[row] = self.output
+        return outputs
+
+    def _job(self, samples: Array, outputs: Array, count: int) -> Any:
+        buffers = (self.state, samples, self.parameters, outputs)
+        return ctypes.byref(_Job(*(buffer.ctypes.data for buffer in buffers), count))
+
+    def _source(self, function: ca.Function) -> str:
+        generator = ca.CodeGenerator("kernel")
+        generator.add(function)
+        return generator.dump() + _LOOP.format(
+            state=self.state.size,
+            sample=self.sample.size,
+            output=self.output.size,
+            **{name: getattr(function, name)() for name in ("sz_arg", "sz_res", "sz_iw", "sz_w")},
+        )
+
+    def _interpreted_step(self, function: ca.Function) -> Callable[[], None]:
+        state, next_state = self.state, np.zeros_like(self.state)
+        self._buffer, evaluate = function.buffer()
+        for index, array in enumerate((state, self.sample, self.parameters)):
+            self._buffer.set_arg(index, array.data)
+        for index, array in enumerate((next_state, self.output)):
+            self._buffer.set_res(index, array.data)
+
+        def step() -> None:
+            evaluate()
+            state[:] = next_state
+
+        return step

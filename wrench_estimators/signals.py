@@ -1,0 +1,167 @@
+"""The plain data that everything passes around.
+
+One convention holds throughout: ``M ddq + C dq + g + friction = torque + tau_ext`` with
+``tau_ext = J^T wrench``. A wrench is the environment acting on the robot, force first, in N and
+Nm, about the tool point. Joints are in chain order, base first.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Axes = Literal["tool", "root"]
+EffortKind = Literal["current", "torque", "torque_without_gravity"]
+Progress = Callable[[float], None]
+"""Called with the fraction of a job that is done."""
+
+WRENCH_AXES = ("fx", "fy", "fz", "tx", "ty", "tz")
+
+
+def no_progress(fraction: float) -> None:
+    """Stand in where nobody watches."""
+
+
+class EffortMeaning(NamedTuple):
+    """What a driver's ``effort`` holds: ``sign * effort`` is of this ``kind``."""
+
+    kind: EffortKind
+    sign: Literal[1, -1]
+
+    def __str__(self) -> str:
+        unit = "A" if self.kind == "current" else "Nm"
+        return f"{self.kind} in {unit}{', negated' if self.sign < 0 else ''}"
+
+
+class Sample(NamedTuple):
+    """One instant of an arm, in the order of ``Estimator.step``'s arguments."""
+
+    time: float
+    q: Array
+    dq: Array | None
+    torque: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """An arm over time, one row for each sample.
+
+    Attributes:
+        time: Stamps in s.
+        q: Positions in rad or m.
+        dq: Velocities, or None where they are to be derived.
+        torque: Joint torques in Nm, gravity included. None if only currents are known.
+        current: Motor currents in A. Where present, the estimator converts them with its own
+            robot's constants and does not read ``torque``.
+        reference: The true force (3 columns) or wrench (6) in tool axes, for scoring only.
+        effort: What the driver's ``effort`` was taken to be. None for tables, whose columns say.
+        source: Where the data came from, for messages.
+    """
+
+    time: Array
+    q: Array
+    dq: Array | None = None
+    torque: Array | None = None
+    current: Array | None = None
+    reference: Array | None = None
+    effort: EffortMeaning | None = None
+    source: str = "recording"
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Any) -> "Recording":
+        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+
+    def _columns(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+    @staticmethod
+    def concatenate(chunks: Sequence["Recording"]) -> "Recording":
+        """Join consecutive chunks of one recording."""
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(chunk, name) for chunk in chunks])
+            for name in chunks[0]._columns()
+        }
+        return replace(chunks[-1], **joined)
+
+
+class Estimate:
+    """The external load at one instant, or over time with one more leading axis.
+
+    It owns its numbers, so it stays valid after the next step. The fields are views made on
+    demand, which keeps a step cheap.
+    """
+
+    __slots__ = ("_layout", "_values")
+
+    def __init__(self, values: Array, layout: dict[str, slice]) -> None:
+        self._values = values
+        self._layout = layout
+
+    def _field(self, name: str) -> Array | None:
+        return self._values[..., self._layout[name]] if name in self._layout else None
+
+    @property
+    def time(self) -> Any:
+        """The stamp of the sample behind it, in s."""
+        return self._values[..., self._layout["time"].start][()]
+
+    @property
+    def wrench(self) -> Array:
+        """Force (N) and moment (Nm) of the environment on the robot, about the tool point."""
+        return self._values[..., self._layout["wrench"]]
+
+    @property
+    def covariance(self) -> Array | None:
+        """The wrench's 6 x 6 covariance; None for a method that has no uncertainty."""
+        flat = self._field("covariance")
+        return None if flat is None else flat.reshape(*flat.shape[:-1], 6, 6)
+
+    @property
+    def sigma(self) -> Array | None:
+        """One standard deviation of each wrench component."""
+        flat = self._field("covariance")
+        return None if flat is None else np.sqrt(flat[..., ::7])
+
+    @property
+    def tau_ext(self) -> Array:
+        """External joint torques, in Nm."""
+        return self._values[..., self._layout["tau_ext"]]
+
+    @property
+    def sigma_tau_ext(self) -> Array | None:
+        """One standard deviation of each external joint torque."""
+        return self._field("sigma_tau_ext")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(time={self.time}, wrench={self.wrench})"
+
+
+class Estimates(Estimate):
+    """One estimate for each accepted sample; ``rows`` says which rows of the recording."""
+
+    __slots__ = ("rows",)
+
+    def __init__(self, values: Array, layout: dict[str, slice], rows: NDArray[np.intp]) -> None:
+        super().__init__(values, layout)
+        self.rows = rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Estimate:
+        return Estimate(self._values[index], self._layout)
+
+
+class SampleCounts(NamedTuple):
+    """What became of the samples so far. ``restarts`` are among the ``accepted``."""
+
+    accepted: int
+    rejected: int
+    repeated: int
+    restarts: int
