@@ -1,0 +1,1 @@
+"""The arm: URDF, rigid-body dynamics, friction, noise, payload and frames."""

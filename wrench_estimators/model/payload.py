@@ -1,0 +1,75 @@
+"""A tool of known mass on the flange."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from pydantic import field_validator, model_validator
+
+from wrench_estimators.errors import ParameterError
+from wrench_estimators.files import PathLike
+from wrench_estimators.model.inertia import from_centroidal, pseudo_inertia
+from wrench_estimators.parameters import (
+    Number,
+    Schema,
+    Vector3,
+    Vector6,
+    parameter,
+    read_stored,
+    validate,
+)
+from wrench_estimators.signals import Array
+
+FORMAT_VERSION = 1
+MAX_TOOL_LENGTH_M = 3.0
+
+
+def check_tool_offset(offset: list[float]) -> list[float]:
+    """Refuse an offset that is likelier millimetres, or gravity typed in the wrong place."""
+    if np.linalg.norm(offset) > MAX_TOOL_LENGTH_M:
+        raise ValueError(
+            f"{offset} is over {MAX_TOOL_LENGTH_M:g} m from the flange; give a position in metres"
+        )
+    return offset
+
+
+class Payload(Schema):
+    """A rigid tool, in flange axes. Its load is not reported as contact."""
+
+    mass: Number = parameter(0.0, "kg", "Mass of a known tool.", ge=0)
+    center_of_mass: Vector3 = parameter(
+        [0.0, 0.0, 0.0], "m", "Its centre of mass, from the flange, in flange axes."
+    )
+    inertia: Vector6 = parameter(
+        [0.0] * 6, "kg m²", "Its `ixx ixy ixz iyy iyz izz` about that centre, in flange axes."
+    )
+
+    _near_the_flange = field_validator("center_of_mass")(check_tool_offset)
+
+    @model_validator(mode="after")
+    def _physical(self) -> "Payload":
+        moment = pseudo_inertia(from_centroidal(1.0, [0, 0, 0], self.inertia))
+        if np.linalg.eigvalsh(moment)[0] < -1e-6:
+            raise ValueError(f"no body has the inertia {self.inertia} (ixx ixy ixz iyy iyz izz)")
+        return self
+
+    def body(self) -> Array:
+        """The ten inertial parameters in the flange frame; all zero without a mass."""
+        body = from_centroidal(self.mass, self.center_of_mass, self.inertia)
+        return body if self.mass else np.zeros(10)
+
+
+PayloadLike = Payload | PathLike | float | Sequence[float] | None
+
+
+def as_payload(value: PayloadLike) -> Payload:
+    """Accept a `Payload`, a file, a mass, or ``(mass, x, y, z)``."""
+    if value is None or isinstance(value, Payload):
+        return value or Payload()
+    if isinstance(value, str | os.PathLike):
+        return read_stored(Payload, Path(value), "payload", FORMAT_VERSION)
+    mass, *center = np.ravel(value).tolist() or [None]
+    if len(center) not in (0, 3):
+        raise ParameterError(f"payload: expected MASS or MASS,X,Y,Z, got {value}")
+    return validate(Payload, {"mass": mass, "center_of_mass": center or [0, 0, 0]}, "payload")

@@ -1,0 +1,152 @@
+"""A chain with its calibration, tool and mount: all that an estimator knows of the arm."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wrench_estimators.errors import DataError
+from wrench_estimators.model.calibration import Calibration
+from wrench_estimators.model.chain import Chain
+from wrench_estimators.model.friction import TERMS
+from wrench_estimators.model.inertia import from_centroidal, moved
+from wrench_estimators.model.noise import NOISE_TERMS
+from wrench_estimators.model.payload import Payload, PayloadLike, as_payload
+from wrench_estimators.model.profile import ArmProfile
+from wrench_estimators.signals import Array, Axes, Recording
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Robot:
+    """An arm, as `load_robot` returns it. It never changes: derive a new one instead.
+
+    Attributes:
+        tool_frame: The link whose axes are the tool axes.
+        tcp: The tool point's offset from that link's origin, in flange axes, in m.
+        gravity: In the root frame, in m/s².
+    """
+
+    name: str
+    chain: Chain
+    profile: ArmProfile
+    calibration: Calibration | None
+    tool_frame: str
+    tcp: Array
+    payload: Payload
+    gravity: Array
+
+    def __repr__(self) -> str:
+        state = "calibrated" if self.calibration else "uncalibrated"
+        return f"<Robot {self.name}, {self.chain.size} joints, {state}, tool {self.tool_frame}>"
+
+    @property
+    def joint_names(self) -> tuple[str, ...]:
+        """In chain order, base first."""
+        return self.chain.joint_names
+
+    def with_payload(self, payload: PayloadLike) -> "Robot":
+        """The same arm with another tool."""
+        return replace(self, payload=as_payload(payload))
+
+    @cached_property
+    def tool_in_joint(self) -> tuple[int, Array]:
+        """The index of the joint that carries the tool point, and the point's pose in it."""
+        joint, pose = self.chain.locate(self.tool_frame)
+        flange_joint, flange_pose = self.chain.locate(self.chain.flange)
+        pose[:3, 3] += (flange_pose if joint == flange_joint else pose)[:3, :3] @ self.tcp
+        return joint, pose
+
+    def wrench_frame(self, axes: Axes) -> str:
+        """The name of the frame at the tool point that has these axes."""
+        point = f"{self.tool_frame}_wrench_tcp" if self.tcp.any() else self.tool_frame
+        return point if axes == "tool" else f"{point}_root_axes"
+
+    def tool_pose(self, q: ArrayLike) -> Array:
+        """The tool point's 4 x 4 pose in the root frame; one for each row if ``q`` has rows."""
+        positions = self._joint_values("q", q)
+        joint, pose = self.tool_in_joint
+        poses = self.chain.joint_poses(joint, np.atleast_2d(positions)) @ pose
+        return poses.reshape(*positions.shape[:-1], 4, 4)
+
+    @cached_property
+    def payload_inertias(self) -> Array:
+        """What the payload adds to each joint's ten inertial parameters."""
+        added = np.zeros_like(self.chain.inertias)
+        joint, pose = self.chain.locate(self.chain.flange)
+        added[joint] = moved(self.payload.body(), pose)
+        return added
+
+    @cached_property
+    def inertias(self) -> Array:
+        """Ten parameters for each joint, payload included."""
+        if self.calibration is None:
+            return self.chain.inertias + self.payload_inertias
+        joints = self.calibration.joints
+        bodies = [from_centroidal(j.mass, j.center_of_mass, j.inertia) for j in joints]
+        return np.array(bodies) + self.payload_inertias
+
+    @cached_property
+    def terms(self) -> Array:
+        """Each joint's coefficients, in the order of `TERMS`."""
+        known = self.calibration
+        joints = [j.terms for j in known.joints] if known else self.profile.typical_terms()
+        return np.array([[getattr(joint, name) for name in TERMS] for joint in joints])
+
+    @cached_property
+    def noise(self) -> Array:
+        """Each joint's standard deviations, in the order of `NOISE_TERMS`."""
+        known = self.calibration
+        joints = [j.noise for j in known.joints] if known else self.profile.typical_noise()
+        return np.array([[getattr(joint, name) for name in NOISE_TERMS] for joint in joints])
+
+    @cached_property
+    def torque_scales(self) -> Array:
+        """The factor that corrects each measured torque."""
+        if self.calibration is None:
+            return np.ones(self.chain.size)
+        return np.array([joint.torque_scale for joint in self.calibration.joints])
+
+    @cached_property
+    def torque_constants(self) -> Array | None:
+        """Nm for each A, before `torque_scales`; None if nothing is known of them."""
+        fitted = [j.torque_constant for j in self.calibration.joints] if self.calibration else []
+        constants = fitted if fitted and all(fitted) else self.profile.torque_constants
+        return None if constants is None else np.array(constants, dtype=float)
+
+    def torque_from_current(self, current: ArrayLike) -> Array:
+        """Joint torques in Nm from motor currents in A."""
+        if self.torque_constants is None:
+            raise DataError(
+                f"the efforts are currents, but the torque constants of {self.name} are unknown; "
+                "`wrench calibrate` identifies them"
+            )
+        return self._joint_values("current", current) * self.torque_constants
+
+    def measured_torque(self, recording: Recording) -> Array:
+        """A recording's torques in Nm, from its currents where it has them."""
+        if recording.current is not None:
+            return self.torque_from_current(recording.current)
+        if recording.torque is None:
+            raise DataError(f"{recording.source}: no effort data: neither torque nor current")
+        return self._joint_values("torque", recording.torque)
+
+    def gravity_torque(self, q: ArrayLike) -> Array:
+        """What the joints supply to hold ``q``, in Nm; one row for each row of ``q``."""
+        positions = self._joint_values("q", q)
+        rows = np.atleast_2d(positions)
+        torque = np.empty_like(rows)
+        for start in range(0, len(rows), 1000):
+            part = rows[start : start + 1000]
+            rest = np.zeros_like(part)
+            regressors = self.chain.regressors(part, rest, rest, self.gravity)
+            torque[start : start + 1000] = regressors @ self.inertias.ravel()
+        return torque.reshape(positions.shape)
+
+    def _joint_values(self, name: str, values: ArrayLike) -> Array:
+        array = np.asarray(values, dtype=float)
+        if array.shape[-1:] != (self.chain.size,):
+            raise DataError(
+                f"{name} has shape {array.shape}; {self.name} has {self.chain.size} joints"
+            )
+        return array
