@@ -1,0 +1,1 @@
+"""Identifying an arm from contact-free recordings."""

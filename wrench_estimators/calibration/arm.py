@@ -1,0 +1,181 @@
+"""Calibrating an arm: fit, cross-validate, and learn the noise from the held-out errors."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wrench_estimators.calibration import checks
+from wrench_estimators.calibration.held_out import false_load
+from wrench_estimators.calibration.noise_fit import fit_noise
+from wrench_estimators.calibration.priors import make_prior
+from wrench_estimators.calibration.regression import Fit, fit_arm
+from wrench_estimators.calibration.regressors import FOLDS, RowBuilder
+from wrench_estimators.errors import CalibrationError
+from wrench_estimators.estimators.arm_graph import check_stamps
+from wrench_estimators.estimators.registry import make_estimator
+from wrench_estimators.model.calibration import (
+    Calibration,
+    HeldOutScore,
+    JointCalibration,
+    joint_geometry,
+)
+from wrench_estimators.model.friction import TERMS, JointTerms
+from wrench_estimators.model.inertia import to_centroidal
+from wrench_estimators.model.noise import NOISE_TERMS, JointNoise
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Array, Progress, Recording, no_progress
+
+_UNKNOWN_GAIN_SPREAD = 0.5
+
+
+class Identification(NamedTuple):
+    """A calibration, with the false joint torques behind its score, for a report."""
+
+    calibration: Calibration
+    seconds: Array
+    held_out_torque: Array
+    uncalibrated_torque: Array
+
+
+def calibrate(
+    recordings: Recording | Iterable[Recording], robot: Robot, *, max_gap: float = 0.1
+) -> Calibration:
+    """Identify an arm from recordings in which nothing touches it.
+
+    Args:
+        recordings: One or more, with the same tool.
+        robot: The nominal arm, with its mount and any known payload. A calibration that it
+            already has is not used.
+        max_gap: A longer pause between two stamps, in s, splits a recording.
+    """
+    return identify(recordings, robot, max_gap).calibration
+
+
+def identify(
+    recordings: Recording | Iterable[Recording],
+    robot: Robot,
+    max_gap: float,
+    progress: Progress = no_progress,
+) -> Identification:
+    """`calibrate`, keeping the evidence."""
+    recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
+    source = _check_alike(recordings)
+    for recording in recordings:
+        check_stamps(recording, max_gap)
+    robot = replace(robot, calibration=None)
+    estimator = make_estimator("bayesian", robot, max_gap=max_gap)
+    builder = RowBuilder(robot, max_gap)
+    rows = builder.build(robot, recordings)
+    progress(0.25)
+
+    excited = checks.find_excited(rows, robot, source)
+    from_currents = recordings[0].current is not None
+    assumed = robot.torque_constants if from_currents else np.ones(robot.chain.size)
+    gains = checks.starting_gains(rows, robot, assumed, source)
+    as_assumed = assumed is not None and np.array_equal(gains, assumed)
+    spread = _gain_spread(robot, from_currents) if as_assumed else _UNKNOWN_GAIN_SPREAD
+    prior = make_prior(robot, gains, spread, excited)
+
+    def calibrated(fit: Fit, variances: Array) -> Robot:
+        return replace(robot, calibration=_record(robot, recordings, fit, variances, excited))
+
+    # Friction grows with the gravity load, which a first fit gives better than the URDF does.
+    typical = robot.noise**2
+    rows = builder.build(calibrated(fit_arm(rows, robot, prior), typical), recordings)
+    fits = []
+    for fold in range(FOLDS):
+        progress(0.45 + 0.08 * fold)
+        fits.append(fit_arm(rows[rows.fold != fold], robot, prior))
+    fit = fit_arm(rows, robot, prior)
+    progress(0.9)
+
+    def held_out(variants: list[Fit], variances: Array) -> tuple[Array, Array]:
+        robots = [calibrated(variant, variances) for variant in variants]
+        return false_load(estimator, robots, recordings, rows)
+
+    _, torque = held_out(fits, typical)
+    checks.check_explained(torque, fit.gains * rows.effort, robot, source)
+    # The final fit has seen more than any fold, so its error lies between theirs and its own.
+    both = np.concatenate([torque, held_out([fit] * FOLDS, typical)[1]])
+    variances = fit_noise(both, np.concatenate([rows.noise] * 2), typical, fit.coulomb)
+    variances[~excited] = np.maximum(variances, typical)[~excited]
+    if not excited.all():
+        # Poses that were never visited keep the URDF's error in gravity.
+        variances[:, NOISE_TERMS.index("gravity")] = typical[:, NOISE_TERMS.index("gravity")]
+    force, _ = held_out(fits, variances)
+    nominal = Fit(prior.mean[: 10 * robot.chain.size].reshape(-1, 10), robot.terms, gains)
+    _, nominal_torque = held_out([nominal] * FOLDS, typical)
+    score = HeldOutScore(
+        seconds=rows.seconds.sum(),
+        force_rms=np.linalg.norm(_rms(force)),
+        torque_rms=_rms(torque),
+        uncalibrated_torque_rms=_rms(nominal_torque),
+    )
+    calibration = _record(robot, recordings, fit, variances, excited)
+    calibration = calibration.model_copy(update={"held_out": score})
+    progress(1.0)
+    return Identification(calibration, np.cumsum(rows.seconds), torque, nominal_torque)
+
+
+def _check_alike(recordings: list[Recording]) -> str:
+    """Refuse a mixture of effort kinds; return the recordings' names for messages."""
+    if not recordings:
+        raise CalibrationError("there is no recording to calibrate from")
+    source = ", ".join(recording.source for recording in recordings)
+    meanings = {recording.effort for recording in recordings if recording.effort}
+    if len(meanings) > 1 or len({recording.current is None for recording in recordings}) > 1:
+        raise CalibrationError(
+            f"{source}: the efforts differ in kind or sign; calibrate from recordings of one "
+            "driver, and declare them with --effort and --effort-sign"
+        )
+    return source
+
+
+def _gain_spread(robot: Robot, from_currents: bool) -> float:
+    if robot.profile.sensing == "link" and not from_currents:
+        return 0.03
+    return robot.profile.gravity_error / 2
+
+
+def _rms(values: Array) -> list[float]:
+    return np.sqrt((values**2).mean(axis=0)).tolist()
+
+
+def _record(
+    robot: Robot,
+    recordings: list[Recording],
+    fit: Fit,
+    variances: Array,
+    excited: NDArray[np.bool_],
+) -> Calibration:
+    from_currents = recordings[0].current is not None
+    meaning = next((recording.effort for recording in recordings if recording.effort), None)
+    joints = []
+    for j, geometry in enumerate(joint_geometry(robot.chain)):
+        mass, center, inertia = to_centroidal(fit.inertias[j])
+        joints.append(
+            JointCalibration(
+                name=robot.joint_names[j],
+                geometry=(geometry.round(6) + 0.0).tolist(),
+                mass=mass,
+                center_of_mass=center.tolist(),
+                inertia=inertia.tolist(),
+                torque_constant=fit.gains[j] if from_currents else None,
+                torque_scale=1.0 if from_currents else fit.gains[j],
+                terms=JointTerms(**dict(zip(TERMS, fit.terms[j], strict=True))),
+                noise=JointNoise(**dict(zip(NOISE_TERMS, np.sqrt(variances[j]), strict=True))),
+                excited=bool(excited[j]),
+            )
+        )
+    return Calibration(
+        robot=robot.profile.name,
+        effort=meaning.kind if meaning else "current" if from_currents else "torque",
+        effort_sign=meaning.sign if meaning else None,
+        gravity=robot.gravity.tolist(),
+        rise_time=robot.profile.rise_time,
+        held_out=None,
+        joints=joints,
+    )

@@ -1,0 +1,38 @@
+"""Fitting each joint's noise model to its residuals."""
+
+import numpy as np
+
+from wrench_estimators.model.noise import NOISE_TERMS
+from wrench_estimators.signals import Array
+
+_MOVING, _STUCK, _GRAVITY = (NOISE_TERMS.index(name) for name in ("moving", "stuck", "gravity"))
+# No model is better than this share of the uncalibrated one's error, whatever one run says.
+_FLOOR = 0.02
+# A run shows only a few draws of the stuck friction, so it is never trusted below this share of
+# the sliding friction.
+_STICTION = 0.45
+_OUTLIER_SIGMAS = 4.0
+
+
+def fit_noise(residuals: Array, terms: Array, typical: Array, coulomb: Array) -> Array:
+    """Maximum-likelihood variances, one row for each joint, in the order of `NOISE_TERMS`.
+
+    Args:
+        residuals: One row for each sample, in Nm.
+        terms: What `noise_terms` gave for those samples.
+        typical: The uncalibrated variances, which hold where the data say nothing.
+        coulomb: Each joint's sliding friction, in Nm.
+    """
+    floor = np.zeros_like(typical)
+    floor[:, _MOVING] = _FLOOR**2 * typical[:, _MOVING]
+    floor[:, _STUCK] = (_STICTION * coulomb) ** 2
+    variances = np.maximum(typical, floor)
+    variances[:, _GRAVITY] = 0.0
+    for _ in range(40):
+        expected = np.einsum("bjk,jk->bj", terms, variances)
+        squares = np.minimum(residuals**2, _OUTLIER_SIGMAS**2 * expected)
+        seen = np.einsum("bjk,bj->jk", terms, squares / expected**2)
+        predicted = np.einsum("bjk,bj->jk", terms, 1 / expected)
+        ratio = np.where(terms.sum(axis=0) > 1.0, seen / (predicted + 1e-300), 1.0)
+        variances = np.maximum(variances * np.sqrt(ratio), floor)
+    return variances

@@ -1,0 +1,129 @@
+"""From recordings to the rows of a regression, with both sides filtered alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from wrench_estimators.estimators.arm_graph import ArmGraph, Status, arm_parameters, sample_rows
+from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.model.friction import TERMS
+from wrench_estimators.model.noise import NOISE_TERMS, noise_terms
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Array, Recording
+
+FOLDS = 5
+SETTLING_TIME_S = 0.2
+_BIN_S = 0.02
+_MOST_BINS = 12_000
+_CHUNK_ROWS = 4000
+# Cuts off at 5 Hz with the usual bins, about where the estimators do.
+_SMOOTHING = signal.butter(2, 0.2)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Samples averaged over short bins and smoothed. The first axis is the bin, then the joint.
+
+    Attributes:
+        rigid: Times the inertial parameters, the rigid-body torque.
+        terms: Times a joint's coefficients, what the joint adds.
+        effort: As recorded, in A or Nm.
+        noise: Times a joint's noise variances, its variance.
+        seconds: The length of the bin.
+        fold: Which fifth of its recording the bin lies in.
+        recording: The index of that recording.
+        last_row: The row of the bin's last sample in that recording.
+    """
+
+    rigid: Array
+    terms: Array
+    effort: Array
+    noise: Array
+    q: Array
+    dq: Array
+    seconds: Array
+    fold: NDArray[np.intp]
+    recording: NDArray[np.intp]
+    last_row: NDArray[np.intp]
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def __getitem__(self, index: NDArray[np.bool_]) -> "Rows":
+        return Rows(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+class RowBuilder:
+    """Runs the estimators' own front end, so that the fit sees the terms that they will use."""
+
+    def __init__(self, robot: Robot, max_gap: float) -> None:
+        graph = ArmGraph(robot)
+        graph.finish(
+            dt=graph.ready * graph.dt,
+            dq=graph.dq,
+            ddq=graph.ddq,
+            terms=graph.terms.T,
+            noise=noise_terms(graph.slow, graph.stuck, graph.gravity_torque).T,
+        )
+        self._kernel, self._max_gap = Kernel(graph), max_gap
+
+    def build(self, robot: Robot, recordings: Sequence[Recording]) -> Rows:
+        """The rows of all recordings. ``robot`` gives the gravity load that friction grows with."""
+        self._kernel.set_parameters(arm_parameters(robot, self._max_gap))
+        steps = (np.diff(recording.time) for recording in recordings)
+        seconds = sum(float(step[(step > 0) & (step <= self._max_gap)].sum()) for step in steps)
+        bin_s = max(_BIN_S, seconds / _MOST_BINS)
+        parts = [self._one(robot, r, index, bin_s) for index, r in enumerate(recordings)]
+        return Rows(**{name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+
+    def _one(self, robot: Robot, recording: Recording, index: int, bin_s: float) -> dict:
+        self._kernel.state[:] = 0.0
+        self._age = 0.0
+        chunks = [
+            self._bins(robot, recording[start : start + _CHUNK_ROWS], start, bin_s)
+            for start in range(0, max(len(recording), 1), _CHUNK_ROWS)
+        ]
+        bins = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+        for name in ("rigid", "terms", "effort"):
+            bins[name] = signal.lfilter(*_SMOOTHING, bins[name], axis=0)
+        count = len(bins["seconds"])
+        bins["fold"] = np.arange(count) * FOLDS // max(count, 1)
+        bins["recording"] = np.full(count, index)
+        settled = bins.pop("age") > SETTLING_TIME_S
+        return {name: values[settled] for name, values in bins.items()}
+
+    def _bins(self, robot: Robot, chunk: Recording, first_row: int, bin_s: float) -> dict:
+        size, layout = robot.chain.size, self._kernel.graph.output.layout
+        effort = robot.measured_torque(chunk) if chunk.current is None else chunk.current
+        outputs = self._kernel.run(sample_rows(chunk, effort))
+        accepted = outputs[:, 0] >= Status.STARTED
+        dt = np.where(accepted, outputs[:, layout["dt"].start], 0.0)
+        clock = self._age + np.cumsum(dt)
+        age = clock - np.maximum.accumulate(np.where(accepted & (dt == 0), clock, 0.0))
+        self._age = float(age[-1]) if len(age) else 0.0
+        rows = np.flatnonzero(dt > 0)
+        outputs, dt, q = outputs[rows], dt[rows], chunk.q[rows]
+        dq, ddq = outputs[:, layout["dq"]], outputs[:, layout["ddq"]]
+
+        starts = np.flatnonzero(np.diff(clock[rows] // bin_s, prepend=-1))
+        ends = np.append(starts[1:], len(rows))[: len(starts)] - 1
+        seconds = np.add.reduceat(dt, starts)
+
+        def mean(values: Array) -> Array:
+            # Weighted by time, differences of velocity add up exactly, however uneven the stamps.
+            return (np.add.reduceat(values.T * dt, starts, axis=-1) / seconds).T
+
+        return {
+            "rigid": mean(robot.chain.regressors(q, dq, ddq, robot.gravity)),
+            "terms": mean(outputs[:, layout["terms"]]).reshape(-1, size, len(TERMS)),
+            "effort": mean(effort[rows]),
+            "noise": outputs[ends, layout["noise"]].reshape(-1, size, len(NOISE_TERMS)),
+            "q": q[ends],
+            "dq": mean(dq),
+            "seconds": seconds,
+            "age": age[rows[ends]],
+            "last_row": first_row + rows[ends],
+        }

@@ -1,0 +1,1 @@
+"""One module for each method, behind the interface in `base`."""

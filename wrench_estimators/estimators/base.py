@@ -1,0 +1,188 @@
+"""The interface that every method offers."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.estimators.arm_graph import (
+    ArmGraph,
+    Status,
+    arm_parameters,
+    check_stamps,
+    sample_rows,
+)
+from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.model.payload import PayloadLike
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.parameters import Number, Schema, parameter
+from wrench_estimators.signals import Axes, Estimate, Estimates, Recording, SampleCounts
+
+_CONTINUED = float(Status.CONTINUED)
+
+logger = logging.getLogger(__name__)
+
+
+class EstimatorParameters(Schema):
+    """What every method takes."""
+
+    axes: Axes = parameter(
+        "tool", "", "Axes of the output: `tool` or `root`. The moment stays about the tool point."
+    )
+    tare: Number = parameter(0.0, "s", "Zero on the first seconds, which are contact-free.", ge=0)
+    rise_time: Number = parameter(
+        0.0,
+        "s",
+        "Time for the filter to reach 90 % of a step; longer is smoother. 0: the arm's default, "
+        "0.055 with torque sensors and 0.082 with currents.",
+        ge=0,
+        le=10,
+    )
+    max_gap: Number = parameter(
+        0.1, "s", "A longer pause between two stamps restarts the filter.", gt=0, le=10
+    )
+    compile: bool = parameter(True, "", "Run native code. False: CasADi's interpreter.")
+
+
+class Estimator(ABC):
+    """Estimates the external wrench on one arm. Not safe to share between threads."""
+
+    name: ClassVar[str]
+    Parameters: ClassVar[type[EstimatorParameters]]
+
+    def __init__(self, robot: Robot, parameters: EstimatorParameters) -> None:
+        self.robot, self.parameters = robot, parameters
+        graph = ArmGraph(robot)
+        tool_pose = graph.parameters.symbol("tool_in_joint", 3, 4)
+        rotation, jacobian = graph.dynamics.tool(robot.tool_in_joint[0], tool_pose)
+        self._build(graph, rotation, jacobian)
+        self._kernel = kernel = Kernel(graph, parameters.compile)
+        self._layout = graph.output.layout
+        self._size = robot.chain.size
+        self._q, self._dq, self._torque = (
+            kernel.sample[graph.sample.layout[name]] for name in ("q", "dq", "torque")
+        )
+        # Single values go through a memoryview several times faster than through NumPy.
+        self._sample: Any = kernel.sample.data
+        self._output: Any = kernel.output.data
+        self.use_robot(robot)
+        self.reset()
+
+    @abstractmethod
+    def _build(self, graph: ArmGraph, rotation: Expr, jacobian: Expr) -> None:
+        """Add the method to ``graph`` and finish it; see `Dynamics.tool` for the arguments."""
+
+    @property
+    def compiled(self) -> bool:
+        """Whether native code runs, rather than the interpreter."""
+        return self._kernel.compiled
+
+    @property
+    def counts(self) -> SampleCounts:
+        """What became of the samples since the last reset."""
+        tally = self._kernel.state_of("counts").astype(int).tolist()
+        return SampleCounts(
+            accepted=sum(tally[Status.STARTED :]),
+            rejected=tally[Status.REJECTED],
+            repeated=tally[Status.REPEATED],
+            restarts=tally[Status.RESTARTED],
+        )
+
+    def step(self, time: float, q: Any, dq: Any, torque: Any) -> Estimate | None:
+        """Take one sample.
+
+        Args:
+            time: The sample's own stamp, in s.
+            q: Joint positions, base first.
+            dq: Joint velocities; None derives them.
+            torque: Joint torques in Nm, gravity included.
+
+        Returns:
+            The estimate, or None for a sample that is not finite or repeats the last stamp.
+        """
+        size, sample = self._size, self._sample
+        try:
+            # NumPy would spread a single value over all joints.
+            if len(q) != size or len(torque) != size or (dq is not None and len(dq) != size):
+                raise ValueError("wrong length")
+            sample[0] = time
+            sample[1] = dq is None
+            self._q[...] = q
+            self._dq[...] = 0.0 if dq is None else dq
+            self._torque[...] = torque
+        except (TypeError, ValueError) as error:
+            raise DataError(
+                f"step takes a time in seconds and {size} numbers each for q, dq and torque: {error}"
+            ) from error
+        kernel = self._kernel
+        kernel.step()
+        if self._output[0] != _CONTINUED and not self._accepted():
+            return None
+        return Estimate(kernel.output.copy(), self._layout)
+
+    def run(self, recording: Recording, *, resume: bool = False) -> Estimates:
+        """Estimate over a recording, exactly as `step` would.
+
+        Args:
+            recording: The samples.
+            resume: Carry on from the present state, as for the next chunk, instead of resetting.
+        """
+        samples = sample_rows(recording, self.robot.measured_torque(recording))
+        if not resume:
+            check_stamps(recording, self.parameters.max_gap)
+            self.reset()
+        outputs = self._kernel.run(samples)
+        rows = np.flatnonzero(outputs[:, 0] >= Status.STARTED)
+        return Estimates(
+            outputs if len(rows) == len(outputs) else outputs[rows], self._layout, rows
+        )
+
+    def reset(self) -> None:
+        """Become as new: the filter, the counts and any tare are forgotten."""
+        self._kernel.state[:] = 0.0
+        if self.parameters.tare:
+            self.tare(self.parameters.tare)
+
+    def tare(self, seconds: float = 0.5) -> None:
+        """Zero on the next ``seconds`` of samples, which must be contact-free."""
+        if not 0 < seconds < math.inf:
+            raise ParameterError(f"tare: expected a positive time in seconds, got {seconds}")
+        self._kernel.state_of("tare_remaining")[:] = seconds
+        self._kernel.state_of("tare_elapsed")[:] = 0.0
+
+    def set_payload(self, payload: PayloadLike) -> None:
+        """Change the known tool from the next sample on; None clears it."""
+        self.use_robot(self.robot.with_payload(payload))
+
+    def use_robot(self, robot: Robot) -> None:
+        """Internal: switch to other numbers for the same chain, with no new compilation."""
+        self.robot = robot
+        self._kernel.set_parameters(self._parameter_values())
+
+    def _accepted(self) -> bool:
+        """Look at a sample that did not simply continue the filter."""
+        status, counts = self._output[0], self.counts
+        if status == Status.RESTARTED and counts.restarts == 5 > counts.accepted / 2:
+            logger.warning(
+                "the filter keeps restarting, so it reads zero: stamps must rise by at most "
+                "max_gap (%g s), and be in seconds",
+                self.parameters.max_gap,
+            )
+        return bool(status >= Status.STARTED)
+
+    def _parameter_values(self) -> dict[str, Any]:
+        """Numbers for the graph's parameters. A method adds those that it derives."""
+        robot = self.robot
+        return {
+            **self.parameters.model_dump(),
+            **arm_parameters(robot, self.parameters.max_gap),
+            "terms": robot.terms,
+            "torque_scales": robot.torque_scales,
+            "tool_in_joint": robot.tool_in_joint[1][:3],
+            "root_axes": self.parameters.axes == "root",
+            "rise_time": self.parameters.rise_time or robot.profile.rise_time,
+        }

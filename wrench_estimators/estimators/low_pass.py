@@ -1,0 +1,35 @@
+"""A two-pole low-pass filter, exact for any time step."""
+
+import math
+
+import casadi as ca
+
+from wrench_estimators.estimators.arm_graph import ArmGraph
+from wrench_estimators.kernels.algebra import fade
+from wrench_estimators.kernels.graph import Expr
+
+# For the same rise time this passes half the gear ripple of a critically damped filter, at the
+# price of 3 % overshoot.
+DAMPING_RATIO = 0.75
+_RISE_TIMES_FREQUENCY = 2.83
+_FLUSH = 1e-20
+
+
+def low_pass(graph: ArmGraph, name: str, signal: Expr, rise_time: Expr) -> tuple[Expr, Expr]:
+    """Filter ``signal``, starting from zero; a step reaches 90 % after ``rise_time``.
+
+    Returns:
+        The filtered signal, and how far it lags behind: its rate times the filter's delay.
+    """
+    value = graph.memory(name, signal.numel())
+    slope = graph.memory(f"{name}_slope", signal.numel())  # rate over natural frequency
+    phase = _RISE_TIMES_FREQUENCY / rise_time * graph.dt
+    ringing = math.sqrt(1 - DAMPING_RATIO**2)
+    decay = fade(DAMPING_RATIO * phase)
+    cosine, sine = decay * ca.cos(ringing * phase), decay * ca.sin(ringing * phase) / ringing
+    error = value - signal
+    value = signal + (cosine + DAMPING_RATIO * sine) * error + sine * slope
+    slope = (cosine - DAMPING_RATIO * sine) * slope - sine * error
+    # The tiny constant keeps a decaying state out of the slow denormal range.
+    graph.next_state.update({name: value, f"{name}_slope": slope + _FLUSH})
+    return value, 2 * DAMPING_RATIO * slope

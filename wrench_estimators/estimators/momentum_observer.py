@@ -1,0 +1,54 @@
+"""The first-order momentum observer: the baseline in every comparison.
+
+With the momentum ``p = M dq``, the residual ``r = K (p - ∫ (torque + C^T dq - g - friction + r))``
+obeys ``dr/dt = K (tau_ext - r)``. That is solved exactly over each step, and the wrench is the
+damped least-squares solution of ``J^T wrench = r``.
+"""
+
+import math
+
+import casadi as ca
+
+from wrench_estimators.estimators.arm_graph import ArmGraph
+from wrench_estimators.estimators.base import Estimator, EstimatorParameters
+from wrench_estimators.estimators.output_axes import root_to_output
+from wrench_estimators.estimators.residual import add_residual
+from wrench_estimators.kernels.algebra import fade, whiten
+from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.model.dynamics import Dynamics
+from wrench_estimators.parameters import Number, parameter
+
+
+class MomentumObserverParameters(EstimatorParameters):
+    """Tuning of `MomentumObserver`."""
+
+    damping: Number = parameter(
+        0.02, "m", "Directions with a smaller singular value of the Jacobian fade out.", ge=1e-6
+    )
+
+
+class MomentumObserver(Estimator):
+    """Needs positions and efforts; gives no uncertainty."""
+
+    name = "momentum_observer"
+    Parameters = MomentumObserverParameters
+
+    def _build(self, graph: ArmGraph, rotation: Expr, jacobian: Expr) -> None:
+        # The earlier momentum is computed anew, so that a change of payload is no impulse.
+        earlier = Dynamics(graph.chain, graph.previous_q, graph.inertias)
+        impulse = graph.dynamics.momentum(graph.dq) - earlier.momentum(graph.previous_dq)
+        speed = ca.SX.sym("speed", graph.size)
+        gradient = ca.gradient(graph.dynamics.kinetic_energy(speed), graph.q)
+        coriolis = ca.substitute(gradient, speed, graph.dq)
+        residual = add_residual(graph, impulse * graph.rate - coriolis + graph.gravity_torque)
+
+        gain = math.log(10) / graph.parameters.symbol("rise_time")
+        tau_ext = graph.memory("tau_ext", graph.size)
+        tau_ext = residual.torque + (tau_ext - residual.torque) * fade(gain * graph.dt)
+        graph.next_state["tau_ext"] = tau_ext
+
+        damping = graph.parameters.symbol("damping")
+        normal = jacobian.T @ jacobian + damping**2 * ca.SX.eye(graph.size)
+        white = whiten(normal, ca.horzcat(jacobian.T, tau_ext))
+        wrench = white[:, :6].T @ white[:, 6]
+        graph.finish(wrench=root_to_output(graph, rotation) @ wrench, tau_ext=tau_ext)

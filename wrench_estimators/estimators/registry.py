@@ -1,0 +1,28 @@
+"""The methods, by name."""
+
+from typing import Any
+
+from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.bayesian import Bayesian
+from wrench_estimators.estimators.momentum_observer import MomentumObserver
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.parameters import validate
+
+METHODS: dict[str, type[Estimator]] = {
+    Bayesian.name: Bayesian,
+    MomentumObserver.name: MomentumObserver,
+}
+
+
+def find_method(name: str) -> type[Estimator]:
+    """The class of the method called ``name``."""
+    if name not in METHODS:
+        raise ParameterError(unknown_name("method", name, METHODS))
+    return METHODS[name]
+
+
+def make_estimator(method: str, robot: Robot, **parameters: Any) -> Estimator:
+    """Make an estimator for ``robot``; docs/parameters.md lists the keywords."""
+    kind = find_method(method)
+    return kind(robot, validate(kind.Parameters, parameters, method))
