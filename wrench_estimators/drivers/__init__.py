@@ -1,0 +1,1 @@
+"""What drivers publish: joint order, signs and units are put right here, once."""

@@ -1,0 +1,124 @@
+"""Picking one arm's joints out of ``JointState`` messages, by name."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Array
+
+_MOST_LAYOUTS = 1000
+
+logger = logging.getLogger(__name__)
+
+
+def stamp_seconds(stamp: Any) -> float:
+    """A ROS time in seconds."""
+    return stamp.sec + stamp.nanosec / 1e9
+
+
+def split_seconds(time: float) -> tuple[int, int]:
+    """The ``sec`` and ``nanosec`` of a ROS time."""
+    if not 0 <= time < 2**31:
+        raise DataError(f"the time {time} does not fit a ROS stamp, which counts seconds from 0")
+    whole = int(time)
+    return divmod(whole * 10**9 + round((time - whole) * 1e9), 10**9)
+
+
+class JointPicker:
+    """Finds the arm under its own names or its profile's aliases, after any common prefix.
+
+    Args:
+        robot: The arm.
+        joint_names: The driver's names in chain order, where guessing is not wanted.
+    """
+
+    def __init__(self, robot: Robot, joint_names: Sequence[str] | None = None) -> None:
+        size = robot.chain.size
+        if joint_names and (len(set(joint_names)) != size or len(joint_names) != size):
+            raise ParameterError(f"joint_names: expected {size} different names, got {joint_names}")
+        self._exact = bool(joint_names)
+        self._spellings = [tuple(joint_names or robot.joint_names)]
+        if not joint_names:
+            aliases = robot.profile.joint_aliases
+            self._spellings += [tuple(a.format(j + 1) for j in range(size)) for a in aliases]
+        self._layouts: dict[tuple[str, ...], NDArray[np.intp] | None] = {}
+        self._has_velocity: bool | None = None
+        self.ambiguous: str | None = None
+        self.names: tuple[str, ...] | None = None
+
+    def pick(self, message: Any) -> tuple[Array, Array | None, Array] | None:
+        """Positions, velocities and efforts in chain order; None for another device's message.
+
+        Velocities are None if the driver has none. Raises `DataError` for an unusable message.
+        """
+        names = tuple(message.name)
+        if names not in self._layouts:
+            if len(self._layouts) > _MOST_LAYOUTS:
+                self._layouts.clear()
+            self._layouts[names] = self._find(names)
+        if self.ambiguous:
+            raise DataError(self.ambiguous)
+        index = self._layouts[names]
+        if index is None:
+            return None
+        if len(message.effort) == 0:
+            raise DataError("no effort data: the messages' effort is empty")
+        q, effort = _column(message, "position", index), _column(message, "effort", index)
+        if self._has_velocity is None:
+            if not np.isfinite(q).all():
+                raise DataError("the positions are not finite")
+            # ros2_control fills an interface that the hardware lacks with NaN.
+            self._has_velocity = len(message.velocity) > 0 and bool(
+                np.isfinite(_column(message, "velocity", index)).any()
+            )
+            if not self._has_velocity:
+                logger.info("the messages carry no velocity; deriving it from the positions")
+        return q, _column(message, "velocity", index) if self._has_velocity else None, effort
+
+    def describe_miss(self, seen: Sequence[str]) -> str:
+        """The message for data in which the arm never appears."""
+        return (
+            f"none of the joints {list(self._spellings[0])} is among {list(seen)}; "
+            "check the robot, or list the driver's names, base first, in joint_names"
+        )
+
+    def _find(self, names: tuple[str, ...]) -> NDArray[np.intp] | None:
+        candidates = {
+            tuple(name.removesuffix(stem) + other for other in spelling): None
+            for spelling in self._spellings
+            for stem in spelling
+            for name in names
+            if name == stem or (name.endswith(stem) and not self._exact)
+        }
+        arms = [arm for arm in candidates if set(arm) <= set(names)]
+        if not arms:
+            # A gripper's `finger_joint_1` may look like an alias; most of an arm is no accident.
+            for arm in candidates:
+                missing = [name for name in arm if name not in names]
+                if arm in (self.names, self._spellings[0]) or len(missing) < len(arm) / 2:
+                    raise DataError(f"the joints {missing} are missing from the message")
+            return None
+        self.names = self.names or arms[0]
+        other = next((arm for arm in arms if arm != self.names), None)
+        if other:
+            self.ambiguous = (
+                f"there are two arms, starting with '{self.names[0]}' and '{other[0]}'; "
+                "list the joints of one, base first, in joint_names"
+            )
+            return None
+        twice = [name for name in self.names if names.count(name) > 1]
+        if twice:
+            raise DataError(f"the joints {twice} appear twice in the message")
+        return np.array([names.index(name) for name in self.names])
+
+
+def _column(message: Any, field: str, index: NDArray[np.intp]) -> Array:
+    values = getattr(message, field)
+    if len(values) != len(message.name):
+        raise DataError(f"the message has {len(message.name)} names, but {len(values)} in {field}")
+    return np.asarray(values, dtype=float)[index]

@@ -1,0 +1,151 @@
+"""Reading ``JointState`` from ROS 1 and ROS 2 bags, without ROS."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
+
+from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
+from wrench_estimators.errors import DataError, WrenchError, unknown_name
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.tables import Columns
+from wrench_estimators.signals import Array, Progress
+
+JOINT_STATE = "sensor_msgs/msg/JointState"
+WRENCH_STAMPED = "geometry_msgs/msg/WrenchStamped"
+TRUE_WRENCH_TOPIC = "/true_wrench"
+_CHUNK_ROWS = 10_000
+_PROBED_MESSAGES = 200
+
+logger = logging.getLogger(__name__)
+
+
+def read_bag(
+    path: Path,
+    robot: Robot,
+    joint_names: Sequence[str] | None,
+    topic: str | None,
+    reference_topic: str | None,
+    progress: Progress,
+) -> Iterator[Columns]:
+    """Chunks of ``time``, ``q``, ``dq``, the raw ``effort`` and any ``reference``."""
+    picker = JointPicker(robot, joint_names)
+    with _open(path) as reader:
+        topic = _choose_topic(reader, topic, robot, joint_names, path)
+        reference = _read_reference(reader, reference_topic, path)
+        rows = _arm_rows(reader, topic, picker, f"{path}, topic {topic}", progress)
+        while chunk := list(islice(rows, _CHUNK_ROWS)):
+            parts = zip(("time", "q", "dq", "effort"), zip(*chunk, strict=True), strict=True)
+            columns = {name: np.array(values) for name, values in parts if values[0] is not None}
+            if reference is not None:
+                at = columns["time"]
+                columns["reference"] = np.column_stack(
+                    [np.interp(at, reference[0], axis, np.nan, np.nan) for axis in reference[1:]]
+                )
+            yield columns
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[AnyReader]:
+    try:
+        with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
+            yield reader
+    except WrenchError:
+        raise
+    # A damaged bag surfaces as whatever its storage, compression or decoder raises.
+    except Exception as error:
+        raise DataError(
+            f"{path}: not a readable bag ({error or type(error).__name__}). If recording was cut "
+            "short, try `ros2 bag reindex` or `rosbag reindex`"
+        ) from error
+
+
+def _topics(reader: AnyReader, kind: str) -> list[str]:
+    return sorted({link.topic for link in reader.connections if link.msgtype == kind})
+
+
+def _messages(reader: AnyReader, topic: str, kind: str) -> Iterator[Any]:
+    links = [link for link in reader.connections if (link.topic, link.msgtype) == (topic, kind)]
+    for _, _, raw in reader.messages(links):
+        yield reader.deserialize(raw, kind)
+
+
+def _named_topic(reader: AnyReader, topic: str, kind: str, path: Path) -> str:
+    topics = _topics(reader, kind)
+    for spelling in (topic, f"/{topic}"):
+        if spelling in topics:
+            return spelling
+    raise DataError(f"{path}: {unknown_name(f'{kind} topic', topic, topics)}")
+
+
+def _choose_topic(
+    reader: AnyReader, topic: str | None, robot: Robot, names: Sequence[str] | None, path: Path
+) -> str:
+    topics = _topics(reader, JOINT_STATE)
+    if not topics:
+        raise DataError(f"{path}: has no {JOINT_STATE} topic; record the driver's joint_states")
+    if topic:
+        return _named_topic(reader, topic, JOINT_STATE, path)
+
+    def holds_the_arm(candidate: str) -> bool:
+        picker = JointPicker(robot, names)
+        try:
+            probed = islice(_messages(reader, candidate, JOINT_STATE), _PROBED_MESSAGES)
+            return any(picker.pick(message) for message in probed)
+        except DataError:
+            return False
+
+    usable = topics if len(topics) == 1 else list(filter(holds_the_arm, topics))
+    if len(usable) != 1:
+        raise DataError(
+            f"{path}: {len(usable) or 'none'} of its topics hold this arm's efforts; "
+            f"choose with --topic from: {', '.join(usable or topics)}"
+        )
+    return usable[0]
+
+
+def _arm_rows(
+    reader: AnyReader, topic: str, picker: JointPicker, source: str, progress: Progress
+) -> Iterator[tuple[float, Array, Array | None, Array]]:
+    total = max(reader.topics[topic].msgcount, 1)
+    good = bad = 0
+    problem, others = "", []
+    for count, message in enumerate(_messages(reader, topic, JOINT_STATE)):
+        if count % 1000 == 0:
+            progress(min(1.0, count / total))
+        try:
+            values = picker.pick(message)
+        except DataError as error:
+            if picker.ambiguous:
+                raise DataError(f"{source}: {error}") from error
+            bad, problem = bad + 1, problem or str(error)
+            continue
+        if values is None:
+            others = message.name
+        else:
+            good += 1
+            yield stamp_seconds(message.header.stamp), *values
+    if not good:
+        raise DataError(f"{source}: {problem or picker.describe_miss(others)}")
+    if bad:
+        logger.warning("%s: left out %d messages, the first because %s", source, bad, problem)
+
+
+def _read_reference(reader: AnyReader, topic: str | None, path: Path) -> Array | None:
+    """Time and the six wrench components, as rows."""
+    if not topic and TRUE_WRENCH_TOPIC not in _topics(reader, WRENCH_STAMPED):
+        return None
+    topic = _named_topic(reader, topic or TRUE_WRENCH_TOPIC, WRENCH_STAMPED, path)
+    rows = []
+    for message in _messages(reader, topic, WRENCH_STAMPED):
+        f, m = message.wrench.force, message.wrench.torque
+        rows.append((stamp_seconds(message.header.stamp), f.x, f.y, f.z, m.x, m.y, m.z))
+    if not rows:
+        raise DataError(f"{path}: the topic {topic} has no messages")
+    return np.array(sorted(rows)).T

@@ -1,0 +1,101 @@
+"""Writing estimates and simulated recordings, whole or not at all."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from wrench_estimators.drivers.effort import as_published
+from wrench_estimators.errors import OutputError
+from wrench_estimators.files import atomic_output
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.columns import numbered
+from wrench_estimators.signals import WRENCH_AXES, Array, Axes, Estimates, Recording
+
+SUFFIXES = (".csv", ".parquet", ".mcap")
+
+
+def check_suffix(path: Path) -> str:
+    """The format that ``path`` asks for."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise OutputError(f"{path}: the output's name must end in {', '.join(SUFFIXES)}")
+    return path.suffix.lower()
+
+
+@contextmanager
+def estimate_writer(path: Path, robot: Robot, axes: Axes) -> Iterator[Callable[[Estimates], None]]:
+    """Yield a function that appends estimates. ``path`` appears when the block succeeds."""
+    suffix = check_suffix(path)
+    with atomic_output(path) as scratch:
+        if suffix == ".mcap":
+            from wrench_estimators.recordings.mcap import bag_writer
+
+            with bag_writer(scratch) as bag:
+                yield lambda estimates: bag.write_estimates(estimates, robot, axes)
+        else:
+            with _table_writer(scratch, suffix) as write:
+                yield lambda estimates: write(_estimate_table(estimates))
+
+
+def write_recording(path: Path, recording: Recording, robot: Robot) -> None:
+    """Write a table, or a bag as the arm's driver would fill it."""
+    suffix, size = check_suffix(path), robot.chain.size
+    with atomic_output(path) as scratch:
+        if suffix == ".mcap":
+            from wrench_estimators.recordings.mcap import bag_writer
+
+            with bag_writer(scratch) as bag:
+                bag.write_recording(recording, as_published(robot, recording), robot)
+        else:
+            in_nm = recording.current is None
+            table = _table(
+                (["time"], recording.time[:, None]),
+                (numbered("q", size), recording.q),
+                (numbered("dq", size), recording.dq),
+                (numbered("tau", size), recording.torque if in_nm else None),
+                (numbered("current", size), recording.current),
+                (list(WRENCH_AXES), recording.reference),
+            )
+            with _table_writer(scratch, suffix) as write:
+                write(table)
+
+
+def _table(*groups: tuple[list[str], Array | None]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            name: np.ascontiguousarray(column)
+            for names, values in groups
+            if values is not None
+            for name, column in zip(names, values.T, strict=False)
+        }
+    )
+
+
+def _estimate_table(estimates: Estimates) -> pl.DataFrame:
+    size = estimates.tau_ext.shape[1]
+    return _table(
+        (["time"], estimates.time[:, None]),
+        (list(WRENCH_AXES), estimates.wrench),
+        ([f"sigma_{axis}" for axis in WRENCH_AXES], estimates.sigma),
+        (numbered("tau_ext", size), estimates.tau_ext),
+        (numbered("sigma_tau_ext", size), estimates.sigma_tau_ext),
+    )
+
+
+@contextmanager
+def _table_writer(path: Path, suffix: str) -> Iterator[Callable[[pl.DataFrame], None]]:
+    if suffix == ".csv":
+        with path.open("wb") as file:
+            yield lambda table: table.write_csv(file, include_header=file.tell() == 0)
+        return
+    # Parquet cannot be appended to, so the chunks wait on disk rather than in memory.
+    parts: list[Path] = []
+
+    def keep(table: pl.DataFrame) -> None:
+        parts.append(path.with_name(f"{len(parts)}.part"))
+        table.write_parquet(parts[-1], compression="uncompressed")
+
+    yield keep
+    pl.scan_parquet(parts, glob=False).sink_parquet(path)

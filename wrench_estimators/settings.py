@@ -1,0 +1,161 @@
+"""The parameters that commands and nodes share, and what they build."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import model_validator
+from pydantic.fields import FieldInfo
+
+from wrench_estimators.drivers.effort import DriverParameters
+from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.registry import METHODS, find_method, make_estimator
+from wrench_estimators.files import read_yaml
+from wrench_estimators.model.loading import Mounting, load_robot
+from wrench_estimators.model.payload import Payload, as_payload
+from wrench_estimators.model.profile import bundled_arms
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.parameters import (
+    Number,
+    definitions,
+    flatten,
+    nest,
+    parameter,
+    validate,
+)
+
+NODE_NAME = "wrench_estimator"
+_ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+
+
+class PayloadSettings(Payload):
+    """A payload given by value or by file."""
+
+    file: str = parameter("", "", "A payload file, instead of the three values.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> "PayloadSettings":
+        if self.file and self.mass:
+            raise ValueError("give either payload.file or payload.mass, not both")
+        return self
+
+    def resolve(self) -> Payload:
+        """The payload itself."""
+        if self.file:
+            return as_payload(self.file)
+        return Payload(**self.model_dump(exclude={"file"}))
+
+
+class GeneralSettings(DriverParameters, Mounting):
+    """Everything but the tuning of a method."""
+
+    robot: str = parameter(
+        "", "", "A bundled arm or a URDF file. Empty: the node reads `robot_description`."
+    )
+    calibration: str = parameter("", "", "A file from `wrench calibrate`.")
+    method: str = parameter("bayesian", "", "`bayesian` or `momentum_observer`.")
+    payload: PayloadSettings = PayloadSettings()
+    autostart: bool = parameter(True, "", "The node configures and activates itself.")
+    input_timeout: Number = parameter(
+        0.2, "s", "The node reports its input as stale after this long.", gt=0
+    )
+
+
+def all_parameters() -> dict[str, FieldInfo]:
+    """Every parameter by its dotted name. Methods that share a name share its definition."""
+    found = dict(definitions(GeneralSettings))
+    for method in METHODS.values():
+        found.update(definitions(method.Parameters))
+    return found
+
+
+def is_ros_parameter(name: str) -> bool:
+    """Whether every ROS node has this parameter."""
+    return name.split(".")[0] in _ROS_OWN
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked parameters. ``values`` holds those that were given, by dotted name."""
+
+    values: Mapping[str, Any]
+    general: GeneralSettings
+
+    @staticmethod
+    def check(values: Mapping[str, Any], source: str) -> "Settings":
+        """Validate ``values``, without opening the files that they name."""
+        known = all_parameters()
+        for name in values:
+            if name not in known:
+                raise ParameterError(f"{source}: {unknown_name('parameter', name, known)}")
+        own = dict(definitions(GeneralSettings))
+        general = validate(
+            GeneralSettings, nest({n: values[n] for n in own if n in values}), source
+        )
+        find_method(general.method)
+        settings = Settings(dict(values), general)
+        for name, method in METHODS.items():
+            validate(method.Parameters, settings.tuning(name), source)
+        return settings
+
+    @property
+    def input_files(self) -> list[str]:
+        """The files that these settings read."""
+        general = self.general
+        urdf = "" if general.robot in bundled_arms() else general.robot
+        return [name for name in (urdf, general.calibration, general.payload.file) if name]
+
+    def tuning(self, method: str) -> dict[str, Any]:
+        """The given parameters that ``method`` takes."""
+        fields = find_method(method).Parameters.model_fields
+        return {name: value for name, value in self.values.items() if name in fields}
+
+    def unused(self, methods: Sequence[str]) -> list[str]:
+        """The given parameters that belong only to other methods."""
+        used = {name for method in methods for name in self.tuning(method)}
+        return sorted({name for method in METHODS for name in self.tuning(method)} - used)
+
+    def load_robot(self, description: str = "") -> Robot:
+        """The arm; ``description`` is a URDF's text, for where none is named."""
+        general = self.general
+        if not general.robot and not description:
+            raise ParameterError(
+                f"which arm? Give --robot: a URDF file, or one of {', '.join(bundled_arms())}"
+            )
+        return load_robot(
+            general.robot or description,
+            general.calibration or None,
+            tool_frame=general.tool_frame,
+            tcp=general.tcp,
+            payload=general.payload.resolve(),
+            gravity=general.gravity,
+        )
+
+    def make_estimator(self, robot: Robot, method: str | None = None) -> Estimator:
+        """The chosen method, or another one, with its share of the parameters."""
+        method = method or self.general.method
+        return make_estimator(method, robot, **self.tuning(method))
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """The estimator's parameters in a ROS 2 parameter file; wildcard sections come first."""
+    sections: dict[str, dict[str, Any]] = {}
+    for name, value in flatten(read_yaml(path)).items():
+        node, marker, parameter_name = name.partition(".ros__parameters.")
+        if not marker and not (name.endswith(".ros__parameters") and value is None):
+            raise ParameterError(
+                f"{path}: '{name}' must stand under '{NODE_NAME}:' and then 'ros__parameters:'"
+            )
+        if marker and not is_ros_parameter(parameter_name):
+            sections.setdefault(node, {})[parameter_name] = value
+    last_names = {node: node.replace(".", "/").rsplit("/", 1)[-1] for node in sections}
+    shared = [node for node in sections if last_names[node] in ("*", "**")]
+    own = [node for node in sections if last_names[node] == NODE_NAME]
+    if len(own) > 1 or (sections and not shared and not own):
+        raise ParameterError(
+            f"{path}: expected one section for '{NODE_NAME}' or '/**', found {list(sections)}"
+        )
+    values = {name: value for node in shared + own for name, value in sections[node].items()}
+    return dict(Settings.check(values, str(path)).values)

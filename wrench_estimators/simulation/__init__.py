@@ -1,0 +1,1 @@
+"""A MuJoCo arm: a witness that shares no dynamics with the estimators."""

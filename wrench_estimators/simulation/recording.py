@@ -1,0 +1,47 @@
+"""Running a scene and recording it."""
+
+import numpy as np
+
+from wrench_estimators.errors import ParameterError
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Progress, Recording, no_progress
+from wrench_estimators.simulation.arm import TIME_STEP_S, SimulatedArm
+from wrench_estimators.simulation.imperfections import Imperfections
+from wrench_estimators.simulation.scenes import Scene
+
+_LONGEST_S = 3600.0
+
+
+def record_scene(
+    scene: Scene,
+    robot: Robot,
+    flaws: Imperfections,
+    rate: float = 500.0,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Recording:
+    """What the driver would log at ``rate`` Hz, with the true wrench as the reference."""
+    steps = 1 / (rate * TIME_STEP_S) if rate > 0 else 0.0
+    if not 1 <= steps <= 50 or abs(steps - round(steps)) > 1e-6:
+        raise ParameterError(f"rate: {rate:g} Hz must divide 1000 Hz, and be at least 20 Hz")
+    if not 0.1 <= scene.duration <= _LONGEST_S:
+        raise ParameterError(
+            f"duration: {scene.duration:g} s is not within 0.1 to {_LONGEST_S:g} s"
+        )
+    time = np.arange(round(scene.duration / TIME_STEP_S)) * TIME_STEP_S
+    q_ref, wrenches = scene.set_points(robot, time), scene.wrenches(time)
+    dq_ref = np.gradient(q_ref, TIME_STEP_S, axis=0)
+    ddq_ref = np.gradient(dq_ref, TIME_STEP_S, axis=0)
+    arm = SimulatedArm(robot, flaws, q_ref[0], seed + scene.path)
+    rows = []
+    for index, inputs in enumerate(zip(q_ref, dq_ref, ddq_ref, wrenches, strict=True)):
+        arm.step(*inputs)
+        if (index + 1) % round(steps) == 0:
+            rows.append((*arm.sense(1 / rate), arm.wrench_in_tool))
+        if index % 1000 == 0:
+            progress(index / len(time))
+    stamps, q, dq, torque, reference = map(np.array, zip(*rows, strict=True))
+    constants = robot.profile.torque_constants
+    current = None if constants is None else torque / constants
+    progress(1.0)
+    return Recording(stamps.round(9), q, dq, torque, current, reference, source="simulation")

@@ -1,0 +1,93 @@
+"""What the simulated arm does, and what is done to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Array
+
+_FREQUENCIES_HZ = np.array([0.07, 0.16, 0.31])
+_SHARES = np.array([0.55, 0.3, 0.15])
+_LIMIT_MARGIN = 0.95
+
+
+@dataclass(frozen=True)
+class Push:
+    """A wrench on the tool point in root axes, which rises and falls over ``ramp`` seconds."""
+
+    start: float
+    end: float
+    wrench: Sequence[float]
+    ramp: float = 0.3
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A smooth sway about a pose, with pushes.
+
+    Attributes:
+        sway: How far each joint may swing, in rad; limits cut it short.
+        path: Chooses among motions of the same character.
+        rests: Times at which the arm stands still for a moment.
+        pose: The centre of the sway; by default the profile's home.
+    """
+
+    duration: float
+    sway: float | Sequence[float]
+    path: int = 0
+    rests: Sequence[float] = (0.0,)
+    pushes: Sequence[Push] = ()
+    pose: Sequence[float] | None = None
+
+    def set_points(self, robot: Robot, time: Array) -> Array:
+        """Joint positions at evenly spaced times."""
+        centre = np.array(robot.profile.home if self.pose is None else self.pose)
+        room = np.abs(robot.chain.position_limits - centre[:, None]).min(axis=1)
+        sway = np.minimum(np.where(robot.chain.prismatic, 0.3, 1) * self.sway, _LIMIT_MARGIN * room)
+        pace = np.ones_like(time)
+        for rest in self.rests:
+            pace *= _smooth_step((np.abs(time - rest) - 0.6) / 0.8)
+        along = np.cumsum(pace) * (time[1] - time[0])
+        random = np.random.default_rng(self.path)
+        shape = (robot.chain.size, len(_FREQUENCIES_HZ))
+        rates = 2 * np.pi * _FREQUENCIES_HZ * random.uniform(0.75, 1.25, shape)
+        waves = np.sin(along[:, None, None] * rates + random.uniform(0, 2 * np.pi, shape))
+        return centre + sway * (waves @ _SHARES)
+
+    def wrenches(self, time: Array) -> Array:
+        """The push at each time, in root axes."""
+        total = np.zeros((len(time), 6))
+        for push in self.pushes:
+            inside = np.minimum(time - push.start, push.end - time)
+            total += np.outer(_smooth_step(inside / max(push.ramp, 1e-9)), push.wrench)
+        return total
+
+
+def _smooth_step(x: Array) -> Array:
+    return (1 - np.cos(np.pi * np.clip(x, 0, 1))) / 2
+
+
+SCENES = {
+    "free": Scene(duration=40.0, sway=1.2, path=1, rests=(0.0, 13.0, 27.0)),
+    "pushed": Scene(
+        duration=12.0,
+        sway=0.5,
+        path=2,
+        pushes=(
+            Push(2.0, 3.5, (20, 0, 0, 0, 0, 0)),
+            Push(4.5, 6.0, (0, -10, 0, 0, 0, 0)),
+            Push(7.0, 8.5, (0, 15, -40, 0, 0, 0)),
+            Push(9.5, 11.0, (0, 0, 0, 3, 0, 2)),
+        ),
+    ),
+}
+
+
+def find_scene(name: str) -> Scene:
+    """The scene called ``name``."""
+    if name not in SCENES:
+        raise ParameterError(unknown_name("scene", name, SCENES))
+    return SCENES[name]
