@@ -28,7 +28,7 @@ setup(
         "jinja2>=3.0",
         "numpy>=1.26",
         "pin>=2.7",
-        "plotly>=5.18",
+        "plotly>=5.22",
         "polars>=1.0",
         "pydantic>=2.5",
         "pyyaml>=5.4",

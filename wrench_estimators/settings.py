@@ -82,9 +82,12 @@ class Settings:
 
     values: Mapping[str, Any]
     general: GeneralSettings
+    config_file: Path | None = None
 
     @staticmethod
-    def check(values: Mapping[str, Any], source: str) -> "Settings":
+    def check(
+        values: Mapping[str, Any], source: str, config_file: Path | None = None
+    ) -> "Settings":
         """Validate ``values``, without opening the files that they name."""
         known = all_parameters()
         for name in values:
@@ -95,7 +98,7 @@ class Settings:
             GeneralSettings, nest({n: values[n] for n in own if n in values}), source
         )
         find_method(general.method)
-        settings = Settings(dict(values), general)
+        settings = Settings(dict(values), general, config_file)
         for name, method in METHODS.items():
             validate(method.Parameters, settings.tuning(name), source)
         return settings
@@ -105,7 +108,13 @@ class Settings:
         """The files that these settings read."""
         general = self.general
         urdf = "" if general.robot in bundled_arms() else general.robot
-        return [name for name in (urdf, general.calibration, general.payload.file) if name]
+        names = (urdf, general.calibration, general.payload.file, self.config_file)
+        return [str(name) for name in names if name]
+
+    def without(self, name: str) -> "Settings":
+        """These settings with one parameter back at its default."""
+        values = {key: value for key, value in self.values.items() if key != name}
+        return Settings.check(values, "settings", self.config_file)
 
     def tuning(self, method: str) -> dict[str, Any]:
         """The given parameters that ``method`` takes."""
@@ -117,15 +126,15 @@ class Settings:
         used = {name for method in methods for name in self.tuning(method)}
         return sorted({name for method in METHODS for name in self.tuning(method)} - used)
 
-    def load_robot(self, description: str = "") -> Robot:
-        """The arm; ``description`` is a URDF's text, for where none is named."""
+    def load_robot(self, fallback: str = "") -> Robot:
+        """The arm; ``fallback`` is a name or a URDF's text, for where the settings name none."""
         general = self.general
-        if not general.robot and not description:
+        if not general.robot and not fallback:
             raise ParameterError(
                 f"which arm? Give --robot: a URDF file, or one of {', '.join(bundled_arms())}"
             )
         return load_robot(
-            general.robot or description,
+            general.robot or fallback,
             general.calibration or None,
             tool_frame=general.tool_frame,
             tcp=general.tcp,

@@ -12,7 +12,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
+"""Floating-point numbers."""
 Axes = Literal["tool", "root"]
 EffortKind = Literal["current", "torque", "torque_without_gravity"]
 Progress = Callable[[float], None]

@@ -110,7 +110,7 @@ def identify(
     _, nominal_torque = held_out([nominal] * FOLDS, typical)
     score = HeldOutScore(
         seconds=rows.seconds.sum(),
-        force_rms=np.linalg.norm(_rms(force)),
+        force_rms=float(np.linalg.norm(_rms(force))),
         torque_rms=_rms(torque),
         uncalibrated_torque_rms=_rms(nominal_torque),
     )

@@ -15,7 +15,7 @@ from wrench_estimators.signals import Array, EffortMeaning, Recording
 _SLACK = 3.0
 _NOTICEABLE_NM = 0.5
 
-NO_EFFORT = "no effort data: the efforts are all zero; check that the driver publishes them"
+NO_EFFORT = "no effort data: the efforts are all zero or NaN; check that the driver publishes them"
 
 logger = logging.getLogger(__name__)
 

@@ -116,7 +116,7 @@ class Estimator(ABC):
             self._torque[...] = torque
         except (TypeError, ValueError) as error:
             raise DataError(
-                f"step takes a time in seconds and {size} numbers each for q, dq and torque: {error}"
+                f"step takes a time in s and {size} numbers each for q, dq and torque: {error}"
             ) from error
         kernel = self._kernel
         kernel.step()

@@ -34,7 +34,7 @@ class ArmProfile(Schema):
     name: str
     sensing: Literal["link", "motor"]
     efforts: list[EffortMeaning]
-    joint_aliases: list[str] = []
+    joint_aliases: tuple[str, ...] = ()
     home: Numbers
     torque_constants: Numbers | None = None
     coulomb: Numbers

@@ -53,9 +53,17 @@ class Robot:
     def tool_in_joint(self) -> tuple[int, Array]:
         """The index of the joint that carries the tool point, and the point's pose in it."""
         joint, pose = self.chain.locate(self.tool_frame)
-        flange_joint, flange_pose = self.chain.locate(self.chain.flange)
-        pose[:3, 3] += (flange_pose if joint == flange_joint else pose)[:3, :3] @ self.tcp
+        pose[:3, 3] += pose[:3, :3] @ self.tcp_in_tool_frame
         return joint, pose
+
+    @cached_property
+    def tcp_in_tool_frame(self) -> Array:
+        """``tcp`` in the tool frame's axes, in which it is given for a frame inside the arm."""
+        joint, pose = self.chain.locate(self.tool_frame)
+        flange_joint, flange_pose = self.chain.locate(self.chain.flange)
+        return (
+            pose[:3, :3].T @ flange_pose[:3, :3] @ self.tcp if joint == flange_joint else self.tcp
+        )
 
     def wrench_frame(self, axes: Axes) -> str:
         """The name of the frame at the tool point that has these axes."""

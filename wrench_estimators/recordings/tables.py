@@ -3,6 +3,7 @@
 import csv
 import io
 import logging
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
@@ -63,7 +64,9 @@ def read_csv(path: Path, size: int, progress: Progress) -> Iterator[Columns]:
                     numbered.pop()
             if numbered:
                 yield _parse(numbered, header, separator, groups, path)
-            progress(min(1.0, file.buffer.tell() / max(path.stat().st_size, 1)))
+            progress(
+                min(1.0, os.lseek(file.fileno(), 0, os.SEEK_CUR) / max(path.stat().st_size, 1))
+            )
 
 
 def _read_header(file: TextIO, path: Path) -> tuple[list[str], str, int]:

@@ -1,0 +1,47 @@
+# Every target makes its own virtual environment first.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# A sourced distribution brings its own rclpy, which must not be mixed with the wheels.
+ifdef ROS_DISTRO
+EXTRAS := sim,dev
+VENV_FLAGS := --system-site-packages
+else
+EXTRAS := sim,dev,ros
+endif
+INSTALLED := $(VENV)/.installed-$(or $(ROS_DISTRO),wheels)
+
+.PHONY: demo test lint format bench docs venv
+
+demo: $(INSTALLED)
+	$(BIN)/wrench demo
+
+# A sourced distribution's pytest plugins are written for its own, older pytest.
+test: $(INSTALLED)
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(INSTALLED)
+	$(BIN)/ruff check --fix --quiet --exit-zero .
+	$(BIN)/ruff format .
+
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/speed.py
+
+docs: $(INSTALLED)
+	$(BIN)/python docs/parameter_reference.py
+
+venv: $(INSTALLED)
+
+$(INSTALLED): setup.py
+	$(PYTHON) -m venv --clear $(VENV_FLAGS) $(VENV)
+	$(BIN)/python -m pip install --quiet --upgrade pip
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch $@

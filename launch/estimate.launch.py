@@ -1,0 +1,46 @@
+"""Start the estimator beside a running driver."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+from launch import LaunchContext, LaunchDescription
+from wrench_estimators.nodes.plan import estimation_plan
+from wrench_estimators.settings import Settings, read_config
+
+ARGUMENTS = {
+    "robot": "A bundled arm or a URDF file. Empty: read robot_description.",
+    "calibration": "A file from `wrench calibrate`.",
+    "method": "The estimator; by default bayesian.",
+    "config": "A ROS 2 parameter file with any other parameter.",
+    "topic": "The driver's JointState topic; by default joint_states.",
+    "namespace": "The node's namespace.",
+}
+
+
+def _nodes(context: LaunchContext) -> list[Node]:
+    given = {name: context.launch_configurations[name] for name in ARGUMENTS}
+    values = read_config(Path(given["config"])) if given["config"] else {}
+    values |= {name: given[name] for name in ("robot", "calibration", "method") if given[name]}
+    plan = estimation_plan(Settings.check(values, "launch"), given["namespace"], given["topic"])
+    return [
+        Node(
+            package="wrench_estimators",
+            executable=node.name,
+            namespace=node.namespace,
+            parameters=[dict(node.parameters)] if node.parameters else [],
+            remappings=list(node.remappings.items()),
+            output="screen",
+        )
+        for node in plan
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    """The entry point of ``ros2 launch``."""
+    arguments = [
+        DeclareLaunchArgument(name, default_value="", description=text)
+        for name, text in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])

@@ -1,0 +1,63 @@
+"""``wrench calibrate``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wrench_estimators.cli import options
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+
+@options.with_settings(*options.ARM, *options.DRIVER)
+def calibrate(
+    settings: "Settings",
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="Contact-free tables or bags.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="CAL.yaml", help="Where to store the result.")],
+    topic: options.Topic = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Identify an arm from contact-free recordings."""
+    from wrench_estimators.calibration.arm import identify
+    from wrench_estimators.cli import estimation
+    from wrench_estimators.cli.console import print_summary, progress_bar
+    from wrench_estimators.estimators.base import EstimatorParameters
+    from wrench_estimators.files import check_outputs
+    from wrench_estimators.reports.tables import calibration_table
+    from wrench_estimators.signals import Recording
+
+    # A shared config file names the calibration that is about to be made.
+    settings = settings.without("calibration")
+    estimation.check_report(report)
+    check_outputs([out, report], [*inputs, *settings.input_files])
+    robot = settings.load_robot()
+    recordings = [
+        Recording.concatenate(list(estimation.chunks_of(path, robot, settings, topic=topic)))
+        for path in inputs
+    ]
+    max_gap = float(settings.values.get("max_gap", EstimatorParameters().max_gap))
+    with progress_bar("fitting") as progress:
+        calibration, seconds, after, before = identify(recordings, robot, max_gap, progress)
+    calibration.save(out)
+    table = calibration_table(calibration)
+    if report:
+        from wrench_estimators.reports.pages import residual_figure, write_page
+
+        note = (
+            "The torque that would be taken for contact although there was none. Each fifth of "
+            "each recording is predicted by a fit that did not see it."
+        )
+        figure = residual_figure(robot.joint_names, seconds, before, after)
+        write_page(report, f"Calibration of {robot.name}", note, [(table, figure)], settings.values)
+    summary = {
+        "output": str(out),
+        **calibration.model_dump(include={"robot", "effort", "effort_sign", "held_out"}),
+        "unexcited_joints": calibration.unexcited_joints,
+        "settings": settings.values,
+    }
+    print_summary(as_json, summary, table, f"Wrote {out}")

@@ -1,0 +1,64 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import rich.box
+import rich.progress
+import rich.table
+from rich.console import Console
+
+from wrench_estimators.reports.tables import Table
+from wrench_estimators.signals import Progress
+
+# Without markup, a bracket in a file's or a joint's name stays text.
+_PLAIN: dict[str, Any] = {"markup": False, "emoji": False, "highlight": False}
+_errors = Console(stderr=True, **_PLAIN)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = record.levelno >= logging.WARNING
+        text = f"{'warning: ' if warning else ''}{record.getMessage()}"
+        _errors.print(text, style="yellow" if warning else None, soft_wrap=True)
+
+
+def show_log() -> None:
+    """Print what the core has to say."""
+    logger = logging.getLogger("wrench_estimators")
+    logger.handlers = [_Handler()]
+    logger.setLevel(logging.INFO)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Progress]:
+    """A bar that shows only on a terminal."""
+    columns = (
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.TaskProgressColumn(),
+        rich.progress.TimeElapsedColumn(),
+    )
+    quiet = not _errors.is_terminal
+    with rich.progress.Progress(*columns, console=_errors, transient=True, disable=quiet) as bar:
+        task = bar.add_task(label, total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def print_summary(as_json: bool, summary: Mapping[str, Any], *parts: Table | str) -> None:
+    """Print ``summary`` for a program, or ``parts`` for a person."""
+    if as_json:
+        print(json.dumps(summary, allow_nan=False))
+        return
+    for part in parts:
+        print(part if isinstance(part, str) else part.title, flush=True)
+        if isinstance(part, Table):
+            table = rich.table.Table(box=rich.box.SIMPLE_HEAD)
+            for index, name in enumerate(part.header):
+                table.add_column(name, justify="right" if index else "left", overflow="fold")
+            for row in part.rows:
+                table.add_row(*row)
+            Console(**_PLAIN).print(table)

@@ -1,0 +1,81 @@
+"""``wrench estimate``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wrench_estimators.cli import options
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+
+@options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER)
+def estimate(
+    settings: "Settings",
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Tables or bags.")],
+    out: Annotated[
+        Path, typer.Option(help="A .csv, .parquet or .mcap file; for several inputs, a folder.")
+    ],
+    topic: options.Topic = None,
+    reference_topic: options.ReferenceTopic = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate the wrench over recordings."""
+    from contextlib import ExitStack
+
+    from wrench_estimators.cli import estimation
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.files import atomic_output, check_outputs
+    from wrench_estimators.recordings.writing import check_suffix, estimate_writer
+    from wrench_estimators.reports.tables import score_table
+
+    to_folder = len(inputs) > 1 or out.is_dir()
+    if to_folder and not out.is_dir() and out.suffix.lower() in (".csv", ".parquet", ".mcap"):
+        raise typer.BadParameter("for several inputs it is a folder", param_hint="--out")
+    outputs = [out / f"{path.resolve().stem}.csv" for path in inputs] if to_folder else [out]
+    check_suffix(outputs[0])
+    estimation.check_report(report)
+    check_outputs([*outputs, report], [*inputs, *settings.input_files])
+    robot = settings.load_robot()
+    (estimator,) = estimation.make_estimators(settings, robot, [settings.general.method])
+    axes = estimator.parameters.axes
+
+    files: list[dict[str, Any]] = []
+    sections = []
+    # All results appear together, or none does.
+    with ExitStack() as pending:
+        for path, output in zip(inputs, outputs, strict=True):
+            outcome = estimation.Outcome(robot, axes)
+            chunks = estimation.chunks_of(
+                path, robot, settings, topic=topic, reference_topic=reference_topic
+            )
+            with estimate_writer(
+                pending.enter_context(atomic_output(output)), robot, axes
+            ) as write:
+                for _, estimates, chunk in estimation.run_estimators([estimator], chunks):
+                    write(estimates)
+                    if report:
+                        outcome.add(estimates, chunk)
+            counts, score = estimator.counts._asdict(), outcome.score.summary()
+            files.append({"input": str(path), "output": str(output), **counts})
+            shown = {**score, **counts} if score["against"] == "reference" else counts
+            sections.append(
+                (score_table(str(path), {estimator.name: shown}), {estimator.name: outcome})
+            )
+        if report:
+            estimation.write_wrench_report(report, robot, settings, sections)
+    summary = {
+        "robot": robot.name,
+        "method": estimator.name,
+        "compiled": estimator.compiled,
+        "frame": robot.wrench_frame(axes),
+        "settings": settings.values,
+        "files": files,
+    }
+    lines = [
+        f"{file['output']}: {file['accepted']} rows, frame {summary['frame']}" for file in files
+    ]
+    print_summary(as_json, summary, *lines)

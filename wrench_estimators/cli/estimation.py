@@ -1,0 +1,104 @@
+"""Streaming one input through estimators: what ``estimate``, ``evaluate`` and ``demo`` share."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from wrench_estimators.cli.console import progress_bar
+from wrench_estimators.errors import DataError, OutputError, ParameterError
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.reading import read_chunks
+from wrench_estimators.reports.scores import Score, reference_wrench
+from wrench_estimators.reports.tables import Table
+from wrench_estimators.reports.trace import Trace
+from wrench_estimators.settings import Settings
+from wrench_estimators.signals import Axes, Estimates, Recording
+
+logger = logging.getLogger(__name__)
+
+
+class Outcome:
+    """One method's score and plot on one input."""
+
+    def __init__(self, robot: Robot, axes: Axes) -> None:
+        self._robot, self.axes = robot, axes
+        self.score, self.trace = Score(), Trace()
+
+    def add(self, estimates: Estimates, chunk: Recording) -> None:
+        """Add the estimates that came of ``chunk``."""
+        accepted = chunk[estimates.rows]
+        reference = reference_wrench(accepted, self._robot, self.axes)
+        self.score.add(estimates, accepted, reference)
+        self.trace.add(estimates, reference)
+
+
+def make_estimators(settings: Settings, robot: Robot, methods: Sequence[str]) -> list[Estimator]:
+    """One estimator for each method, with a word on what would otherwise go unnoticed."""
+    if unused := settings.unused(methods):
+        logger.warning("%s: no effect on %s", ", ".join(unused), ", ".join(methods))
+    if robot.calibration is None:
+        logger.warning("no calibration: using typical friction and wide sigmas")
+    elif robot.calibration.unexcited_joints:
+        logger.warning("not calibrated: %s", ", ".join(robot.calibration.unexcited_joints))
+    if robot.profile.name == "generic" and not settings.general.tool_frame:
+        logger.info("the wrench acts at link '%s'; --tool-frame changes that", robot.tool_frame)
+    if len(set(methods)) < len(methods):
+        raise ParameterError(f"a method is named twice: {', '.join(methods)}")
+    return [settings.make_estimator(robot, method) for method in methods]
+
+
+def chunks_of(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Iterator[Recording]:
+    """Read ``path`` behind a progress bar."""
+    declared = settings.general.model_dump(include={"effort", "effort_sign", "joint_names"})
+    with progress_bar(path.name) as progress:
+        yield from read_chunks(path, robot, progress=progress, **declared, **topics)
+
+
+def run_estimators(
+    estimators: Sequence[Estimator], chunks: Iterator[Recording]
+) -> Iterator[tuple[Estimator, Estimates, Recording]]:
+    """Each estimator's result on each chunk; at the end, refuse or warn about lost samples."""
+    source = ""
+    for chunk in chunks:
+        for estimator in estimators:
+            yield estimator, estimator.run(chunk, resume=bool(source)), chunk
+        source = chunk.source
+    counts = estimators[0].counts
+    if not counts.accepted:
+        raise DataError(f"{source}: all {counts.rejected} samples hold a missing or infinite value")
+    if counts.rejected or counts.repeated or counts.restarts:
+        logger.warning(
+            "%s: %d samples rejected as not finite or without effort, %d dropped for a repeated "
+            "stamp, %d restarts after a gap or a jump back in time",
+            source,
+            *counts[1:],
+        )
+
+
+def check_report(path: Path | None) -> None:
+    """Catch a mistyped report name before the work is done."""
+    if path is not None and path.suffix.lower() not in (".html", ".htm"):
+        raise OutputError(f"{path}: a report's name must end in .html")
+
+
+def write_wrench_report(
+    path: Path,
+    robot: Robot,
+    settings: Settings,
+    sections: Sequence[tuple[Table, Mapping[str, Outcome]]],
+) -> None:
+    """A page with a table and each method's plot, for each input."""
+    from wrench_estimators.reports.pages import wrench_figure, write_page
+
+    axes = next(iter(sections[0][1].values())).axes
+    note = (
+        f"The environment acting on the robot, about the tool point, in {axes} axes "
+        f"(frame {robot.wrench_frame(axes)}). Drag to zoom; double-click to zoom out."
+    )
+    figures = [
+        (table, wrench_figure({method: outcome.trace for method, outcome in outcomes.items()}))
+        for table, outcomes in sections
+    ]
+    write_page(path, f"External wrench on {robot.name}", note, figures, settings.values)

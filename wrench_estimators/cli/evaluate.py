@@ -1,0 +1,62 @@
+"""``wrench evaluate``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wrench_estimators.cli import options
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+
+@options.with_settings(*options.ARM, *options.ESTIMATION, *options.DRIVER)
+def evaluate(
+    settings: "Settings",
+    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A table or a bag.")],
+    method: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Repeat it, or use commas, to compare methods."),
+    ] = None,
+    topic: options.Topic = None,
+    reference_topic: options.ReferenceTopic = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score methods against the reference wrench, else against zero."""
+    from wrench_estimators.cli import estimation
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.errors import DataError
+    from wrench_estimators.files import check_outputs
+    from wrench_estimators.reports.tables import score_table
+
+    estimation.check_report(report)
+    check_outputs([report], [path, *settings.input_files])
+    robot = settings.load_robot()
+    names = [name.strip() for name in ",".join(method or [settings.general.method]).split(",")]
+    estimators = estimation.make_estimators(settings, robot, names)
+    outcomes = {e.name: estimation.Outcome(robot, e.parameters.axes) for e in estimators}
+    chunks = estimation.chunks_of(
+        path, robot, settings, topic=topic, reference_topic=reference_topic
+    )
+    for estimator, estimates, chunk in estimation.run_estimators(estimators, chunks):
+        outcomes[estimator.name].add(estimates, chunk)
+
+    scores = {
+        e.name: {**outcomes[e.name].score.summary(), **e.counts._asdict()} for e in estimators
+    }
+    first = scores[names[0]]
+    if first["force_rms"] is None:
+        raise DataError(f"{path}: the reference has no value at any accepted sample")
+    against = "its reference" if first["against"] == "reference" else "zero (it has no reference)"
+    table = score_table(f"{path} against {against}", scores)
+    if report:
+        estimation.write_wrench_report(report, robot, settings, [(table, outcomes)])
+    summary = {
+        "input": str(path),
+        "robot": robot.name,
+        "settings": settings.values,
+        "methods": scores,
+    }
+    print_summary(as_json, summary, table)

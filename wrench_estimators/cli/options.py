@@ -1,0 +1,115 @@
+"""The options that mean the same wherever they apply, defined once."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wrench_estimators.errors import ParameterError
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+_SHARED = {
+    "robot": ("NAME|FILE.urdf", "A bundled arm (ur5e, fr3, iiwa14, ...) or any serial arm's URDF."),
+    "method": ("NAME", "bayesian (default) or momentum_observer."),
+    "calibration": ("FILE", "A file from `wrench calibrate`."),
+    "tool_frame": ("LINK", "Where the wrench acts; by default the flange."),
+    "tcp": ("X,Y,Z", "Shifts that point, in flange axes, in m."),
+    "payload": ("MASS[,X,Y,Z]|FILE", "A known tool, in flange axes, in kg and m."),
+    "gravity": ("X,Y,Z", "In the root frame, for wall and ceiling mounts."),
+    "effort": ("KIND", "What the driver's effort is: current, torque or torque_without_gravity."),
+    "effort_sign": ("1|-1", "-1 where the driver negates effort."),
+    "axes": ("tool|root", "Axes of the output; by default tool."),
+    "tare": ("SECONDS", "The first seconds are contact-free: zero on them."),
+}
+ARM = ("robot", "tool_frame", "tcp", "payload", "gravity")
+DRIVER = ("effort", "effort_sign")
+ESTIMATION = ("calibration", "axes", "tare")
+
+
+def _text_option(flag: str, metavar: str, text: str, kind: Any = str) -> Any:
+    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text)]
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write plots there.")]
+Topic = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The JointState topic, where a bag has several.")
+]
+ReferenceTopic = Annotated[
+    str | None, typer.Option(metavar="NAME", help="A bag's WrenchStamped topic to compare with.")
+]
+Namespace = Annotated[str, typer.Option(metavar="NAME", help="The ROS namespace to work in.")]
+
+
+def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these shared options, --config and --set, all merged into ``settings``."""
+    added = {name: _text_option(f"--{name.replace('_', '-')}", *_SHARED[name]) for name in names}
+    added["config"] = _text_option("--config", "FILE", "A ROS 2 parameter file.", Path)
+    added["assignments"] = _text_option("--set", "NAME=VALUE", "Any parameter.", list[str])
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            from wrench_estimators.cli.console import show_log
+
+            show_log()
+            command(settings=_merge(**{n: arguments.pop(n) for n in added}), **arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        own += [inspect.Parameter(n, keyword, default=None, annotation=a) for n, a in added.items()]
+        wrapper.__dict__["__signature__"] = inspect.Signature(own)
+        wrapper.__annotations__ = {p.name: p.annotation for p in own}
+        return wrapper
+
+    return decorate
+
+
+def _merge(config: Path | None, assignments: list[str] | None, **given: str | None) -> "Settings":
+    """Options win over the file, and --set over both."""
+    from wrench_estimators.files import parse_yaml
+    from wrench_estimators.settings import Settings, all_parameters, read_config
+
+    values = read_config(config) if config else {}
+    for name, text in given.items():
+        if text is None:
+            continue
+        if name == "payload":
+            values = {key: v for key, v in values.items() if not key.startswith("payload.")}
+            values.update(_payload(text))
+        elif name in ("tcp", "gravity"):
+            values[name] = _numbers(name, text)
+        else:
+            values[name] = parse_yaml(text, name) if name in ("tare", "effort_sign") else text
+    for assignment in assignments or []:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise ParameterError(f"--set {assignment}: expected NAME=VALUE")
+        field = all_parameters().get(name)
+        if field is not None and field.annotation is str:
+            values[name] = text
+        else:
+            listed = f"[{text}]" if "," in text and not text.startswith("[") else text
+            values[name] = parse_yaml(listed, f"--set {name}")
+    return Settings.check(values, "options", config)
+
+
+def _numbers(name: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ParameterError(f"--{name} {text}: expected {_SHARED[name][0]}") from None
+
+
+def _payload(text: str) -> dict[str, Any]:
+    from wrench_estimators.model.payload import as_payload
+
+    if Path(text).suffix.lower() in (".yaml", ".yml") or Path(text).is_file():
+        return {"payload.file": text}
+    payload = as_payload(_numbers("payload", text))
+    return {"payload.mass": payload.mass, "payload.center_of_mass": payload.center_of_mass}

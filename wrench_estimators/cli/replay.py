@@ -1,0 +1,62 @@
+"""``wrench replay``."""
+
+import logging
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wrench_estimators.cli import options
+from wrench_estimators.errors import ParameterError
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+_DRAIN_S = 0.3
+
+logger = logging.getLogger(__name__)
+
+
+@options.with_settings(*options.ARM, "calibration", *options.DRIVER)
+def replay(
+    settings: "Settings",
+    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A table or a bag.")],
+    rate: Annotated[float, typer.Option(help="Speed: 2 is twice as fast as recorded.")] = 1.0,
+    loop: Annotated[bool, typer.Option("--loop", help="Start again until Ctrl-C.")] = False,
+    wait: Annotated[
+        float, typer.Option(min=0, help="Seconds to wait for a first subscriber.")
+    ] = 10.0,
+    topic: options.Topic = None,
+    namespace: options.Namespace = "",
+    as_json: options.Json = False,
+) -> None:
+    """Publish a recording on joint_states, as its driver would."""
+    from itertools import chain
+
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.estimation import chunks_of
+    from wrench_estimators.nodes.plan import check_name
+    from wrench_estimators.nodes.processes import require_ros
+
+    require_ros()
+    from wrench_estimators.nodes.replay import Replay
+    from wrench_estimators.nodes.spinning import plain_node
+
+    if not 0 < rate < math.inf:
+        raise ParameterError(f"--rate {rate}: expected a speed above zero")
+    namespace = check_name("namespace", namespace.strip("/"))
+    robot = settings.load_robot()
+    chunks = chunks_of(path, robot, settings, topic=topic)
+    first = next(chunks)
+    with plain_node("wrench_replay", namespace) as (node, executor):
+        player = Replay(node, executor, robot, "joint_states")
+        if not player.wait_for_subscriber(wait):
+            logger.warning("nothing subscribes to joint_states yet; publishing all the same")
+        with suppress(KeyboardInterrupt):
+            player.play(chain([first], chunks), rate)
+            while loop:
+                player.play(chunks_of(path, robot, settings, topic=topic), rate)
+            player.wait(_DRAIN_S)
+    print_summary(as_json, {"published": player.published}, f"Published {player.published} samples")

@@ -1,0 +1,33 @@
+"""From one ``JointState`` at a time to samples, by the same rules as for a bag."""
+
+from typing import Any
+
+import numpy as np
+
+from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortReader, candidates
+from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
+from wrench_estimators.errors import DataError
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Sample
+
+
+class LiveArm:
+    """One arm on one topic."""
+
+    def __init__(self, robot: Robot, declared: DriverParameters, topic: str) -> None:
+        self.topic = topic
+        self.joints = JointPicker(robot, declared.joint_names)
+        self.efforts = EffortReader(robot, candidates(robot, declared), topic)
+
+    def sample(self, message: Any) -> Sample | None:
+        """None for another device's message. Raises `DataError` for an unusable one."""
+        values = self.joints.pick(message)
+        if values is None:
+            return None
+        q, dq, effort = values
+        time = stamp_seconds(message.header.stamp)
+        row = self.efforts.convert(np.array([time]), q[None], None, effort[None])
+        torque = self.efforts.robot.measured_torque(row)[0]
+        if not effort.any() and (not self.efforts.seen_effort or np.isnan(torque).any()):
+            raise DataError(NO_EFFORT)
+        return Sample(time, q, dq, torque)

@@ -1,0 +1,177 @@
+"""The ``wrench_estimator`` node."""
+
+import time
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from wrench_estimators.drivers.live import LiveArm
+from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.nodes.estimate_publisher import EstimatePublisher
+from wrench_estimators.nodes.managed import INPUT_QOS, Health, ManagedNode
+from wrench_estimators.nodes.spinning import run_node
+from wrench_estimators.settings import NODE_NAME, Settings, all_parameters
+
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_TARE_S = 0.5
+_TROUBLE_SHOWN_S = 2.0
+
+
+class EstimatorNode(ManagedNode):
+    """Reads ``joint_states``; publishes the external wrench, or nothing and the reason."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(NODE_NAME, all_parameters(), **options)
+        self._description = ""
+        self._estimator: Estimator
+        self._arm: LiveArm
+        self._outputs: EstimatePublisher | None = None
+        self._input: Any = None
+        self._trouble, self._trouble_time = "", 0.0
+        self._unusable = self._restarts = 0
+        self._just_restarted = False
+        self.create_subscription(String, "robot_description", self._on_description, _LATCHED)
+        self.create_service(Trigger, "~/tare", self._on_tare)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+
+    def waiting_for(self) -> str:
+        if self.parameter_values().get("robot") or self._description:
+            return ""
+        return f"{self.resolve_topic_name('robot_description')}, since no robot is named"
+
+    def configure(self) -> None:
+        if missing := self.waiting_for():
+            raise ParameterError(f"nothing has come on {missing}")
+        settings = Settings.check(self.parameter_values(), self.get_name())
+        robot = settings.load_robot(self._description)
+        self.input_timeout = settings.general.input_timeout
+        self._estimator = settings.make_estimator(robot)
+        self._arm = LiveArm(robot, settings.general, self.resolve_topic_name("joint_states"))
+        self._outputs = EstimatePublisher(self, robot, self._estimator.parameters.axes)
+        self._unusable = self._restarts = 0
+        self.get_logger().info(f"estimating with {self._estimator.name} for {robot!r}")
+
+    def activate(self) -> None:
+        self._trouble = ""
+        self._input = self.create_subscription(
+            JointState, "joint_states", self._on_state, INPUT_QOS
+        )
+
+    def deactivate(self) -> None:
+        if self._input is not None:
+            self.destroy_subscription(self._input)
+            self._input = None
+
+    def cleanup(self) -> None:
+        if self._outputs is not None:
+            self._outputs.destroy()
+            self._outputs = None
+
+    def change_parameters(self, changes: dict[str, Any]) -> None:
+        # Only the changes are checked, so that two bad values can be corrected one by one.
+        Settings.check({n: v for n, v in changes.items() if v is not None}, self.get_name())
+        if self._outputs is None:
+            return
+        for name in changes:
+            if not name.startswith("payload."):
+                raise ParameterError(f"{name} is read on configure; clean the node up first")
+        values = {n: v for n, v in (self.parameter_values() | changes).items() if v is not None}
+        self._estimator.set_payload(Settings.check(values, "payload").general.payload.resolve())
+        self._arm.efforts.robot = self._estimator.robot
+
+    def health(self) -> tuple[Health, dict[str, Any]]:
+        estimator, efforts = self._estimator, self._arm.efforts
+        figures = {
+            "method": estimator.name,
+            "compiled": estimator.compiled,
+            "effort": efforts.meaning or "undecided",
+            **estimator.counts._asdict(),
+            "unusable": self._unusable,
+        }
+        trouble = self._trouble if time.monotonic() - self._trouble_time < _TROUBLE_SHOWN_S else ""
+        if self.input_is_stale:
+            silence = f"no usable data on {self._arm.topic}"
+            return (
+                DiagnosticStatus.ERROR,
+                f"{silence}: {trouble}" if trouble else silence,
+            ), figures
+        warnings = [
+            trouble,
+            efforts.monitor.problem,
+            efforts.guessed and "gravity could not confirm what effort holds: set it",
+            estimator.robot.calibration is None and "not calibrated, so the sigmas are wide",
+            *self.notes,
+        ]
+        text = "; ".join(warning for warning in warnings if warning)
+        return (
+            DiagnosticStatus.WARN if text else DiagnosticStatus.OK,
+            text or "estimating",
+        ), figures
+
+    def _on_description(self, message: String) -> None:
+        self._description = message.data
+
+    def _on_state(self, message: JointState) -> None:
+        if self.phase != "active" or self._outputs is None:
+            return
+        try:
+            sample = self._arm.sample(message)
+        except DataError as error:
+            self._unusable += 1
+            self._note(str(error))
+            return
+        if sample is None:
+            if self.input_is_stale and self._arm.joints.names is None:
+                self._note(self._arm.joints.describe_miss(message.name))
+            return
+        estimate = self._estimator.step(*sample)
+        if estimate is None:
+            finite = all(np.isfinite(part).all() for part in sample if part is not None)
+            self._note("a stamp was repeated" if finite else "a sample was not finite")
+            return
+        restarts = self._estimator.counts.restarts
+        restarted, self._restarts = restarts > self._restarts, restarts
+        again, self._just_restarted = restarted and self._just_restarted, restarted
+        if again:
+            # A filter that only ever restarts would report zero, whatever the load.
+            self._note("the stamps keep jumping back, or ahead by more than max_gap")
+            return
+        self.input_arrived()
+        self._outputs.publish(
+            estimate, message.header.stamp, sample.q, self._arm.joints.names or ()
+        )
+
+    def _note(self, trouble: str) -> None:
+        self._trouble, self._trouble_time = trouble, time.monotonic()
+
+    def _on_tare(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self.phase != "active" or self.input_is_stale:
+            response.message = "nothing to tare: the node is not active, or its input is stale"
+            return response
+        self._estimator.tare(_TARE_S)
+        response.success, response.message = True, f"zeroing on the next {_TARE_S} s: do not touch"
+        return response
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._outputs is None:
+            response.message = "nothing to reset: the node is not configured"
+            return response
+        self._estimator.reset()
+        self._unusable = self._restarts = 0
+        response.success, response.message = True, "the filter and the tare start anew"
+        return response
+
+
+def main() -> None:
+    """The executable."""
+    run_node(EstimatorNode)
+
+
+if __name__ == "__main__":
+    main()

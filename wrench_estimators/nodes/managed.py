@@ -1,0 +1,201 @@
+"""What all our nodes share: lifecycle, parameters, diagnostics and stale input."""
+
+import logging
+import math
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from pydantic.fields import FieldInfo
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from wrench_estimators.errors import WrenchError, unknown_name
+from wrench_estimators.settings import is_ros_parameter
+
+# Best effort matches every driver; reliable matches every consumer.
+INPUT_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
+OUTPUT_QOS = QoSProfile(depth=20, reliability=ReliabilityPolicy.RELIABLE)
+
+_WATCHDOG_S = 0.05
+_DIAGNOSTICS_S = 0.5
+
+Health = tuple[bytes, str]
+
+
+class ManagedNode(LifecycleNode):
+    """A lifecycle node whose transitions fail with a reason instead of an exception.
+
+    A subclass overrides `configure`, `activate`, `deactivate`, `cleanup` and `health`, sets
+    ``input_timeout``, and calls `input_arrived` for each usable input.
+    """
+
+    def __init__(self, name: str, definitions: Mapping[str, FieldInfo], **options: Any) -> None:
+        super().__init__(name, **options)
+        self.phase = "unconfigured"
+        self._definitions = definitions
+        self.input_timeout = 0.0
+        self._failure = ""
+        self._last_input = self._last_report = -math.inf
+        self._last_health: Health | None = None
+        for key, field in definitions.items():
+            # Typed by our own check, which takes 1 for 1.0 and names what is wrong.
+            descriptor = ParameterDescriptor(description=field.description, dynamic_typing=True)
+            self.declare_parameter(key, field.default, descriptor)
+        self.notes = [
+            unknown_name("parameter", key, definitions).split(";")[0]
+            for key in self._parameter_overrides
+            if key not in definitions and not is_ros_parameter(key)
+        ]
+        for note in self.notes:
+            self.get_logger().warning(note)
+        self.add_on_set_parameters_callback(self._on_set_parameters)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT_QOS)
+        self._wants_to_start = self.get_parameter("autostart").value is not False
+        # The watchdog must run while simulated time stands still.
+        self.create_timer(_WATCHDOG_S, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def waiting_for(self) -> str:
+        """What must arrive before the node can configure itself; empty if nothing."""
+        return ""
+
+    def configure(self) -> None:
+        """Build everything from `parameter_values`; raise `WrenchError` to fail."""
+
+    def activate(self) -> None:
+        """Start reading and publishing."""
+
+    def deactivate(self) -> None:
+        """Stop reading and publishing."""
+
+    def cleanup(self) -> None:
+        """Undo `configure`, also where it got only part of the way."""
+
+    def change_parameters(self, changes: dict[str, Any]) -> None:
+        """Check new values, and apply those that work while configured; raise to refuse."""
+
+    def health(self) -> tuple[Health, dict[str, Any]]:
+        """While active: the diagnostic level and message, and figures to go with them."""
+        raise NotImplementedError
+
+    def parameter_values(self) -> dict[str, Any]:
+        """Our parameters that are set."""
+        values = {name: _plain(self.get_parameter_or(name).value) for name in self._definitions}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def input_arrived(self) -> None:
+        """Feed the watchdog."""
+        self._last_input = time.monotonic()
+
+    @property
+    def input_is_stale(self) -> bool:
+        """Whether no usable input has come for ``input_timeout``."""
+        return time.monotonic() - self._last_input > self.input_timeout
+
+    def on_configure(self, state: Any) -> Any:
+        result = self._transition(self.configure, "inactive")
+        if result != TransitionCallbackReturn.SUCCESS:
+            self.cleanup()
+        return result
+
+    def on_activate(self, state: Any) -> Any:
+        self._last_input = -math.inf
+        return self._transition(self.activate, "active")
+
+    def on_deactivate(self, state: Any) -> Any:
+        return self._transition(self.deactivate, "inactive")
+
+    def on_cleanup(self, state: Any) -> Any:
+        return self._transition(self.cleanup, "unconfigured")
+
+    def on_shutdown(self, state: Any) -> Any:
+        return self._transition(self._release, "finalized")
+
+    def on_error(self, state: Any) -> Any:
+        return self._transition(self._release, "unconfigured")
+
+    def _release(self) -> None:
+        self.deactivate()
+        self.cleanup()
+
+    def _transition(self, action: Callable[[], None], goal: str) -> Any:
+        self._wants_to_start = False
+        try:
+            action()
+        # rclpy would swallow it, and with it the cause.
+        except Exception as error:
+            self._failure = f"cannot become {goal}: {error}"
+            expected = isinstance(error, WrenchError)
+            self.get_logger().error(self._failure if expected else traceback.format_exc())
+            return TransitionCallbackReturn.FAILURE
+        self.phase, self._failure = goal, ""
+        return TransitionCallbackReturn.SUCCESS
+
+    def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: _plain(p.value) for p in parameters if p.name in self._definitions}
+        try:
+            if changes:
+                self.change_parameters(changes)
+        except WrenchError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _watch(self) -> None:
+        if self._wants_to_start and not self.waiting_for():
+            configured = self.trigger_configure() == TransitionCallbackReturn.SUCCESS
+            if configured:
+                self.trigger_activate()
+        health, figures = self.health() if self.phase == "active" else (self._idle_health(), {})
+        now = time.monotonic()
+        if health != self._last_health or now - self._last_report >= _DIAGNOSTICS_S:
+            if health != self._last_health and health[0] == DiagnosticStatus.ERROR and figures:
+                self.get_logger().warning(health[1], throttle_duration_sec=1.0)
+            self._last_health, self._last_report = health, now
+            self._report(health, {"state": self.phase, **figures})
+
+    def _idle_health(self) -> Health:
+        if self._failure:
+            return DiagnosticStatus.ERROR, self._failure
+        if self._wants_to_start:
+            return DiagnosticStatus.WARN, f"waiting for {self.waiting_for()}"
+        return DiagnosticStatus.WARN, f"{self.phase}: publishing nothing"
+
+    def _report(self, health: Health, figures: dict[str, Any]) -> None:
+        message = DiagnosticArray()
+        message.header.stamp = self.get_clock().now().to_msg()
+        message.status = [
+            DiagnosticStatus(
+                level=health[0],
+                message=health[1],
+                name=self.get_fully_qualified_name(),
+                values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
+            )
+        ]
+        self._diagnostics.publish(message)
+
+
+def _plain(value: Any) -> Any:
+    """ROS hands arrays over in several container types, and an empty one means unset."""
+    if value is None or isinstance(value, str | bool | int | float):
+        return value
+    return list(value) or None
+
+
+class RosLogHandler(logging.Handler):
+    """Sends the core's log to a node's."""
+
+    def __init__(self, node: LifecycleNode) -> None:
+        super().__init__()
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # rclpy ties a severity to each calling line.
+        if record.levelno >= logging.WARNING:
+            self._logger.warning(record.getMessage())
+        else:
+            self._logger.info(record.getMessage())

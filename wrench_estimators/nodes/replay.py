@@ -1,0 +1,79 @@
+"""Publishing a recording as its driver would."""
+
+import time
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from rclpy.executors import Executor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+
+from wrench_estimators.drivers.effort import as_published
+from wrench_estimators.drivers.joint_state import split_seconds
+from wrench_estimators.errors import WrenchError
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Recording
+
+_DISCOVERY_S = 1.5
+# A subscriber may learn of us a little later than we learn of it.
+_MATCHING_S = 0.5
+_LONGEST_PAUSE_S = 2.0
+# After a stall, catching up in one burst would overflow the subscribers' queues.
+_MOST_CATCH_UP = 5
+_CHECK_EVERY_S = 0.25
+
+
+class Replay:
+    """Publishes ``JointState`` with the recording's own stamps, as the topic's only source."""
+
+    def __init__(self, node: Node, executor: Executor, robot: Robot, topic: str) -> None:
+        self._node, self._executor, self._robot = node, executor, robot
+        self._topic = node.resolve_topic_name(topic)
+        self._checked = 0.0
+        self.published = 0
+        self.wait(_DISCOVERY_S)
+        self._refuse_company(own=0)
+        self._publisher = node.create_publisher(JointState, topic, QoSProfile(depth=100))
+
+    def wait(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
+        """Spin for ``seconds``, or ``until`` something holds; say whether it does."""
+        deadline = time.monotonic() + seconds
+        while not until() and (left := deadline - time.monotonic()) > 0:
+            self._executor.spin_once(min(left, 0.05))
+        return until()
+
+    def wait_for_subscriber(self, seconds: float) -> bool:
+        """Hold back, so that the first samples are not lost."""
+        found = self.wait(seconds, lambda: self._publisher.get_subscription_count() > 0)
+        self.wait(_MATCHING_S if found else 0.0)
+        return found
+
+    def play(self, chunks: Iterable[Recording], rate: float) -> None:
+        """Publish once through, ``rate`` times as fast as recorded."""
+        message = JointState(name=self._robot.joint_names)
+        due, previous = time.monotonic(), None
+        for chunk in chunks:
+            chunk = chunk[np.isfinite(chunk.time)]
+            effort = as_published(self._robot, chunk)
+            for row, stamp in enumerate(chunk.time.tolist()):
+                step = 0.0 if previous is None else max(stamp - previous, 0.0)
+                step, previous = min(step, _LONGEST_PAUSE_S) / rate, stamp
+                due = max(due + step, time.monotonic() - _MOST_CATCH_UP * step)
+                message.header.stamp.sec, message.header.stamp.nanosec = split_seconds(stamp)
+                message.position, message.effort = chunk.q[row].tolist(), effort[row].tolist()
+                message.velocity = [] if chunk.dq is None else chunk.dq[row].tolist()
+                self._executor.spin_once(0.0)
+                self.wait(due - time.monotonic())
+                if time.monotonic() - self._checked > _CHECK_EVERY_S:
+                    self._refuse_company(own=1)
+                self._publisher.publish(message)
+                self.published += 1
+
+    def _refuse_company(self, own: int) -> None:
+        self._checked = time.monotonic()
+        if self._node.count_publishers(self._topic) > own:
+            raise WrenchError(
+                f"something else publishes {self._topic}, and a replay could drive a live "
+                "controller; stop it, or replay under another --namespace or ROS_DOMAIN_ID"
+            )

@@ -1,0 +1,68 @@
+"""Running a node as a process, and borrowing one for a command."""
+
+import logging
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from wrench_estimators.nodes.managed import ManagedNode, RosLogHandler
+
+_POLL_S = 0.1
+
+
+@contextmanager
+def ros_context(arguments: list[str]) -> Iterator[rclpy.Context]:
+    """A context of our own. Signals stay Python's, so that it is still valid while we stop."""
+    context = rclpy.Context()
+    rclpy.init(args=arguments, context=context, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        yield context
+    finally:
+        context.try_shutdown()
+
+
+@contextmanager
+def plain_node(name: str, namespace: str) -> Iterator[tuple[Node, SingleThreadedExecutor]]:
+    """A node with an executor that the caller spins."""
+    with ros_context([]) as context:
+        node = Node(name, namespace=namespace or "/", context=context)
+        executor = SingleThreadedExecutor(context=context)
+        executor.add_node(node)
+        try:
+            yield node, executor
+        finally:
+            executor.shutdown()
+            node.destroy_node()
+
+
+def run_node(make_node: Callable[..., ManagedNode]) -> None:
+    """Spin until SIGINT or SIGTERM, then go through the shutdown transition."""
+    stopping: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: stopping.append(received))
+    with ros_context(sys.argv) as context:
+        node = make_node(context=context)
+        core_log = logging.getLogger("wrench_estimators")
+        core_log.addHandler(RosLogHandler(node))
+        core_log.setLevel(logging.INFO)
+        executor = SingleThreadedExecutor(context=context)
+        executor.add_node(node)
+        while not stopping:
+            try:
+                executor.spin_once(_POLL_S)
+            except RuntimeError as error:
+                # Some rclpy releases raise here when asked for a transition that does not exist.
+                if "transition" not in str(error).lower():
+                    raise
+                node.get_logger().error(traceback.format_exc(limit=0))
+        if node.phase != "finalized":
+            node.trigger_shutdown()
+        executor.shutdown()
+        node.destroy_node()

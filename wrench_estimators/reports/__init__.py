@@ -1,0 +1,1 @@
+"""Scores, and the HTML pages that show them."""

@@ -1,0 +1,123 @@
+"""Self-contained HTML pages that work offline."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+from plotly.subplots import make_subplots
+
+from wrench_estimators.files import atomic_output
+from wrench_estimators.reports.tables import Table
+from wrench_estimators.reports.trace import Trace
+from wrench_estimators.signals import WRENCH_AXES, Array
+
+_COLOURS = ("31,119,180", "230,126,34", "44,160,44", "148,103,189")
+_MOST_POINTS = 4000
+# Listed one by one, because the default set has a button that uploads the data.
+_TOOLBAR = {
+    "displaylogo": False,
+    "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+}
+
+
+def wrench_figure(traces: Mapping[str, Trace]) -> go.Figure:
+    """Each component over time: every method's estimate and sigma band, and the reference."""
+    figure = make_subplots(
+        rows=3, cols=2, shared_xaxes="all", vertical_spacing=0.04, horizontal_spacing=0.07
+    )
+    start = min(trace.start for trace in traces.values())
+    for index, (method, trace) in enumerate(traces.items()):
+        time, wrench, sigma, reference = trace.columns()
+        time, colour = time - start, _COLOURS[index % len(_COLOURS)]
+        for k, axis in enumerate(WRENCH_AXES):
+            place = {"row": k % 3 + 1, "col": k // 3 + 1}
+            if np.isfinite(sigma).any():
+                band: dict[str, Any] = {
+                    "name": f"{method} ± 2 sigma",
+                    "width": 0,
+                    "hoverinfo": "skip",
+                }
+                fill: dict[str, Any] = {"fill": "tonexty", "fillcolor": f"rgba({colour},0.22)"}
+                _line(figure, place, time, wrench[:, k] - 2 * sigma[:, k], False, **band)
+                _line(figure, place, time, wrench[:, k] + 2 * sigma[:, k], k == 0, **band, **fill)
+            _line(
+                figure, place, time, wrench[:, k], k == 0, method, f"rgb({colour})", zorder=-index
+            )
+            if index == 0 and np.isfinite(reference[:, k]).any():
+                _line(figure, place, time, reference[:, k], k == 0, "reference", "black", zorder=1)
+            figure.update_yaxes(title_text=f"{axis} ({'N' if k < 3 else 'Nm'})", **place)
+    figure.update_xaxes(title_text="time since the first sample (s)", row=3)
+    return _styled(figure, 680)
+
+
+def residual_figure(names: Sequence[str], seconds: Array, before: Array, after: Array) -> go.Figure:
+    """Each joint's false torque, before and after calibration."""
+    titles = [escape(name) for name in names]
+    figure = make_subplots(len(names), 1, shared_xaxes=True, subplot_titles=titles)
+    shown = slice(None, None, len(seconds) // _MOST_POINTS + 1)
+    for j in range(len(names)):
+        place = {"row": j + 1, "col": 1}
+        _line(figure, place, seconds[shown], before[shown, j], j == 0, "uncalibrated", "#aaa")
+        _line(figure, place, seconds[shown], after[shown, j], j == 0, "held out", "#1f77b4")
+    figure.update_yaxes(title_text="error (Nm)")
+    figure.update_xaxes(title_text="time, recordings end to end (s)", row=len(names))
+    return _styled(figure, 100 + 150 * len(names))
+
+
+def write_page(
+    path: Path,
+    title: str,
+    note: str,
+    sections: Sequence[tuple[Table, go.Figure]],
+    settings: Mapping[str, Any],
+) -> None:
+    """Write a table and a figure for each section, then the settings behind them."""
+    text = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    options = {"full_html": False, "include_plotlyjs": False, "config": _TOOLBAR}
+    page = jinja2.Template(text, autoescape=True).render(
+        title=title,
+        note=note,
+        plotly=get_plotlyjs(),
+        sections=[(table, figure.to_html(**options)) for table, figure in sections],
+        settings=settings,
+    )
+    with atomic_output(path) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _line(
+    figure: go.Figure,
+    place: dict[str, int],
+    x: Array,
+    y: Array,
+    in_legend: bool,
+    name: str,
+    colour: str = "black",
+    width: float = 1.2,
+    **style: Any,
+) -> None:
+    line = go.Scatter(
+        x=x.astype(np.float32),
+        y=y.astype(np.float32),
+        mode="lines",
+        name=name,
+        legendgroup=name,
+        showlegend=in_legend,
+        line={"color": colour, "width": width},
+        **style,
+    )
+    figure.add_trace(line, **place)
+
+
+def _styled(figure: go.Figure, height: int) -> go.Figure:
+    return figure.update_layout(
+        template="plotly_white",
+        height=height,
+        margin={"l": 60, "r": 20, "t": 50, "b": 50},
+        legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+    )

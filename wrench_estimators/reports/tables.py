@@ -1,0 +1,61 @@
+"""Summaries as rows of text, for the terminal and the pages alike."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from wrench_estimators.model.calibration import Calibration
+
+_SCORE_ROWS = (
+    ("force_rms", "Force error, RMS", "{:.2f} N"),
+    ("moment_rms", "Moment error, RMS", "{:.3f} Nm"),
+    ("reference_rms", "Reference force, RMS", "{:.2f} N"),
+    ("gain", "Gain", "{:.3f}"),
+    ("coverage", "Force errors within 2 sigma, in motion", "{:.1%}"),
+    ("tau_ext_mean", "Mean external joint torque", "{:.3f} Nm"),
+    ("accepted", "Samples accepted", "{}"),
+    ("rejected", "Samples rejected as not finite", "{}"),
+    ("repeated", "Samples dropped for a repeated stamp", "{}"),
+    ("restarts", "Restarts after a gap or a jump back", "{}"),
+)
+
+
+class Table(NamedTuple):
+    """A heading, column names and rows, all plain text."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def score_table(title: str, summaries: Mapping[str, Mapping[str, Any]]) -> Table:
+    """One column for each method. Rows that no method fills are left out."""
+    rows = [
+        [label, *("" if s.get(key) is None else form.format(s[key]) for s in summaries.values())]
+        for key, label, form in _SCORE_ROWS
+        if any(summary.get(key) for summary in summaries.values())
+    ]
+    return Table(title, ["", *summaries], rows)
+
+
+def calibration_table(calibration: Calibration) -> Table:
+    """Each joint's held-out error, before and after."""
+    score = calibration.held_out
+    if score is None:
+        raise ValueError("this calibration has no score")
+    errors = zip(calibration.joints, score.uncalibrated_torque_rms, score.torque_rms, strict=True)
+    rows = [
+        [
+            joint.name,
+            f"{before:.3f} Nm",
+            f"{after:.3f} Nm",
+            f"{joint.torque_constant:.2f} Nm/A"
+            if joint.torque_constant
+            else f"{joint.torque_scale:.3f}",
+            "yes" if joint.excited else "NO",
+        ]
+        for joint, before, after in errors
+    ]
+    title = (
+        f"On {score.seconds:.0f} s of held-out data, the false force is {score.force_rms:.2f} N RMS"
+    )
+    return Table(title, ["Joint", "Error before", "Error after", "Gain", "Excited"], rows)
