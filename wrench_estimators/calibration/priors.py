@@ -16,8 +16,8 @@ POSITIVE_TERMS = ("viscous", "rotor_inertia")
 _BODY_SHAPE = np.array([1.0] + [0.15] * 3 + [0.03] * 6)
 _SMALLEST_MOMENTS = np.array([1e-6, 1e-6, 1e-6, 1e-2])
 # The last link may carry a tool that nobody declared: this share of the arm's mass.
-_UNDECLARED_TOOL = 0.05
-_TOOL_SHAPE = np.array([1.0] + [0.07] * 3 + [0.007] * 6)
+_UNDECLARED_TOOL = 0.1
+_TOOL_SHAPE = np.array([1.0] + [0.15] * 3 + [0.015] * 6)
 _FROZEN = 1e-6
 
 

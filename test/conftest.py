@@ -1,0 +1,18 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from wrench_estimators.nodes.processes import isolate_ros
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+isolate_ros()
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_folders(tmp_path_factory):
+    """Start from a cold kernel cache, and leave the user's alone."""
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_log"))

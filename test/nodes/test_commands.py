@@ -1,0 +1,119 @@
+"""``up``, ``replay`` and ``demo``, over real DDS."""
+
+import json
+import signal
+import subprocess
+from contextlib import contextmanager
+
+import numpy as np
+import polars as pl
+import pytest
+import real_recordings as real
+from nodes.dds import new_namespace, peer, wrench_of
+from sensor_msgs.msg import JointState
+from support import ROOT, exact_recording, needs_recordings, run_wrench, wrench_command
+
+from wrench_estimators import load_robot
+from wrench_estimators.drivers.joint_state import stamp_seconds
+from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.signals import WRENCH_AXES
+
+
+@contextmanager
+def started(*arguments):
+    process = subprocess.Popen(wrench_command(*arguments))
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(20)
+
+
+def short_table(folder, name):
+    robot, path = load_robot(name), folder / "run.csv"
+    write_recording(
+        path, exact_recording(robot, (0, 20, 0, 0, 0, 0), time=np.arange(50) / 50), robot
+    )
+    return path
+
+
+def assert_replay_equals_estimate(path, options, folder):
+    run_wrench("estimate", path, *options, "--out", folder / "offline.csv")
+    offline, namespace = pl.read_csv(folder / "offline.csv"), new_namespace()
+    with peer(namespace) as other, started("up", *options, "--namespace", namespace) as up:
+        other.says("no usable data")
+        with started("replay", path, *options[:2], "--namespace", namespace) as replay:
+            other.until(lambda: replay.poll() is not None)
+        assert replay.returncode == 0
+        other.until(lambda: len(other.received["wrench"]) == len(offline), 5)
+        assert ("compiled", "True") in [(v.key, v.value) for v in other.says("").values]
+        up.send_signal(signal.SIGINT)
+        assert up.wait(20) == 0
+    live = other.received["wrench"]
+    np.testing.assert_allclose([stamp_seconds(m.header.stamp) for m in live], offline["time"])
+    np.testing.assert_allclose([wrench_of(m) for m in live], offline[list(WRENCH_AXES)], atol=1e-9)
+
+
+@needs_recordings
+def test_the_real_ur5_replayed_into_the_node_equals_the_offline_estimate(tmp_path):
+    real.calibrated("ur5").calibration.save(tmp_path / "ur5.yaml")
+    options = ("--robot", "ur5", "--calibration", tmp_path / "ur5.yaml")
+    assert_replay_equals_estimate(real.FOLDER / "ur5/pushed_moving.csv", options, tmp_path)
+
+
+def test_a_negating_driver_and_a_config_file_give_the_offline_estimate_too(tmp_path):
+    config = ROOT / "config/wrench_estimator.yaml"
+    options = (
+        "--robot",
+        "iiwa14",
+        "--config",
+        config,
+        "--set",
+        "tcp=[0, 0, 0.1]",
+        "--tare",
+        "1e-1",
+    )
+    assert_replay_equals_estimate(short_table(tmp_path, "iiwa14"), options, tmp_path)
+
+
+def test_replay_loops_until_another_publisher_appears_and_will_not_start_beside_one(tmp_path):
+    namespace = new_namespace()
+    arguments = ("replay", short_table(tmp_path, "panda"), "--robot", "panda")
+    arguments += ("--namespace", namespace, "--loop", "--rate", "4")
+    with peer(namespace) as other, started(*arguments) as replay:
+        other.listen(JointState, "joint_states", "states")
+        other.until(lambda: len(other.received["states"]) > 120)
+        other.node.create_publisher(JointState, "joint_states", 1)
+        assert replay.wait(20) == 1
+        other.pause(0.3)
+        count = len(other.received["states"])
+        assert "something else publishes" in run_wrench(*arguments, status=1).stderr
+        other.pause(0.3)
+        assert len(other.received["states"]) == count
+
+
+def test_a_killed_up_takes_its_node_along():
+    namespace = new_namespace()
+    with (
+        peer(namespace) as other,
+        started("up", "--robot", "panda", "--namespace", namespace) as up,
+    ):
+        other.until(lambda: other.node.count_publishers("wrench_estimator/wrench"))
+        up.kill()
+        other.until(lambda: not other.node.count_publishers("wrench_estimator/wrench"), 10)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [(["--robot", "ur6"], "unknown robot"), (["--namespace", "a b"], "no ROS")],
+)
+def test_up_refuses_what_could_not_start(options, cause):
+    assert cause in run_wrench("up", *options, status=1).stderr
+
+
+def test_the_demo_finds_the_true_wrench(tmp_path):
+    summary = json.loads(run_wrench("demo", "--json", cwd=tmp_path).stdout)
+    assert summary["received"] > 0.95 * summary["sent"]
+    assert summary["force_rms"] < 0.12 * summary["reference_rms"]
+    assert summary["gain"] == pytest.approx(1, abs=0.05)
+    assert "reference" in (tmp_path / summary["report"]).read_text()

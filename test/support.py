@@ -1,0 +1,90 @@
+"""Helpers shared by the tests. The physics here is Pinocchio's, not the package's."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pinocchio as pin
+import pytest
+
+from wrench_estimators import Recording, calibrate, load_robot
+from wrench_estimators.simulation.imperfections import realistic
+from wrench_estimators.simulation.recording import record_scene
+from wrench_estimators.simulation.scenes import SCENES
+
+ROOT = Path(__file__).resolve().parents[1]
+RECORDINGS = Path(os.environ.get("WRENCH_RECORDINGS", ROOT / "../shared/recordings"))
+ODD_ARM = ROOT / "test/model/odd_arm.urdf"
+
+needs_recordings = pytest.mark.skipif(
+    not RECORDINGS.is_dir(), reason="set WRENCH_RECORDINGS to the folder of real recordings"
+)
+
+
+def exact_robot(name="panda", **options):
+    """A bundled arm that is known to have no friction and almost no noise."""
+    robot = load_robot(name, **options)
+    zero, small = [0.0] * robot.chain.size, [0.01] * robot.chain.size
+    exact = {"coulomb": zero, "viscous": zero, "rotor_inertia": zero, "noise": small}
+    return replace(robot, profile=robot.profile.model_copy(update={**exact, "gravity_error": 0.0}))
+
+
+def exact_recording(
+    robot, wrench=(0,) * 6, *, seconds=2.0, sway=0.3, start=0.0, point=(0, 0, 0), time=None,
+    pose=None, extra_mass=None,
+):  # fmt: skip
+    """A sway under ``wrench`` in root axes, at ``point`` in flange axes, from ``start`` on.
+
+    ``extra_mass`` is ``(kg, position)`` on the flange. The reference is in flange axes.
+    """
+    model = pin.buildModelFromUrdf(str(ROOT / "urdf" / f"{robot.name}.urdf"))
+    model.gravity = pin.Motion(robot.gravity, np.zeros(3))
+    frame = model.getFrameId(robot.chain.flange)
+    if extra_mass:
+        body = pin.Inertia(extra_mass[0], np.array(extra_mass[1], float), np.zeros((3, 3)))
+        model.appendBodyToJoint(model.nv, body, model.frames[frame].placement)
+    data = model.createData()
+    time = np.arange(0, seconds, 0.002) if time is None else time
+    rates = 1.0 + 0.3 * np.arange(model.nv)
+    phase = np.outer(time, rates) + np.arange(model.nv)
+    q = np.array(robot.profile.home if pose is None else pose) + sway * np.sin(phase)
+    dq, ddq = sway * rates * np.cos(phase), -sway * rates**2 * np.sin(phase)
+    torque, reference = np.empty_like(q), np.zeros((len(time), 6))
+    for row, stamp in enumerate(time):
+        torque[row] = pin.rnea(model, data, q[row], dq[row], ddq[row])
+        if stamp >= start:
+            jacobian = pin.computeFrameJacobian(model, data, q[row], frame, pin.LOCAL)
+            pin.framesForwardKinematics(model, data, q[row])
+            force, moment = np.reshape(wrench, (2, 3)) @ data.oMf[frame].rotation
+            reference[row] = np.r_[force, moment]
+            torque[row] -= jacobian.T @ np.r_[force, moment + np.cross(point, force)]
+    return Recording(time, q, dq, torque, reference=reference)
+
+
+@cache
+def simulated(name):
+    """An imperfect simulated arm, its free run, and the robot calibrated on that."""
+    nominal = load_robot(name)
+    flaws = realistic(nominal, seed=3)
+    free = record_scene(SCENES["free"], nominal, flaws)
+    robot = load_robot(name, calibrate(free, nominal))
+    return SimpleNamespace(nominal=nominal, flaws=flaws, free=free, robot=robot)
+
+
+def wrench_command(*arguments):
+    return [sys.executable, "-m", "wrench_estimators", *map(str, arguments)]
+
+
+def run_wrench(*arguments, status=0, **options):
+    """Run the real command, and check its exit status."""
+    result = subprocess.run(
+        wrench_command(*arguments), capture_output=True, text=True, timeout=300, **options
+    )
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
