@@ -1,9 +1,10 @@
 import re
 import runpy
 
-from support import ROOT
+from support import ROOT, simulated
 
 import wrench_estimators
+from wrench_estimators.recordings.writing import write_recording
 
 
 def test_the_parameter_reference_is_current():
@@ -22,3 +23,14 @@ def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch):
+    arm = simulated("ur5e")
+    write_recording(tmp_path / "free.mcap", arm.free[:8000], arm.nominal)
+    write_recording(tmp_path / "run.mcap", arm.free[9000:10000], arm.nominal)
+    monkeypatch.chdir(tmp_path)
+    (code,) = re.findall(r"```python(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.S)
+    names = {}
+    exec(code, names)
+    assert names["force"].tolist() == names["estimates"].wrench[-1, :3].tolist()

@@ -160,4 +160,4 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True, cwd=ROOT)
     assert "--payload MASS[,X,Y,Z]|FILE" in result.stdout
     assert "typer" in result.stderr
-    assert not [name for name in ("numpy", "pydantic", "casadi") if name in result.stderr]
+    assert not [name for name in ("numpy", "polars", "casadi") if name in result.stderr]

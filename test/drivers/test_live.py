@@ -34,7 +34,7 @@ def arm(robot=UR, **declared):
 def test_order_prefix_and_extra_joints_do_not_matter(order, prefix):
     names = np.array([prefix + name for name in (*UR.joint_names, "finger", "wheel")])
     position, effort = (np.r_[values, np.nan, np.nan][order] for values in (Q, HOLDING))
-    sample = arm().sample(message(names[order], position, position, effort))
+    sample = arm(effort="torque").sample(message(names[order], position, position, effort))
     np.testing.assert_array_equal([sample.q, sample.dq, sample.torque], [Q, Q, HOLDING])
 
 

@@ -1,6 +1,7 @@
 """Calibrating an arm: fit, cross-validate, and learn the noise from the held-out errors."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -66,8 +67,11 @@ def identify(
     for recording in recordings:
         check_stamps(recording, max_gap)
     robot = replace(robot, calibration=None)
-    estimator = make_estimator("bayesian", robot, max_gap=max_gap)
     builder = RowBuilder(robot, max_gap)
+    # The estimator that scores the fit may need seconds to compile, so that runs meanwhile.
+    pool = ThreadPoolExecutor(1)
+    estimator = pool.submit(make_estimator, "bayesian", robot, max_gap=max_gap)
+    pool.shutdown(wait=False)
     rows = builder.build(robot, recordings)
     progress(0.25)
 
@@ -84,7 +88,7 @@ def identify(
 
     # Friction grows with the gravity load, which a first fit gives better than the URDF does.
     typical = robot.noise**2
-    rows = builder.build(calibrated(fit_arm(rows, robot, prior), typical), recordings)
+    rows = builder.build(calibrated(fit_arm(rows, robot, prior), typical), recordings, rows)
     fits = []
     for fold in range(FOLDS):
         progress(0.45 + 0.08 * fold)
@@ -94,12 +98,12 @@ def identify(
 
     def held_out(variants: list[Fit], variances: Array) -> tuple[Array, Array]:
         robots = [calibrated(variant, variances) for variant in variants]
-        return false_load(estimator, robots, recordings, rows)
+        return false_load(estimator.result(), robots, recordings, rows)
 
     _, torque = held_out(fits, typical)
     checks.check_explained(torque, fit.gains * rows.effort, robot, source)
     # The final fit has seen more than any fold, so its error lies between theirs and its own.
-    both = np.concatenate([torque, held_out([fit] * FOLDS, typical)[1]])
+    both = np.concatenate([torque, held_out([fit], typical)[1]])
     variances = fit_noise(both, np.concatenate([rows.noise] * 2), typical, fit.coulomb)
     variances[~excited] = np.maximum(variances, typical)[~excited]
     if not excited.all():
@@ -107,7 +111,7 @@ def identify(
         variances[:, NOISE_TERMS.index("gravity")] = typical[:, NOISE_TERMS.index("gravity")]
     force, _ = held_out(fits, variances)
     nominal = Fit(prior.mean[: 10 * robot.chain.size].reshape(-1, 10), robot.terms, gains)
-    _, nominal_torque = held_out([nominal] * FOLDS, typical)
+    _, nominal_torque = held_out([nominal], typical)
     score = HeldOutScore(
         seconds=rows.seconds.sum(),
         force_rms=float(np.linalg.norm(_rms(force))),

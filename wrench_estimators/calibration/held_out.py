@@ -19,7 +19,7 @@ def false_load(
 
     Args:
         estimator: Any for this chain; it is given each robot in turn.
-        robots: For each fold, the arm as fitted without it.
+        robots: For each fold, the arm as fitted without it; or one arm for all.
         recordings: What ``rows`` were made from.
         rows: Where to look.
     """
@@ -27,7 +27,7 @@ def false_load(
     for fold, robot in enumerate(robots):
         estimator.use_robot(robot)
         for index, recording in enumerate(recordings):
-            bins = np.flatnonzero((rows.recording == index) & (rows.fold == fold))
+            bins = np.flatnonzero((rows.recording == index) & (rows.fold % len(robots) == fold))
             estimator.reset()
             for start in range(0, rows.last_row[bins].max(initial=-1) + 1, _CHUNK_ROWS):
                 estimates = estimator.run(recording[start : start + _CHUNK_ROWS], resume=True)

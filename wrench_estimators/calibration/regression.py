@@ -8,7 +8,7 @@ from wrench_estimators.calibration.noise_fit import fit_noise
 from wrench_estimators.calibration.physical import solve_physical
 from wrench_estimators.calibration.priors import Prior
 from wrench_estimators.calibration.regressors import Rows
-from wrench_estimators.model.friction import TERMS, slow_sliding_terms
+from wrench_estimators.model.friction import SLOW_SLIDING_TERMS, TERMS
 from wrench_estimators.model.noise import NOISE_TERMS
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
@@ -20,6 +20,8 @@ _REST_TIME_S = 20.0
 _STUCK = NOISE_TERMS.index("stuck")
 _STUDENT_DEGREES = 4.0
 _ROUNDS = 6
+# Neighbouring rows are smoothed into each other, so the noise shows as well in a few of them.
+_THIN = 4
 
 
 class Fit(NamedTuple):
@@ -32,7 +34,7 @@ class Fit(NamedTuple):
     @property
     def coulomb(self) -> Array:
         """Each joint's friction when it slides slowly, in Nm."""
-        return np.abs(self.terms @ slow_sliding_terms())
+        return np.abs(self.terms @ SLOW_SLIDING_TERMS)
 
 
 def fit_arm(rows: Rows, robot: Robot, prior: Prior) -> Fit:
@@ -44,7 +46,7 @@ def fit_arm(rows: Rows, robot: Robot, prior: Prior) -> Fit:
         rigid = rows.rigid @ (fit.inertias + robot.payload_inertias).ravel()
         residuals = rigid + np.einsum("bjk,jk->bj", rows.terms, fit.terms) - fit.gains * rows.effort
         if round_:
-            variances = fit_noise(residuals, rows.noise, typical, fit.coulomb)
+            variances = fit_noise(residuals[::_THIN], rows.noise[::_THIN], typical, fit.coulomb)
         variance = np.einsum("bjk,jk->bj", rows.noise, variances)
         stuck = rows.noise[..., _STUCK] * variances[:, _STUCK]
         weights = rows.seconds[:, None] / (_CORRELATION_TIME_S * variance + _REST_TIME_S * stuck)

@@ -1,11 +1,12 @@
 """From recordings to the rows of a regression, with both sides filtered alike."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import ndimage, sparse
 
 from wrench_estimators.estimators.arm_graph import ArmGraph, Status, arm_parameters, sample_rows
 from wrench_estimators.kernels.kernel import Kernel
@@ -20,7 +21,7 @@ _BIN_S = 0.02
 _MOST_BINS = 12_000
 _CHUNK_ROWS = 4000
 # Cuts off at 5 Hz with the usual bins, about where the estimators do.
-_SMOOTHING = signal.butter(2, 0.2)
+_SMOOTHING = np.hanning(9)[1:-1] / 4
 
 
 @dataclass(frozen=True)
@@ -70,14 +71,21 @@ class RowBuilder:
         )
         self._kernel, self._max_gap = Kernel(graph), max_gap
 
-    def build(self, robot: Robot, recordings: Sequence[Recording]) -> Rows:
-        """The rows of all recordings. ``robot`` gives the gravity load that friction grows with."""
+    def build(
+        self, robot: Robot, recordings: Sequence[Recording], earlier: Rows | None = None
+    ) -> Rows:
+        """The rows of all recordings. ``robot`` gives the gravity load that friction grows with.
+
+        The rigid-body part is slow and does not depend on that, so ``earlier`` rows lend theirs.
+        """
+        self._with_rigid = earlier is None
         self._kernel.set_parameters(arm_parameters(robot, self._max_gap))
         steps = (np.diff(recording.time) for recording in recordings)
         seconds = sum(float(step[(step > 0) & (step <= self._max_gap)].sum()) for step in steps)
         bin_s = max(_BIN_S, seconds / _MOST_BINS)
         parts = [self._one(robot, r, index, bin_s) for index, r in enumerate(recordings)]
-        return Rows(**{name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return Rows(**columns) if earlier is None else replace(earlier, **columns)
 
     def _one(self, robot: Robot, recording: Recording, index: int, bin_s: float) -> dict:
         self._kernel.state[:] = 0.0
@@ -87,8 +95,8 @@ class RowBuilder:
             for start in range(0, max(len(recording), 1), _CHUNK_ROWS)
         ]
         bins = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-        for name in ("rigid", "terms", "effort"):
-            bins[name] = signal.lfilter(*_SMOOTHING, bins[name], axis=0)
+        for name in bins.keys() & {"rigid", "terms", "effort"}:
+            bins[name] = ndimage.convolve1d(bins[name], _SMOOTHING, axis=0)
         count = len(bins["seconds"])
         bins["fold"] = np.arange(count) * FOLDS // max(count, 1)
         bins["recording"] = np.full(count, index)
@@ -111,13 +119,16 @@ class RowBuilder:
         starts = np.flatnonzero(np.diff(clock[rows] // bin_s, prepend=-1))
         ends = np.append(starts[1:], len(rows))[: len(starts)] - 1
         seconds = np.add.reduceat(dt, starts)
+        # Weighted by time, differences of velocity add up exactly, however uneven the stamps.
+        shares = dt / np.repeat(seconds, ends - starts + 1)
+        layout_of_bins = (shares, np.arange(len(rows)), np.append(starts, len(rows)))
+        averaging = sparse.csr_array(layout_of_bins, shape=(len(starts), len(rows)))
 
         def mean(values: Array) -> Array:
-            # Weighted by time, differences of velocity add up exactly, however uneven the stamps.
-            return (np.add.reduceat(values.T * dt, starts, axis=-1) / seconds).T
+            flat = values.reshape(len(rows), math.prod(values.shape[1:]))
+            return (averaging @ flat).reshape(len(starts), *values.shape[1:])
 
-        return {
-            "rigid": mean(robot.chain.regressors(q, dq, ddq, robot.gravity)),
+        bins = {
             "terms": mean(outputs[:, layout["terms"]]).reshape(-1, size, len(TERMS)),
             "effort": mean(effort[rows]),
             "noise": outputs[ends, layout["noise"]].reshape(-1, size, len(NOISE_TERMS)),
@@ -127,3 +138,6 @@ class RowBuilder:
             "age": age[rows[ends]],
             "last_row": first_row + rows[ends],
         }
+        if self._with_rigid:
+            bins["rigid"] = mean(robot.chain.regressors(q, dq, ddq, robot.gravity))
+        return bins

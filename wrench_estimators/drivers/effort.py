@@ -11,8 +11,8 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Schema, parameter
 from wrench_estimators.signals import Array, EffortMeaning, Recording
 
-# The candidates differ by a factor of ten or in sign, so this much slack confuses none.
-_SLACK = 3.0
+# The candidates differ by a factor of ten or in sign, so this much slack leaves a wide gap.
+_SLACK = 2.0
 _NOTICEABLE_NM = 0.5
 
 NO_EFFORT = "no effort data: the efforts are all zero or NaN; check that the driver publishes them"
@@ -74,7 +74,8 @@ class EffortReader:
         readings = np.flatnonzero(finite & ~zero)
         self.seen_effort = self.seen_effort or len(readings) > 0
         if self.meaning is None and len(readings):
-            self.meaning = self._decide(q[readings[0]], effort[readings[0]])
+            row = readings[0]
+            self.meaning = self._decide(q[row], None if dq is None else dq[row], effort[row])
         kind, sign = self.meaning or self._options[0]
         values = sign * effort
         if kind == "torque_without_gravity":
@@ -88,16 +89,16 @@ class EffortReader:
         if current is not None and self.robot.torque_constants is not None:
             torque = self.robot.torque_from_current(current)
         if torque is not None:
-            self.monitor.watch(self.robot, time, q, torque * self.robot.torque_scales)
+            self.monitor.watch(self.robot, time, q, dq, torque * self.robot.torque_scales)
         return Recording(time, q, dq, torque, current, effort=self.meaning, source=self._source)
 
-    def _decide(self, q: Array, effort: Array) -> EffortMeaning:
+    def _decide(self, q: Array, dq: Array | None, effort: Array) -> EffortMeaning:
         robot, misfits = self.robot, {}
         for option in self._options:
             scale = robot.torque_constants if option.kind == "current" else 1.0
             if scale is None or option.kind == "torque_without_gravity":
                 continue
-            ratio = gravity_ratio(robot, q, option.sign * scale * robot.torque_scales * effort)
+            ratio = gravity_ratio(robot, q, dq, option.sign * scale * robot.torque_scales * effort)
             if ratio is not None and 1 / _SLACK < ratio < _SLACK:
                 misfits[option] = abs(np.log(ratio))
         if misfits:

@@ -9,7 +9,8 @@ from wrench_estimators.signals import Array
 
 # Gravity tells something only where it is this many times the friction and the model's error.
 _TELLING = 1.5
-_PLAUSIBLE_RATIO = (0.55, 1.7)
+_WORTH_A_WARNING = 2.0
+_PLAUSIBLE_RATIO = (0.5, 1.7)
 _INTERVAL_S = 0.1
 _MEMORY_SAMPLES = 200
 _FEWEST_SAMPLES = 5
@@ -17,16 +18,21 @@ _FEWEST_SAMPLES = 5
 logger = logging.getLogger(__name__)
 
 
-def _against_gravity(robot: Robot, q: Array, torque: Array) -> tuple[float, float]:
+def _against_gravity(
+    robot: Robot, q: Array, dq: Array | None, torque: Array
+) -> tuple[float, float]:
     """``torque . g`` and ``g . g``, with each joint in units of what else it may carry."""
     doubt = np.add(robot.profile.coulomb, robot.profile.noise)
+    # Without a velocity, allow for a brisk one.
+    speed = np.abs(dq) if dq is not None and np.isfinite(dq).all() else 0.3
+    doubt += np.multiply(robot.profile.viscous, speed)
     gravity = robot.gravity_torque(q) / doubt
     return float(torque / doubt @ gravity), float(gravity @ gravity)
 
 
-def gravity_ratio(robot: Robot, q: Array, torque: Array) -> float | None:
+def gravity_ratio(robot: Robot, q: Array, dq: Array | None, torque: Array) -> float | None:
     """How many times its gravity torque the arm reports; None where gravity cannot tell."""
-    along, weight = _against_gravity(robot, q, torque)
+    along, weight = _against_gravity(robot, q, dq, torque)
     return along / weight if weight > _TELLING**2 else None
 
 
@@ -44,20 +50,21 @@ class GravityMonitor:
         self._last_slot = np.nan
         self._warned = False
 
-    def watch(self, robot: Robot, time: Array, q: Array, torque: Array) -> None:
+    def watch(self, robot: Robot, time: Array, q: Array, dq: Array | None, torque: Array) -> None:
         """Look at one sample in every tenth of a second."""
         slots = np.floor(time / _INTERVAL_S)
         for row in np.flatnonzero(slots != np.append(self._last_slot, slots[:-1])):
             self._last_slot = slots[row]
             if np.isfinite(q[row]).all() and np.isfinite(torque[row]).all():
                 self._sums *= 1 - 1 / _MEMORY_SAMPLES
-                self._sums += (*_against_gravity(robot, q[row], torque[row]), 1.0)
+                speed = None if dq is None else dq[row]
+                self._sums += (*_against_gravity(robot, q[row], speed, torque[row]), 1.0)
                 self._judge()
 
     def _judge(self) -> None:
         along, weight, count = self._sums
         self.problem = None
-        if count < _FEWEST_SAMPLES or weight < _TELLING**2 * count:
+        if count < _FEWEST_SAMPLES or weight < _WORTH_A_WARNING**2 * count:
             return
         if not _PLAUSIBLE_RATIO[0] < along / weight < _PLAUSIBLE_RATIO[1]:
             self.problem = (

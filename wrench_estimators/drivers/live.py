@@ -26,7 +26,9 @@ class LiveArm:
             return None
         q, dq, effort = values
         time = stamp_seconds(message.header.stamp)
-        row = self.efforts.convert(np.array([time]), q[None], None, effort[None])
+        row = self.efforts.convert(
+            np.array([time]), q[None], None if dq is None else dq[None], effort[None]
+        )
         torque = self.efforts.robot.measured_torque(row)[0]
         if not effort.any() and (not self.efforts.seen_effort or np.isnan(torque).any()):
             raise DataError(NO_EFFORT)

@@ -52,13 +52,16 @@ def joint_terms(q: Expr, dq: Expr, ddq: Expr, dahl: Expr, gravity_torque: Expr) 
     )
 
 
-def slow_sliding_terms() -> Array:
+def _slow_sliding_terms() -> Array:
     """The part of `joint_terms` that changes sign with the direction, at the Stribeck speed."""
     forth, back = (
         ca.evalf(joint_terms(ca.SX(0), way * _STRIBECK_SPEED_RAD_S, 0, way * ca.SX.ones(1, 3), 0))
         for way in (1, -1)
     )
     return (forth - back).full().ravel() / 2
+
+
+SLOW_SLIDING_TERMS = _slow_sliding_terms()
 
 
 def advance_dahl(dahl: Expr, travel: Expr) -> Expr:
