@@ -97,7 +97,8 @@ class Settings:
         general = validate(
             GeneralSettings, nest({n: values[n] for n in own if n in values}), source
         )
-        find_method(general.method)
+        if general.method not in METHODS:
+            raise ParameterError(f"{source}: {unknown_name('method', general.method, METHODS)}")
         settings = Settings(dict(values), general, config_file)
         for name, method in METHODS.items():
             validate(method.Parameters, settings.tuning(name), source)

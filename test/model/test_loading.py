@@ -103,3 +103,10 @@ def test_a_foreign_or_damaged_calibration_is_refused(tmp_path, robot, old, new, 
     path.write_text((STORED / "calibration_1.yaml").read_text().replace(old, new))
     with pytest.raises(WrenchError, match=cause):
         load_robot(robot, path)
+
+
+def test_a_payload_file_without_a_mass_is_no_empty_payload(tmp_path):
+    path = tmp_path / "payload.yaml"
+    path.write_text((STORED / "payload_1.yaml").read_text().replace("mass: 1.2", ""))
+    with pytest.raises(WrenchError, match="'mass' is missing"):
+        load_robot("ur5e", payload=path)

@@ -112,11 +112,13 @@ def identify(
     force, _ = held_out(fits, variances)
     nominal = Fit(prior.mean[: 10 * robot.chain.size].reshape(-1, 10), robot.terms, gains)
     _, nominal_torque = held_out([nominal], typical)
+    # At rest the error is stiction, which no calibration removes and which would hide the rest.
+    moving = np.where(excited, 1 - rows.noise[..., NOISE_TERMS.index("slow")], 1.0)
     score = HeldOutScore(
         seconds=rows.seconds.sum(),
         force_rms=float(np.linalg.norm(_rms(force))),
-        torque_rms=_rms(torque),
-        uncalibrated_torque_rms=_rms(nominal_torque),
+        torque_rms=_rms(torque, moving),
+        uncalibrated_torque_rms=_rms(nominal_torque, moving),
     )
     calibration = _record(robot, recordings, fit, variances, excited)
     calibration = calibration.model_copy(update={"held_out": score})
@@ -144,8 +146,8 @@ def _gain_spread(robot: Robot, from_currents: bool) -> float:
     return robot.profile.gravity_error / 2
 
 
-def _rms(values: Array) -> list[float]:
-    return np.sqrt((values**2).mean(axis=0)).tolist()
+def _rms(values: Array, weights: Array | None = None) -> list[float]:
+    return np.sqrt(np.average(values**2, axis=0, weights=weights)).tolist()
 
 
 def _record(

@@ -22,6 +22,8 @@ _MOST_BINS = 12_000
 _CHUNK_ROWS = 4000
 # Cuts off at 5 Hz with the usual bins, about where the estimators do.
 _SMOOTHING = np.hanning(9)[1:-1] / 4
+# It looks only backwards, as they do, so that its errors line up with the same noise terms.
+_TRAILING = -(len(_SMOOTHING) // 2)
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ class RowBuilder:
         ]
         bins = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
         for name in bins.keys() & {"rigid", "terms", "effort"}:
-            bins[name] = ndimage.convolve1d(bins[name], _SMOOTHING, axis=0)
+            bins[name] = ndimage.convolve1d(bins[name], _SMOOTHING, axis=0, origin=_TRAILING)
         count = len(bins["seconds"])
         bins["fold"] = np.arange(count) * FOLDS // max(count, 1)
         bins["recording"] = np.full(count, index)

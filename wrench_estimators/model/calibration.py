@@ -49,7 +49,7 @@ class HeldOutScore(Schema):
 
     Attributes:
         force_rms: Of the length of the false force, in N.
-        torque_rms: Of each joint's false torque, in Nm.
+        torque_rms: Of each joint's false torque while it moves, in Nm.
     """
 
     seconds: Number

@@ -68,7 +68,10 @@ def as_payload(value: PayloadLike) -> Payload:
     if value is None or isinstance(value, Payload):
         return value or Payload()
     if isinstance(value, str | os.PathLike):
-        return read_stored(Payload, Path(value), "payload", FORMAT_VERSION)
+        stored = read_stored(Payload, Path(value), "payload", FORMAT_VERSION)
+        if "mass" not in stored.model_fields_set:
+            raise ParameterError(f"{value}: 'mass' is missing")
+        return stored
     mass, *center = np.ravel(value).tolist() or [None]
     if len(center) not in (0, 3):
         raise ParameterError(f"payload: expected MASS or MASS,X,Y,Z, got {value}")

@@ -38,7 +38,7 @@ def score_table(title: str, summaries: Mapping[str, Mapping[str, Any]]) -> Table
 
 
 def calibration_table(calibration: Calibration) -> Table:
-    """Each joint's held-out error, before and after."""
+    """Each joint's held-out error in motion, before and after."""
     score = calibration.held_out
     if score is None:
         raise ValueError("this calibration has no score")
@@ -56,6 +56,7 @@ def calibration_table(calibration: Calibration) -> Table:
         for joint, before, after in errors
     ]
     title = (
-        f"On {score.seconds:.0f} s of held-out data, the false force is {score.force_rms:.2f} N RMS"
+        f"On {score.seconds:.0f} s of held-out data, the false force is "
+        f"{score.force_rms:.2f} N RMS. Each joint's error while it moves:"
     )
     return Table(title, ["Joint", "Error before", "Error after", "Gain", "Excited"], rows)
