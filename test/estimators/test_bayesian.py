@@ -71,8 +71,8 @@ def test_without_a_calibration_the_sigmas_are_wider_and_still_cover(name):
 
 def test_a_straight_elbow_loses_only_the_direction_along_the_arm():
     push = [Push(0.5, 9.0, (10, 0, 0, 0, 0, 0))]
-    # Upright: only the joints about the vertical, and the wrist, sway.
-    sway = (0.5, 0.0, 0.5, 0.0, 0.5, 0.3, 0.5)
+    # Nearly upright, with every joint but the elbow moving, so that stiction plays no part.
+    sway = (0.5, 0.1, 0.5, 0.0, 0.5, 0.3, 0.5)
     results = {}
     for elbow in (-1.4, 0.0):
         scene = Scene(4.0, sway, pushes=push, pose=(0, 0, 0, elbow, 0, 1.0, 0))
