@@ -47,12 +47,14 @@ setup(
             "ros-geometry-msgs",
             "ros-sensor-msgs",
             "ros-std-srvs",
+            "ros-visualization-msgs",
         ],
         "dev": ["hypothesis", "import-linter", "mypy", "pytest", "ruff", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [
             f"wrench = {NAME}.cli.main:main",
+            f"contact_detector = {NAME}.nodes.detector:main",
             f"wrench_estimator = {NAME}.nodes.estimator:main",
         ]
     },

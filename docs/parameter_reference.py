@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
+from wrench_estimators.detection.detector import DetectorParameters
 from wrench_estimators.estimators.base import EstimatorParameters
 from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.parameters import definitions
@@ -45,6 +46,7 @@ def render() -> str:
     groups = {"Arm, driver and node": dict(definitions(GeneralSettings)), "Every method": shared}
     for name, method in METHODS.items():
         groups[f"`{name}`"] = {k: f for k, f in definitions(method.Parameters) if k not in shared}
+    groups["Contact detection"] = dict(definitions(DetectorParameters))
     return INTRODUCTION + "".join(_table(title, fields) for title, fields in groups.items())
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
@@ -16,6 +17,7 @@ ARGUMENTS = {
     "config": "A ROS 2 parameter file with any other parameter.",
     "topic": "The driver's JointState topic; by default joint_states.",
     "namespace": "The node's namespace.",
+    "detect": "true also starts the contact detector.",
 }
 
 
@@ -23,7 +25,9 @@ def _nodes(context: LaunchContext) -> list[Node]:
     given = {name: context.launch_configurations[name] for name in ARGUMENTS}
     values = read_config(Path(given["config"])) if given["config"] else {}
     values |= {name: given[name] for name in ("robot", "calibration", "method") if given[name]}
-    plan = estimation_plan(Settings.check(values, "launch"), given["namespace"], given["topic"])
+    detect = IfCondition(given["detect"] or "false").evaluate(context)
+    settings = Settings.check(values, "launch")
+    plan = estimation_plan(settings, given["namespace"], given["topic"], detect)
     return [
         Node(
             package="wrench_estimators",

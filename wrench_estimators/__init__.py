@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wrench_estimators.calibration.arm import calibrate
+    from wrench_estimators.detection.detector import Contact, ContactDetector
     from wrench_estimators.errors import WrenchError
     from wrench_estimators.estimators.base import Estimator
     from wrench_estimators.estimators.registry import make_estimator
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Calibration",
+    "Contact",
+    "ContactDetector",
     "Estimate",
     "Estimates",
     "Estimator",
@@ -37,6 +40,8 @@ __all__ = [
 
 _MODULES = {
     "Calibration": "model.calibration",
+    "Contact": "detection.detector",
+    "ContactDetector": "detection.detector",
     "Estimate": "signals",
     "Estimates": "signals",
     "Estimator": "estimators.base",

@@ -1,6 +1,6 @@
 """The parameters that commands and nodes share, and what they build."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import model_validator
 from pydantic.fields import FieldInfo
 
+from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.estimators.base import Estimator
@@ -27,6 +28,8 @@ from wrench_estimators.parameters import (
 )
 
 NODE_NAME = "wrench_estimator"
+DETECTOR_NAME = "contact_detector"
+_DETECTOR_SHARES = ("robot", "tool_frame", "tcp", "max_gap", "autostart", "input_timeout")
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
@@ -68,7 +71,15 @@ def all_parameters() -> dict[str, FieldInfo]:
     found = dict(definitions(GeneralSettings))
     for method in METHODS.values():
         found.update(definitions(method.Parameters))
-    return found
+    return found | dict(definitions(DetectorParameters))
+
+
+def node_parameters(node: str) -> dict[str, FieldInfo]:
+    """Those of `all_parameters` that one node takes."""
+    own, known = DetectorParameters.model_fields, all_parameters()
+    if node == DETECTOR_NAME:
+        return {name: known[name] for name in (*_DETECTOR_SHARES, *own)}
+    return {name: field for name, field in known.items() if name not in own}
 
 
 def is_ros_parameter(name: str) -> bool:
@@ -102,6 +113,7 @@ class Settings:
         settings = Settings(dict(values), general, config_file)
         for name, method in METHODS.items():
             validate(method.Parameters, settings.tuning(name), source)
+        validate(DetectorParameters, settings._given(DetectorParameters.model_fields), source)
         return settings
 
     @property
@@ -119,8 +131,10 @@ class Settings:
 
     def tuning(self, method: str) -> dict[str, Any]:
         """The given parameters that ``method`` takes."""
-        fields = find_method(method).Parameters.model_fields
-        return {name: value for name, value in self.values.items() if name in fields}
+        return self._given(find_method(method).Parameters.model_fields)
+
+    def _given(self, names: Container[str]) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if name in names}
 
     def unused(self, methods: Sequence[str]) -> list[str]:
         """The given parameters that belong only to other methods."""
@@ -148,9 +162,13 @@ class Settings:
         method = method or self.general.method
         return make_estimator(method, robot, **self.tuning(method))
 
+    def make_detector(self, robot: Robot) -> ContactDetector:
+        """The contact detector."""
+        return ContactDetector(robot, **self._given(["max_gap", *DetectorParameters.model_fields]))
+
 
 def read_config(path: Path) -> dict[str, Any]:
-    """The estimator's parameters in a ROS 2 parameter file; wildcard sections come first."""
+    """The estimator's and the detector's own parameters in a ROS 2 parameter file."""
     sections: dict[str, dict[str, Any]] = {}
     for name, value in flatten(read_yaml(path)).items():
         node, marker, parameter_name = name.partition(".ros__parameters.")
@@ -163,9 +181,13 @@ def read_config(path: Path) -> dict[str, Any]:
     last_names = {node: node.replace(".", "/").rsplit("/", 1)[-1] for node in sections}
     shared = [node for node in sections if last_names[node] in ("*", "**")]
     own = [node for node in sections if last_names[node] == NODE_NAME]
-    if len(own) > 1 or (sections and not shared and not own):
+    detectors = [node for node in sections if last_names[node] == DETECTOR_NAME]
+    if max(len(own), len(detectors)) > 1 or (sections and not shared + own + detectors):
         raise ParameterError(
             f"{path}: expected one section for '{NODE_NAME}' or '/**', found {list(sections)}"
         )
     values = {name: value for node in shared + own for name, value in sections[node].items()}
+    for node in detectors:
+        # For the parameters that both nodes have, the estimator's section decides.
+        values = values | {n: v for n, v in sections[node].items() if n not in _DETECTOR_SHARES}
     return dict(Settings.check(values, str(path)).values)

@@ -20,6 +20,8 @@ Progress = Callable[[float], None]
 """Called with the fraction of a job that is done."""
 
 WRENCH_AXES = ("fx", "fy", "fz", "tx", "ty", "tz")
+EVIDENCE = ("q", "smooth", "smooth_bound", "fast", "fast_bound")
+"""The pose, then the external torque behind two filters, each with its contact-free bound."""
 
 
 def no_progress(fraction: float) -> None:
@@ -138,6 +140,11 @@ class Estimate:
     def sigma_tau_ext(self) -> Array | None:
         """One standard deviation of each external joint torque."""
         return self._field("sigma_tau_ext")
+
+    @property
+    def evidence(self) -> Array | None:
+        """What a contact detector reads: `EVIDENCE` for every joint; None if there is none."""
+        return self._field("evidence")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(time={self.time}, wrench={self.wrench})"

@@ -114,6 +114,23 @@ def test_evaluate_compares_methods_in_either_axes(work):
         assert methods["momentum_observer"]["coverage"] is None
 
 
+def test_detect_lists_the_push_and_keeps_a_links_name_as_text(work):
+    urdf = (ROOT / "urdf/ur5e.urdf").read_text().replace('"wrist_3_link"', '"=1+1"')
+    (work / "arm.urdf").write_text(urdf)
+    (work / "c.yaml").write_text("contact_detector:\n  ros__parameters: {sensitivity: 0.01}\n")
+    run_wrench("simulate", "pushed", "--robot", "ur5e", "--duration", 9, "--out", "long.csv")
+    command = ("detect", "long.csv", "--robot", "arm.urdf", *ARM[2:], "--out", "events.csv")
+    summary = json.loads(run_wrench(*command, "--json").stdout)
+    events = pl.read_csv("events.csv")
+    assert events.columns == ["start", "end", "kind", "link", "peak_force"]
+    assert len(events) == len(summary["contacts"])
+    start, end, kind, link, force = events.row(-1)
+    assert 7.0 < start < 7.4 < 8.1 < end < 8.6
+    assert (kind, link, force) == ("contact", "'=1+1", pytest.approx(43, rel=0.2))
+    run_wrench(*command, "--config", "c.yaml")
+    assert (work / "events.csv").read_text() == "start,end,kind,link,peak_force\n"
+
+
 def test_a_files_name_stays_text_in_the_report_and_the_terminal(work):
     name = "<img src=x>[red].csv"
     shutil.copy("pushed.csv", name)
@@ -142,6 +159,8 @@ def test_a_files_name_stays_text_in_the_report_and_the_terminal(work):
         ("evaluate pushed.csv --robot ur5e --tcp 0,0,x", "expected X,Y,Z"),
         ("evaluate pushed.csv --robot ur5e --config ur5e.yaml", "ros__parameters"),
         ("calibrate pushed.csv --robot ur5e --out ur5e.yaml", "s of usable samples"),
+        ("detect pushed.csv --robot ur5e --out e.csv --sensitivity 0", "sensitivity"),
+        ("detect pushed.csv --robot ur5e --out e.csv --method momentum_observer", "use bayesian"),
         ("simulate dance --out o.csv", "choose from: free, pushed"),
     ],
 )

@@ -22,6 +22,7 @@ def test_one_launch_line_starts_the_estimator():
         f"config:={config}",
         f"namespace:={namespace}",
         "topic:=arm/states",
+        "detect:=true",
     ]
     launch = subprocess.Popen(
         ["ros2", "launch", "wrench_estimators", "estimate.launch.py", *arguments]
@@ -29,6 +30,7 @@ def test_one_launch_line_starts_the_estimator():
     try:
         with peer(namespace) as other:
             other.says(f"no usable data on {namespace}/arm/states")
+            other.says("no usable data", node="contact_detector")
             assert other.state() == "active"
     finally:
         launch.send_signal(signal.SIGINT)

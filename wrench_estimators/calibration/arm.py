@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wrench_estimators.calibration import checks
 from wrench_estimators.calibration.held_out import false_load
-from wrench_estimators.calibration.noise_fit import fit_noise
+from wrench_estimators.calibration.noise_fit import fit_detection_noise, fit_noise
 from wrench_estimators.calibration.priors import make_prior
 from wrench_estimators.calibration.regression import Fit, fit_arm
 from wrench_estimators.calibration.regressors import FOLDS, RowBuilder
@@ -27,9 +27,10 @@ from wrench_estimators.model.friction import TERMS, JointTerms
 from wrench_estimators.model.inertia import to_centroidal
 from wrench_estimators.model.noise import NOISE_TERMS, JointNoise
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Progress, Recording, no_progress
+from wrench_estimators.signals import EVIDENCE, Array, Progress, Recording, no_progress
 
 _UNKNOWN_GAIN_SPREAD = 0.5
+_SMOOTH, _FAST = EVIDENCE.index("smooth"), EVIDENCE.index("fast")
 
 
 class Identification(NamedTuple):
@@ -100,10 +101,11 @@ def identify(
         robots = [calibrated(variant, variances) for variant in variants]
         return false_load(estimator.result(), robots, recordings, rows)
 
-    _, torque = held_out(fits, typical)
+    _, evidence = held_out(fits, typical)
+    torque = evidence[:, _SMOOTH]
     checks.check_explained(torque, fit.gains * rows.effort, robot, source)
     # The final fit has seen more than any fold, so its error lies between theirs and its own.
-    both = np.concatenate([torque, held_out([fit], typical)[1]])
+    both = np.concatenate([torque, held_out([fit], typical)[1][:, _SMOOTH]])
     variances = fit_noise(both, np.concatenate([rows.noise] * 2), typical, fit.coulomb)
     variances[~excited] = np.maximum(variances, typical)[~excited]
     if not excited.all():
@@ -111,7 +113,8 @@ def identify(
         variances[:, NOISE_TERMS.index("gravity")] = typical[:, NOISE_TERMS.index("gravity")]
     force, _ = held_out(fits, variances)
     nominal = Fit(prior.mean[: 10 * robot.chain.size].reshape(-1, 10), robot.terms, gains)
-    _, nominal_torque = held_out([nominal], typical)
+    nominal_torque = held_out([nominal], typical)[1][:, _SMOOTH]
+    detection = fit_detection_noise(torque, evidence[:, _FAST], rows.noise, variances)
     # At rest the error is stiction, which no calibration removes and which would hide the rest.
     moving = np.where(excited, 1 - rows.noise[..., NOISE_TERMS.index("slow")], 1.0)
     score = HeldOutScore(
@@ -121,7 +124,7 @@ def identify(
         uncalibrated_torque_rms=_rms(nominal_torque, moving),
     )
     calibration = _record(robot, recordings, fit, variances, excited)
-    calibration = calibration.model_copy(update={"held_out": score})
+    calibration = calibration.model_copy(update={"held_out": score, "detection": detection})
     progress(1.0)
     return Identification(calibration, np.cumsum(rows.seconds), torque, nominal_torque)
 
@@ -183,5 +186,6 @@ def _record(
         gravity=robot.gravity.tolist(),
         rise_time=robot.profile.rise_time,
         held_out=None,
+        detection=robot.profile.typical_detection_noise(),
         joints=joints,
     )

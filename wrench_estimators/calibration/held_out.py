@@ -7,7 +7,7 @@ import numpy as np
 from wrench_estimators.calibration.regressors import Rows
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.signals import EVIDENCE, Array, Recording
 
 _CHUNK_ROWS = 20_000
 
@@ -15,7 +15,7 @@ _CHUNK_ROWS = 20_000
 def false_load(
     estimator: Estimator, robots: Sequence[Robot], recordings: Sequence[Recording], rows: Rows
 ) -> tuple[Array, Array]:
-    """The force and the joint torques estimated at the end of each of ``rows``.
+    """The force, and the joints' `EVIDENCE`, estimated at the end of each of ``rows``.
 
     Args:
         estimator: Any for this chain; it is given each robot in turn.
@@ -23,7 +23,8 @@ def false_load(
         recordings: What ``rows`` were made from.
         rows: Where to look.
     """
-    force, torque = np.empty((len(rows), 3)), np.empty_like(rows.effort)
+    size = robots[0].chain.size
+    force, evidence = np.empty((len(rows), 3)), np.empty((len(rows), len(EVIDENCE), size))
     for fold, robot in enumerate(robots):
         estimator.use_robot(robot)
         for index, recording in enumerate(recordings):
@@ -33,8 +34,8 @@ def false_load(
                 estimates = estimator.run(recording[start : start + _CHUNK_ROWS], resume=True)
                 wanted = bins[np.isin(rows.last_row[bins], start + estimates.rows)]
                 found = np.searchsorted(start + estimates.rows, rows.last_row[wanted])
-                force[wanted], torque[wanted] = (
-                    estimates.wrench[found, :3],
-                    estimates.tau_ext[found],
+                force[wanted] = estimates.wrench[found, :3]
+                evidence[wanted] = np.asarray(estimates.evidence)[found].reshape(
+                    -1, len(EVIDENCE), size
                 )
-    return force, torque
+    return force, evidence

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
-from wrench_estimators.estimators.arm_graph import ArmGraph, Status, arm_parameters, sample_rows
+from wrench_estimators.estimators.arm_graph import ArmGraph, arm_parameters, sample_rows
+from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.friction import TERMS
 from wrench_estimators.model.noise import NOISE_TERMS, noise_terms

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from wrench_estimators.cli import calibrate, demo, estimate, evaluate, replay, simulate, up
+from wrench_estimators.cli import calibrate, demo, detect, estimate, evaluate, replay, simulate, up
 from wrench_estimators.errors import WrenchError
 
 _USAGE_ERROR = 2
@@ -22,6 +22,7 @@ for _command in (
     calibrate.calibrate,
     estimate.estimate,
     evaluate.evaluate,
+    detect.detect,
     simulate.simulate,
     up.up,
     replay.replay,

@@ -25,6 +25,7 @@ _SHARED = {
     "effort_sign": ("1|-1", "-1 where the driver negates effort."),
     "axes": ("tool|root", "Axes of the output; by default tool."),
     "tare": ("SECONDS", "The first seconds are contact-free: zero on them."),
+    "sensitivity": ("FACTOR", "Of contact detection; by default 1. 2 finds loads half as large."),
 }
 ARM = ("robot", "tool_frame", "tcp", "payload", "gravity")
 DRIVER = ("effort", "effort_sign")
@@ -85,7 +86,9 @@ def _merge(config: Path | None, assignments: list[str] | None, **given: str | No
         elif name in ("tcp", "gravity"):
             values[name] = _numbers(name, text)
         else:
-            values[name] = parse_yaml(text, name) if name in ("tare", "effort_sign") else text
+            values[name] = (
+                parse_yaml(text, name) if name in ("tare", "effort_sign", "sensitivity") else text
+            )
     for assignment in assignments or []:
         name, equals, text = assignment.partition("=")
         if not equals:

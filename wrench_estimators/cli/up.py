@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from wrench_estimators.settings import Settings
 
 
-@options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER)
+@options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER, "sensitivity")
 def up(
     settings: "Settings",
     topic: Annotated[
         str, typer.Option(metavar="NAME", help="The driver's JointState topic.")
     ] = "joint_states",
     namespace: options.Namespace = "",
+    detect: Annotated[bool, typer.Option("--detect", help="Also run contact_detector.")] = False,
 ) -> None:
     """Run the estimator node until Ctrl-C, without launch_ros."""
     from wrench_estimators.drivers.joint_state import JointPicker
@@ -27,7 +28,7 @@ def up(
     from wrench_estimators.nodes.processes import require_ros, running
 
     require_ros()
-    plan = estimation_plan(settings, namespace, topic)
+    plan = estimation_plan(settings, namespace, topic, detect)
     if settings.general.robot:
         # Fail here, rather than leave a node that cannot configure.
         JointPicker(settings.load_robot(), settings.general.joint_names)

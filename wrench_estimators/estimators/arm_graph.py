@@ -1,42 +1,25 @@
-"""The part of a step that every method on joint data shares: time, motion and the arm's model.
+"""The part of a step that every method on joint data shares: the motion and the arm's model."""
 
-Bad samples are handled inside the expression, so that a node, a file and a single step agree.
-"""
-
-from enum import IntEnum
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from wrench_estimators.errors import DataError
-from wrench_estimators.kernels.graph import Expr, StepGraph
+from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.model import friction, noise
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Recording
 
-# Beyond any arm's position, speed or torque. Such a value would ring in a filter for seconds.
-_ABSURD = 1e6
 # Derived velocity is smoothed over this time, or stamps that arrive in bursts would blow it up.
 _DERIVATIVE_TIME_S = 0.002
 
 
-class Status(IntEnum):
-    """What became of a sample; the first value of every output."""
-
-    REJECTED = 0
-    REPEATED = 1
-    STARTED = 2
-    RESTARTED = 3
-    CONTINUED = 4
-
-
-class ArmGraph(StepGraph):
+class ArmGraph(ClockedGraph):
     """A step on ``time, q, dq, torque``. Call `finish` once the method has been added.
 
     Attributes:
-        dt: Time since the last accepted sample; zero on a restart.
         ready: Whether enough samples in a row have come for ``ddq`` to be known.
         rate: ``1 / dt`` when ready, else zero.
         terms: The columns of `friction.joint_terms`.
@@ -47,48 +30,19 @@ class ArmGraph(StepGraph):
     def __init__(self, robot: Robot) -> None:
         super().__init__()
         self.chain, self.size = robot.chain, robot.chain.size
-        self.time = self.sample.symbol("time")
         self._derive = self.sample.symbol("derive_velocity")
         self.q = self.sample.symbol("q", self.size)
         self._measured_dq = self.sample.symbol("dq", self.size)
         self.torque = self.sample.symbol("torque", self.size)
-        self._add_clock()
+        self._add_readiness()
         self._add_motion()
         self._add_model()
 
-    def memory(self, name: str, rows: int = 1, columns: int = 1) -> Expr:
-        """A piece of the state that goes back to zero on a restart."""
-        return ca.if_else(self.restart, 0, self.state.symbol(name, rows, columns))
-
-    def finish(self, **outputs: Expr) -> None:
-        """Add the outputs, and leave the state untouched by a sample that is not accepted."""
-        joint_values = ca.vertcat(self.q, self._measured_dq, self.torque)
-        results = ca.vertcat(*(ca.vec(output) for output in outputs.values()))
-        # Every comparison with NaN is false.
-        finite = ca.logic_and(
-            ca.sumsqr(joint_values) < _ABSURD**2, ca.sumsqr(results) + self.time**2 < 1e300
-        )
-        accepted = ca.logic_and(finite, ca.logic_not(self._repeated))
-        status = ca.if_else(self._started, Status.CONTINUED - self.restart, int(Status.STARTED))
-        status = ca.if_else(accepted, status, finite * int(Status.REPEATED))
-        for name, previous in self.state.parts.items():
-            self.next_state[name] = ca.if_else(accepted, ca.vec(self.next_state[name]), previous)
-        tally = ca.vertcat(*(status == int(outcome) for outcome in Status))
-        self.next_state["counts"] = self.state.symbol("counts", len(Status)) + tally
-        for name, output in {"status": status, "time": self.time, **outputs}.items():
-            self.output.add(name, output)
-
-    def _add_clock(self) -> None:
-        self._started = self.state.symbol("started")
-        elapsed = self.time - self.state.symbol("time")
-        in_step = ca.logic_and(elapsed >= 0, elapsed <= self.parameters.symbol("max_gap"))
-        self._repeated = ca.logic_and(self._started, elapsed == 0)
-        self.restart = ca.logic_not(ca.logic_and(self._started, in_step))
-        self.dt = ca.if_else(self.restart, 0, elapsed)
+    def _add_readiness(self) -> None:
         self._in_a_row = self.memory("in_a_row")
         self.ready = ca.logic_and(self._in_a_row > self._derive, self.dt > 0)
         self.rate = ca.if_else(self.ready, 1 / self.dt, 0)
-        self.next_state.update(started=1, time=self.time, in_a_row=self._in_a_row + 1)
+        self.next_state["in_a_row"] = self._in_a_row + 1
 
     def _add_motion(self) -> None:
         self.previous_q = self.state.symbol("q", self.size)

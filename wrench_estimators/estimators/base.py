@@ -10,11 +10,11 @@ import numpy as np
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.estimators.arm_graph import (
     ArmGraph,
-    Status,
     arm_parameters,
     check_stamps,
     sample_rows,
 )
+from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.payload import PayloadLike

@@ -14,12 +14,10 @@ import casadi as ca
 
 from wrench_estimators.estimators.arm_graph import ArmGraph
 from wrench_estimators.estimators.base import Estimator, EstimatorParameters
-from wrench_estimators.estimators.low_pass import low_pass
+from wrench_estimators.estimators.external_torque import add_external_torque, noise_parameters
 from wrench_estimators.estimators.output_axes import root_to_output
-from wrench_estimators.estimators.residual import add_residual
-from wrench_estimators.kernels.algebra import symmetric, whiten
+from wrench_estimators.kernels.algebra import beyond, symmetric, whiten
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.model.noise import NOISE_TERMS, noise_terms
 from wrench_estimators.parameters import Number, parameter
 
 # How much the prior widens: along the last estimate, along recent ones, and in every direction.
@@ -28,8 +26,6 @@ _ALONG_RECENT = 0.7
 _ALL_ROUND = 0.02
 _WIDENS_FROM_SIGMAS = 1.0
 _CERTAIN_SIGMAS = 3.0
-# The filter's lag counts as an error only once a load stands this many sigmas out of the noise.
-_LAG_FROM_SIGMAS = 3.5
 
 
 class BayesianParameters(EstimatorParameters):
@@ -56,7 +52,7 @@ class Bayesian(Estimator):
     Parameters = BayesianParameters
 
     def _build(self, graph: ArmGraph, rotation: Expr, jacobian: Expr) -> None:
-        tau_ext, variance, lag, surprise = _filtered_residual(graph)
+        tau_ext, variance, lag, surprise, evidence = add_external_torque(graph)
         last, recent = graph.memory("wrench", 6), symmetric(graph.memory("recent", 6, 6))
         prior = _prior(graph, last, recent)
 
@@ -70,7 +66,7 @@ class Bayesian(Estimator):
         share = graph.dt / (graph.dt + graph.parameters.symbol("prior_memory"))
         # Residuals that noise explains must not widen the prior: in a weak direction the wider
         # prior would amplify them, and so widen itself further.
-        sure = wrench * _beyond(surprise, _WIDENS_FROM_SIGMAS)
+        sure = wrench * beyond(surprise, _WIDENS_FROM_SIGMAS)
         recent = symmetric(recent + share * (sure @ sure.T - recent))
         graph.next_state.update(wrench=sure, recent=recent)
         wrench = wrench * _unshrinking(jacobian.T @ wrench, tau_ext, variance)
@@ -80,47 +76,19 @@ class Bayesian(Estimator):
             covariance=symmetric(turn @ covariance @ turn.T),
             tau_ext=tau_ext,
             sigma_tau_ext=ca.sqrt(variance + lag**2),
+            evidence=evidence,
         )
 
     def _parameter_values(self) -> dict[str, Any]:
-        values, robot = super()._parameter_values(), self.robot
-        variances = robot.noise**2
-        # A faster filter than the one that the noise was measured behind lets more through.
-        measured_with = (robot.calibration or robot.profile).rise_time
-        variances[:, NOISE_TERMS.index("moving")] *= max(1.0, measured_with / values["rise_time"])
-        return {**values, "noise_variances": variances, "load_error": robot.profile.load_error}
-
-
-def _filtered_residual(graph: ArmGraph) -> tuple[Expr, Expr, Expr, Expr]:
-    """The external torque, its variance, the filter's lag, and the mean square in noise sigmas."""
-    symbol = graph.parameters.symbol
-    residual = add_residual(graph, graph.dynamics.torque(graph.dq, graph.ddq, graph.gravity))
-    # Filtering a constant alongside tells how far the filter has come since it started from zero.
-    signals = ca.vertcat(residual.torque, graph.ready)
-    filtered, lags = low_pass(graph, "tau_ext", signals, symbol("rise_time"))
-    tau_ext, lag, unseen = filtered[:-1], lags[:-1], ca.fabs(1 - filtered[-1])
-
-    weights = symbol("noise_variances", graph.size, len(NOISE_TERMS))
-    noise = ca.sum2(weights * noise_terms(graph.slow, residual.stuck, graph.gravity_torque))
-    surprise = ca.sum1(tau_ext**2 / noise) / graph.size
-    lag = lag * _beyond(surprise + ca.sum1(lag**2 / noise) / graph.size, _LAG_FROM_SIGMAS)
-    variance = noise + (symbol("load_error") * tau_ext) ** 2
-    # Without an acceleration yet, all that can be said is how far the torque is from gravity.
-    at_start = graph.gravity_torque - graph.torque
-    so_far = ca.if_else(graph.ready, residual.torque, at_start)
-    return tau_ext, variance, lag + unseen * (so_far - tau_ext), surprise
+        values = super()._parameter_values()
+        return {**values, **noise_parameters(self.robot, values["rise_time"])}
 
 
 def _unshrinking(explained: Expr, tau_ext: Expr, variance: Expr) -> Expr:
     """The factor that makes a load read true: where it is certain, the prior only aims it."""
     strength = ca.sum1(explained**2 / variance)
     shortfall = ca.sum1(explained * (tau_ext - explained) / variance)
-    return 1 + shortfall / (strength + 1e-30) * _beyond(strength, _CERTAIN_SIGMAS)
-
-
-def _beyond(mean_square: Expr, sigmas: float) -> Expr:
-    """A smooth switch from zero to one as ``mean_square`` passes ``sigmas`` squared."""
-    return mean_square**2 / (mean_square**2 + sigmas**4)
+    return 1 + shortfall / (strength + 1e-30) * beyond(strength, _CERTAIN_SIGMAS)
 
 
 def _prior(graph: ArmGraph, last: Expr, recent: Expr) -> Expr:

@@ -1,5 +1,6 @@
 """From measured torque to external torque, before any filter: friction removed, tare applied."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import casadi as ca
@@ -10,13 +11,25 @@ from wrench_estimators.model.friction import TERMS
 
 # Once a joint has moved this far, the stiction that a tare measured is gone.
 _TARE_REACH_RAD = 0.005
+# Within this distance in joint space, the model's error is still the one that it measured.
+_TARE_POSE_RAD = 0.03
 
 
 class Residual(NamedTuple):
-    """Unfiltered external torque, and how much of each joint's stiction is unknown in it."""
+    """Unfiltered external torque, and what a tare has done to it.
+
+    Attributes:
+        inertial: The part of ``torque`` that comes from velocity and acceleration alone.
+        stuck: How much of each joint's stiction is unknown.
+        tared_here: One while the arm is near where it was tared at rest, else zero.
+        tare_mean: Adds a named state: the mean of an expression over the tare's window.
+    """
 
     torque: Expr
+    inertial: Expr
     stuck: Expr
+    tared_here: Expr
+    tare_mean: Callable[[str, Expr], Expr]
 
 
 def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
@@ -45,7 +58,12 @@ def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
     # A tare at rest takes in that moment's stiction, which is an error in any other place. In
     # place it is not, but the doubt stays: any push shifts what the joint holds.
     in_place = stuck_then / (1 + ((graph.q - q_then) / _TARE_REACH_RAD) ** 2)
+    away = ca.sumsqr(graph.q - q_then) / _TARE_POSE_RAD**2
+    rotor = coefficients[:, TERMS.index("rotor_inertia")] * graph.ddq
     return Residual(
+        inertial=ca.if_else(graph.ready, rigid_body_torque - graph.gravity_torque + rotor, 0),
+        tared_here=ca.logic_and(remaining <= 0, ca.mmin(stuck_then) > 0.5) / (1 + away**2),
+        tare_mean=mean,
         torque=ca.if_else(graph.ready, untared - offset, 0),
         stuck=graph.stuck + stuck_then - in_place * graph.stuck,
     )

@@ -30,3 +30,8 @@ def symmetric(matrix: Expr) -> Expr:
 def fade(exponent: Expr) -> Expr:
     """``exp(-exponent)``, cut off before it underflows: denormal numbers are very slow."""
     return ca.exp(-ca.if_else(exponent > 40, 40, exponent))
+
+
+def beyond(mean_square: Expr, sigmas: float) -> Expr:
+    """A smooth switch from zero to one as ``mean_square`` passes ``sigmas`` squared."""
+    return mean_square**2 / (mean_square**2 + sigmas**4)

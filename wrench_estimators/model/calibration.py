@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 import yaml
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.files import PathLike, atomic_output
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.friction import JointTerms
-from wrench_estimators.model.noise import JointNoise
+from wrench_estimators.model.noise import DetectionNoise, JointNoise
 from wrench_estimators.model.profile import GENERIC
 from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, Vector6, read_stored
 from wrench_estimators.signals import Array, EffortKind
@@ -75,7 +75,14 @@ class Calibration(Schema):
     gravity: Vector3
     rise_time: Number = Field(gt=0)
     held_out: HeldOutScore | None
+    detection: DetectionNoise
     joints: list[JointCalibration]
+
+    @model_validator(mode="after")
+    def _one_for_each_joint(self) -> "Calibration":
+        if len(self.detection.fast) != len(self.joints):
+            raise ValueError("detection.fast needs one value for each joint")
+        return self
 
     @property
     def unexcited_joints(self) -> list[str]:

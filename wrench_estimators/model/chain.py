@@ -15,6 +15,7 @@ class Chain:
 
     Attributes:
         placements: Each joint's frame in the previous one's at zero position, 4 x 4.
+        link_names: The link that each joint moves directly.
         axes: Each joint's unit axis in its own frame.
         inertias: For each joint, the ten parameters of the body that it moves (see `inertia`).
         xml: The URDF, reduced to this chain.
@@ -35,6 +36,8 @@ class Chain:
         self._neutral = pin.neutral(model)
         self.joint_names: tuple[str, ...] = tuple(model.names)[1:]
         self.size = len(self.joint_names)
+        children = {joint.get("name"): joint.findall("child") for joint in element.iter("joint")}
+        self.link_names = tuple(children[name][0].attrib["link"] for name in self.joint_names)
         self.placements = np.array([p.homogeneous for p in model.jointPlacements][1:])
         self.inertias = np.array([body.toDynamicParameters() for body in model.inertias][1:])
         pin.computeJointJacobians(model, self._data, self._neutral)
@@ -71,6 +74,16 @@ class Chain:
             pin.forwardKinematics(self._model, self._data, self._configuration(positions))
             poses[row] = self._data.oMi[joint + 1].homogeneous
         return poses
+
+    def body_jacobians(self, q: Array, points: Array) -> Array:
+        """For each joint's body, the Jacobian of a point given in that joint's frame and axes."""
+        pin.computeJointJacobians(self._model, self._data, self._configuration(q))
+        jacobians = np.empty((self.size, 6, self.size))
+        for j, point in enumerate(points):
+            local = pin.getJointJacobian(self._model, self._data, j + 1, pin.LOCAL)
+            jacobians[j] = local.reshape(6, -1)
+            jacobians[j, :3] += np.cross(jacobians[j, 3:].T, point).T
+        return jacobians
 
     def regressors(self, q: Array, dq: Array, ddq: Array, gravity: Array) -> Array:
         """For each row, the matrix ``Y`` with ``rigid-body torque = Y inertias.ravel()``."""

@@ -1,5 +1,7 @@
 """How far a joint's filtered torque residual strays when nothing touches the arm."""
 
+from typing import Annotated
+
 import casadi as ca
 from pydantic import Field
 
@@ -9,6 +11,8 @@ from wrench_estimators.parameters import Number, Schema
 
 _SLOW_SPEED_RAD_S = 0.03
 STICKING_TIME_S = 0.3
+# Stiction cannot exceed the friction itself, so unlike other errors it has no long tail.
+STICTION_SIGMAS = 3.5
 
 
 class JointNoise(Schema):
@@ -25,6 +29,20 @@ class JointNoise(Schema):
     slow: Number = Field(ge=0)
     stuck: Number = Field(ge=0)
     gravity: Number = Field(ge=0)
+
+
+class DetectionNoise(Schema):
+    """What contact detection needs besides: real errors have far longer tails than a Gaussian.
+
+    Attributes:
+        fast: Each joint's ``moving`` noise behind the detector's fast filter, in Nm.
+        smooth_tail: How many sigmas the contact-free residual stays within.
+        fast_tail: The same behind the fast filter.
+    """
+
+    fast: list[Annotated[Number, Field(gt=0)]]
+    smooth_tail: Number = Field(gt=0)
+    fast_tail: Number = Field(gt=0)
 
 
 NOISE_TERMS = tuple(JointNoise.model_fields)

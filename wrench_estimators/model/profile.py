@@ -8,7 +8,7 @@ import numpy as np
 from wrench_estimators.files import read_yaml, share_folder
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.friction import JointTerms
-from wrench_estimators.model.noise import JointNoise
+from wrench_estimators.model.noise import DetectionNoise, JointNoise
 from wrench_estimators.parameters import Numbers, Schema, validate
 from wrench_estimators.signals import EffortMeaning
 
@@ -66,6 +66,10 @@ class ArmProfile(Schema):
             JointNoise(moving=noise, slow=0.4 * c, stuck=0.6 * c, gravity=self.gravity_error)
             for noise, c in zip(self.noise, self.coulomb, strict=True)
         ]
+
+    def typical_detection_noise(self) -> DetectionNoise:
+        """Generous, since a false alarm stops the arm."""
+        return DetectionNoise(fast=[2 * n for n in self.noise], smooth_tail=8.0, fast_tail=8.0)
 
 
 def bundled_arms() -> list[str]:

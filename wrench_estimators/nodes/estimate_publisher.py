@@ -19,6 +19,7 @@ _TOPICS = {
     "external_torque": JointState,
     "external_torque_sigma": JointState,
     "covariance": Float64MultiArray,
+    "evidence": Float64MultiArray,
 }
 _TF_PERIOD_S = 0.02
 
@@ -69,10 +70,10 @@ class EstimatePublisher:
                 state = JointState(name=names, effort=values.tolist())
                 state.header.stamp = stamp
                 self._publishers[topic].publish(state)
-        covariance = estimate.covariance
-        if covariance is not None and self._wanted("covariance"):
-            data = [float(estimate.time), *covariance.ravel().tolist()]
-            self._publishers["covariance"].publish(Float64MultiArray(data=data))
+        for topic, values in (("evidence", estimate.evidence), ("covariance", estimate.covariance)):
+            if values is not None and self._wanted(topic):
+                data = [float(estimate.time), *values.ravel().tolist()]
+                self._publishers[topic].publish(Float64MultiArray(data=data))
 
     def _wanted(self, topic: str) -> bool:
         return self._publishers[topic].get_subscription_count() > 0

@@ -5,20 +5,17 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from wrench_estimators.drivers.live import LiveArm
-from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.nodes.estimate_publisher import EstimatePublisher
 from wrench_estimators.nodes.managed import INPUT_QOS, Health, ManagedNode
 from wrench_estimators.nodes.spinning import run_node
-from wrench_estimators.settings import NODE_NAME, Settings, all_parameters
+from wrench_estimators.settings import NODE_NAME, Settings
 
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _TARE_S = 0.5
 _TROUBLE_SHOWN_S = 2.0
 
@@ -27,8 +24,7 @@ class EstimatorNode(ManagedNode):
     """Reads ``joint_states``; publishes the external wrench, or nothing and the reason."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(NODE_NAME, all_parameters(), **options)
-        self._description = ""
+        super().__init__(NODE_NAME, **options)
         self._estimator: Estimator
         self._arm: LiveArm
         self._outputs: EstimatePublisher | None = None
@@ -36,21 +32,11 @@ class EstimatorNode(ManagedNode):
         self._trouble, self._trouble_time = "", 0.0
         self._unusable = self._restarts = 0
         self._just_restarted = False
-        self.create_subscription(String, "robot_description", self._on_description, _LATCHED)
         self.create_service(Trigger, "~/tare", self._on_tare)
         self.create_service(Trigger, "~/reset", self._on_reset)
 
-    def waiting_for(self) -> str:
-        if self.parameter_values().get("robot") or self._description:
-            return ""
-        return f"{self.resolve_topic_name('robot_description')}, since no robot is named"
-
     def configure(self) -> None:
-        if missing := self.waiting_for():
-            raise ParameterError(f"nothing has come on {missing}")
-        settings = Settings.check(self.parameter_values(), self.get_name())
-        robot = settings.load_robot(self._description)
-        self.input_timeout = settings.general.input_timeout
+        settings, robot = self.load()
         self._estimator = settings.make_estimator(robot)
         self._arm = LiveArm(robot, settings.general, self.resolve_topic_name("joint_states"))
         self._outputs = EstimatePublisher(self, robot, self._estimator.parameters.axes)
@@ -74,13 +60,8 @@ class EstimatorNode(ManagedNode):
             self._outputs = None
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
-        # Only the changes are checked, so that two bad values can be corrected one by one.
-        Settings.check({n: v for n, v in changes.items() if v is not None}, self.get_name())
-        if self._outputs is None:
-            return
-        for name in changes:
-            if not name.startswith("payload."):
-                raise ParameterError(f"{name} is read on configure; clean the node up first")
+        if not all(name.startswith("payload.") for name in changes):
+            super().change_parameters(changes)
         values = {n: v for n, v in (self.parameter_values() | changes).items() if v is not None}
         self._estimator.set_payload(Settings.check(values, "payload").general.payload.resolve())
         self._arm.efforts.robot = self._estimator.robot
@@ -113,9 +94,6 @@ class EstimatorNode(ManagedNode):
             DiagnosticStatus.WARN if text else DiagnosticStatus.OK,
             text or "estimating",
         ), figures
-
-    def _on_description(self, message: String) -> None:
-        self._description = message.data
 
     def _on_state(self, message: JointState) -> None:
         if self.phase != "active" or self._outputs is None:

@@ -4,23 +4,25 @@ import logging
 import math
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from pydantic.fields import FieldInfo
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import String
 
-from wrench_estimators.errors import WrenchError, unknown_name
-from wrench_estimators.settings import is_ros_parameter
+from wrench_estimators.errors import ParameterError, WrenchError, unknown_name
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.settings import Settings, all_parameters, is_ros_parameter, node_parameters
 
 # Best effort matches every driver; reliable matches every consumer.
 INPUT_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT_QOS = QoSProfile(depth=20, reliability=ReliabilityPolicy.RELIABLE)
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _WATCHDOG_S = 0.05
 _DIAGNOSTICS_S = 0.5
@@ -31,14 +33,14 @@ Health = tuple[bytes, str]
 class ManagedNode(LifecycleNode):
     """A lifecycle node whose transitions fail with a reason instead of an exception.
 
-    A subclass overrides `configure`, `activate`, `deactivate`, `cleanup` and `health`, sets
-    ``input_timeout``, and calls `input_arrived` for each usable input.
+    A subclass overrides `configure`, `activate`, `deactivate`, `cleanup` and `health`, and calls
+    `input_arrived` for each usable input.
     """
 
-    def __init__(self, name: str, definitions: Mapping[str, FieldInfo], **options: Any) -> None:
+    def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.phase = "unconfigured"
-        self._definitions = definitions
+        self._definitions = definitions = node_parameters(name)
         self.input_timeout = 0.0
         self._failure = ""
         self._last_input = self._last_report = -math.inf
@@ -50,19 +52,34 @@ class ManagedNode(LifecycleNode):
         self.notes = [
             unknown_name("parameter", key, definitions).split(";")[0]
             for key in self._parameter_overrides
-            if key not in definitions and not is_ros_parameter(key)
+            if key not in all_parameters() and not is_ros_parameter(key)
         ]
         for note in self.notes:
             self.get_logger().warning(note)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT_QOS)
         self._wants_to_start = self.get_parameter("autostart").value is not False
-        # The watchdog must run while simulated time stands still.
-        self.create_timer(_WATCHDOG_S, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._description = ""
+        self.create_subscription(String, "robot_description", self._on_description, _LATCHED)
+        self.every(_WATCHDOG_S, self._watch)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Start a timer that also runs while simulated time stands still."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def waiting_for(self) -> str:
         """What must arrive before the node can configure itself; empty if nothing."""
-        return ""
+        if self.parameter_values().get("robot") or self._description:
+            return ""
+        return f"{self.resolve_topic_name('robot_description')}, since no robot is named"
+
+    def load(self) -> tuple[Settings, Robot]:
+        """The checked parameters and their arm, for `configure`."""
+        if missing := self.waiting_for():
+            raise ParameterError(f"nothing has come on {missing}")
+        settings = Settings.check(self.parameter_values(), self.get_name())
+        self.input_timeout = settings.general.input_timeout
+        return settings, settings.load_robot(self._description)
 
     def configure(self) -> None:
         """Build everything from `parameter_values`; raise `WrenchError` to fail."""
@@ -77,7 +94,8 @@ class ManagedNode(LifecycleNode):
         """Undo `configure`, also where it got only part of the way."""
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
-        """Check new values, and apply those that work while configured; raise to refuse."""
+        """Apply valid new values while configured, or raise to refuse them."""
+        raise ParameterError(f"{', '.join(changes)} is read on configure; clean the node up first")
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         """While active: the diagnostic level and message, and figures to go with them."""
@@ -119,6 +137,9 @@ class ManagedNode(LifecycleNode):
     def on_error(self, state: Any) -> Any:
         return self._transition(self._release, "unconfigured")
 
+    def _on_description(self, message: String) -> None:
+        self._description = message.data
+
     def _release(self) -> None:
         self.deactivate()
         self.cleanup()
@@ -139,7 +160,9 @@ class ManagedNode(LifecycleNode):
     def _on_set_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         changes = {p.name: _plain(p.value) for p in parameters if p.name in self._definitions}
         try:
-            if changes:
+            # Only the changes are checked, so that two bad values can be corrected one by one.
+            Settings.check({n: v for n, v in changes.items() if v is not None}, self.get_name())
+            if changes and self.phase != "unconfigured":
                 self.change_parameters(changes)
         except WrenchError as error:
             return SetParametersResult(successful=False, reason=str(error))

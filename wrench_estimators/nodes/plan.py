@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from wrench_estimators.detection.detector import NEEDS_UNCERTAINTY
 from wrench_estimators.errors import ParameterError
-from wrench_estimators.settings import NODE_NAME, Settings
+from wrench_estimators.settings import DETECTOR_NAME, NODE_NAME, Settings, node_parameters
 
 _TOKENS = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
 
@@ -29,18 +30,25 @@ def check_name(kind: str, name: str) -> str:
     return name
 
 
-def estimation_plan(settings: Settings, namespace: str = "", topic: str = "") -> list[NodePlan]:
-    """The estimator alone, reading ``topic`` if that is not ``joint_states``."""
+def estimation_plan(
+    settings: Settings, namespace: str = "", topic: str = "", detect: bool = False
+) -> list[NodePlan]:
+    """The estimator, reading ``topic`` if that is not ``joint_states``, and maybe the detector."""
+    namespace = "/" + check_name("namespace", namespace.strip("/"))
     # ROS has no null, and cannot tell the type of an empty list.
-    parameters = {name: v for name, v in settings.values.items() if v is not None and v != []}
-    node = NodePlan(
-        name=NODE_NAME,
-        module="wrench_estimators.nodes.estimator",
-        namespace="/" + check_name("namespace", namespace.strip("/")),
-        parameters={name: _one_type(value) for name, value in parameters.items()},
-        remappings={"joint_states": topic} if check_name("topic", topic) else {},
-    )
-    return [node]
+    given = {name: v for name, v in settings.values.items() if v is not None and v != []}
+
+    def node(name: str, module: str, remappings: dict[str, str]) -> NodePlan:
+        parameters = {key: _one_type(given[key]) for key in node_parameters(name) if key in given}
+        return NodePlan(name, f"{__package__}.{module}", namespace, parameters, remappings)
+
+    remappings = {"joint_states": topic} if check_name("topic", topic) else {}
+    plan = [node(NODE_NAME, "estimator", remappings)]
+    if detect:
+        if settings.general.method != "bayesian":
+            raise ParameterError(NEEDS_UNCERTAINTY)
+        plan.append(node(DETECTOR_NAME, "detector", {}))
+    return plan
 
 
 def _one_type(value: Any) -> Any:

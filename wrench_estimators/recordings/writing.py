@@ -1,12 +1,14 @@
 """Writing estimates and simulated recordings, whole or not at all."""
 
-from collections.abc import Callable, Iterator
+import csv
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from wrench_estimators.detection.detector import Contact
 from wrench_estimators.drivers.effort import as_published
 from wrench_estimators.errors import OutputError
 from wrench_estimators.files import atomic_output
@@ -60,6 +62,17 @@ def write_recording(path: Path, recording: Recording, robot: Robot) -> None:
             )
             with _table_writer(scratch, suffix) as write:
                 write(table)
+
+
+def write_contacts(path: Path, contacts: Sequence[Contact]) -> None:
+    """Write one CSV row for each touch."""
+    with atomic_output(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(Contact._fields)
+        for contact in contacts:
+            # A spreadsheet would run a link's name that starts like a formula.
+            quote = "'" if contact.link.lstrip().startswith(("=", "+", "-", "@")) else ""
+            writer.writerow(contact._replace(link=quote + contact.link))
 
 
 def _table(*groups: tuple[list[str], Array | None]) -> pl.DataFrame:

@@ -1,6 +1,7 @@
 """A position-servoed arm in MuJoCo, and the sensors that report it."""
 
 import xml.etree.ElementTree as ET
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from wrench_estimators.errors import ModelError, WrenchError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Sample
 from wrench_estimators.simulation.imperfections import Imperfections
+from wrench_estimators.simulation.scenes import Touch
 
 try:
     import mujoco
@@ -47,8 +49,18 @@ class SimulatedArm:
         self._command = np.zeros(model.nv)
         self.wrench_in_tool = np.zeros(6)
 
-    def step(self, q_ref: Array, dq_ref: Array, ddq_ref: Array, wrench_in_root: Array) -> None:
-        """Advance by `TIME_STEP_S`, servoing to the set point while the tool point is pushed."""
+    def step(
+        self,
+        q_ref: Array,
+        dq_ref: Array,
+        ddq_ref: Array,
+        wrench_in_root: Array,
+        touches: Iterable[tuple[Touch, Array]] = (),
+    ) -> None:
+        """Advance by `TIME_STEP_S`, servoing to the set point.
+
+        The tool point bears ``wrench_in_root``, and each of ``touches`` its present force.
+        """
         model, data, flaws = self._model, self._data, self._flaws
         breakaway = 1 + flaws.breakaway * np.exp(-np.abs(data.qvel) / _BREAKAWAY_SPEED_RAD_S)
         carried = np.abs(data.qfrc_bias)
@@ -67,6 +79,10 @@ class SimulatedArm:
         point = self._tool.xpos + self._flange.xmat.reshape(3, 3) @ self._tcp
         mujoco.mj_applyFT(model, data, force, moment, point, self._tool.id, data.qfrc_applied)
         self.wrench_in_tool = (wrench_in_root.reshape(2, 3) @ self._tool.xmat.reshape(3, 3)).ravel()
+        for touch, force in touches:
+            body = data.body(touch.link)
+            point = body.xipos + body.xmat.reshape(3, 3) @ touch.offset
+            mujoco.mj_applyFT(model, data, force, np.zeros(3), point, body.id, data.qfrc_applied)
         mujoco.mj_step2(model, data)
 
     def sense(self, period: float) -> Sample:

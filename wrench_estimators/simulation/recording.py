@@ -1,5 +1,7 @@
 """Running a scene and recording it."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from wrench_estimators.errors import ParameterError
@@ -33,9 +35,14 @@ def record_scene(
     dq_ref = np.gradient(q_ref, TIME_STEP_S, axis=0)
     ddq_ref = np.gradient(dq_ref, TIME_STEP_S, axis=0)
     arm = SimulatedArm(robot, flaws, q_ref[0], seed + scene.path)
+    touches = defaultdict(list)
+    for touch in scene.touches:
+        during = np.flatnonzero((time > touch.start) & (time < touch.end))
+        for index, force in zip(during.tolist(), touch.forces(time[during]), strict=True):
+            touches[index].append((touch, force))
     rows = []
     for index, inputs in enumerate(zip(q_ref, dq_ref, ddq_ref, wrenches, strict=True)):
-        arm.step(*inputs)
+        arm.step(*inputs, touches.get(index, ()))
         if (index + 1) % round(steps) == 0:
             rows.append((*arm.sense(1 / rate), arm.wrench_in_tool))
         if index % 1000 == 0:

@@ -25,6 +25,25 @@ class Push:
 
 
 @dataclass(frozen=True)
+class Touch:
+    """A force in root axes on any link, at ``offset`` from its centre of mass, in its axes.
+
+    It rises and falls over ``ramp`` seconds: a few milliseconds make it a blow.
+    """
+
+    start: float
+    end: float
+    force: Sequence[float]
+    link: str
+    offset: Sequence[float]
+    ramp: float
+
+    def forces(self, time: Array) -> Array:
+        """The force at each time."""
+        return np.outer(_envelope(self, time), self.force)
+
+
+@dataclass(frozen=True)
 class Scene:
     """A smooth sway about a pose, with pushes.
 
@@ -41,6 +60,7 @@ class Scene:
     rests: Sequence[float] = (0.0,)
     pushes: Sequence[Push] = ()
     pose: Sequence[float] | None = None
+    touches: Sequence[Touch] = ()
 
     def set_points(self, robot: Robot, time: Array) -> Array:
         """Joint positions at evenly spaced times."""
@@ -61,9 +81,12 @@ class Scene:
         """The push at each time, in root axes."""
         total = np.zeros((len(time), 6))
         for push in self.pushes:
-            inside = np.minimum(time - push.start, push.end - time)
-            total += np.outer(_smooth_step(inside / max(push.ramp, 1e-9)), push.wrench)
+            total += np.outer(_envelope(push, time), push.wrench)
         return total
+
+
+def _envelope(load: Push | Touch, time: Array) -> Array:
+    return _smooth_step(np.minimum(time - load.start, load.end - time) / max(load.ramp, 1e-9))
 
 
 def _smooth_step(x: Array) -> Array:

@@ -4,8 +4,8 @@ import math
 
 import casadi as ca
 
-from wrench_estimators.estimators.arm_graph import ArmGraph
 from wrench_estimators.kernels.algebra import fade
+from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 
 # For the same rise time this passes half the gear ripple of a critically damped filter, at the
@@ -15,7 +15,7 @@ _RISE_TIMES_FREQUENCY = 2.83
 _FLUSH = 1e-20
 
 
-def low_pass(graph: ArmGraph, name: str, signal: Expr, rise_time: Expr) -> tuple[Expr, Expr]:
+def low_pass(graph: ClockedGraph, name: str, signal: Expr, rise_time: Expr) -> tuple[Expr, Expr]:
     """Filter ``signal``, starting from zero; a step reaches 90 % after ``rise_time``.
 
     Returns:

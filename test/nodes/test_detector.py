@@ -1,0 +1,121 @@
+import subprocess
+from contextlib import contextmanager
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from nodes.dds import new_namespace, peer
+from std_msgs.msg import Bool, Float64MultiArray, String
+from support import simulated, wrench_command
+from visualization_msgs.msg import MarkerArray
+
+from wrench_estimators import ContactDetector, make_estimator
+from wrench_estimators.nodes.plan import estimation_plan
+from wrench_estimators.nodes.processes import running
+from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.settings import Settings
+from wrench_estimators.simulation.recording import record_scene
+from wrench_estimators.simulation.scenes import Push, Scene, Touch
+
+NODE = {"node": "contact_detector"}
+SCENE = Scene(
+    3.0,
+    0.5,
+    pushes=[Push(1.0, 1.8, (0, 0, -30, 0, 0, 0))],
+    touches=[Touch(2.3, 2.33, (60, 60, 0), "panda_link4", (0, 0, 0.05), ramp=0.015)],
+)
+
+
+def struck_arm():
+    arm = simulated("panda")
+    return arm.robot, record_scene(SCENE, arm.nominal, arm.flaws, rate=125)
+
+
+@contextmanager
+def listening(namespace):
+    with peer(namespace) as other:
+        for kind, name in (
+            (String, "state"),
+            (Bool, "in_contact"),
+            (DiagnosticArray, "events"),
+            (MarkerArray, "markers"),
+        ):
+            other.listen(kind, f"contact_detector/{name}", name)
+        yield other
+
+
+def states(other):
+    seen = [message.data for message in other.received["state"]]
+    return [state for index, state in enumerate(seen) if index == 0 or state != seen[index - 1]]
+
+
+def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_path):
+    robot, recording = struck_arm()
+    robot.calibration.save(tmp_path / "panda.yaml")
+    values = {"robot": "panda", "calibration": str(tmp_path / "panda.yaml"), "input_timeout": 2}
+    namespace = new_namespace()
+    plan = estimation_plan(Settings.check(values, "test"), namespace, detect=True)
+    with running(plan) as (estimator, _), listening(namespace) as other:
+        other.until(lambda: len(other.received["state"]) > 5)
+        assert not other.trigger("reset", **NODE).success
+        assert (states(other), other.received["in_contact"]) == (["unknown"], [])
+        other.start_driver()
+        other.play(robot, recording[:-10])
+        other.until(lambda: len(other.received["events"]) == 5)
+        other.says("collision on panda_link4", **NODE)
+        assert states(other) == ["unknown", "free", "contact", "free", "contact", "collision"]
+        assert other.received["in_contact"][-1].data
+        other.until(lambda: other.received["markers"][-1].markers[-1].text.startswith("collision"))
+        assert other.received["markers"][-1].markers[0].header.frame_id == "panda_link4"
+
+        assert other.change("deactivate", **NODE)
+        assert other.change("activate", **NODE)
+        other.pause(0.5)
+        other.play(robot, recording[-10:])
+        other.until(lambda: states(other)[-2:] == ["unknown", "collision"])
+        assert other.trigger("reset", **NODE).success
+        other.until(lambda: states(other)[-1] == "free")
+
+        estimator.kill()
+        other.until(lambda: states(other)[-1] == "unknown")
+        other.pause(0.1)
+        counts = [len(other.received[name]) for name in ("state", "in_contact")]
+        other.until(lambda: len(other.received["state"]) > counts[0] + 5)
+        assert len(other.received["in_contact"]) == counts[1]
+
+    events = [message.status[0] for message in other.received["events"]]
+    assert [e.message for e in events] == ["contact", "ended", "contact", "collision", "ended"]
+    offline = ContactDetector(robot).update(make_estimator("bayesian", robot).run(recording))
+    for event, contact in zip((events[1], events[4]), offline, strict=True):
+        start, end, kind, link, force = (value.value for value in event.values)
+        assert (kind, link) == (contact.kind, contact.link)
+        expected = [contact.start, contact.end, contact.peak_force]
+        np.testing.assert_allclose([float(start), float(end), float(force)], expected)
+
+
+def test_unusable_evidence_never_reads_as_free():
+    namespace = new_namespace()
+    plan = estimation_plan(Settings.check({"robot": "panda"}, "test"), namespace, detect=True)
+    with running(plan[1:]), listening(namespace) as other:
+        source = other.node.create_publisher(Float64MultiArray, "wrench_estimator/evidence", 1)
+        other.until(lambda: source.get_subscription_count())
+        other.pause(0.5)
+        for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 35, "not finite")):
+            source.publish(Float64MultiArray(data=data))
+            other.says(reason, **NODE)
+        assert states(other) == ["unknown"]
+
+
+def test_up_detects_on_a_replay(tmp_path):
+    robot, recording = struck_arm()
+    write_recording(tmp_path / "run.csv", recording, robot)
+    common = ("--robot", "panda", "--namespace", namespace := new_namespace())
+    up = subprocess.Popen(wrench_command("up", *common, "--detect", "--sensitivity", "1.5"))
+    try:
+        with listening(namespace) as other:
+            other.until(lambda: other.received["state"])
+            other.says("no usable data")
+            subprocess.run(wrench_command("replay", tmp_path / "run.csv", *common), check=True)
+            other.until(lambda: "collision" in states(other))
+    finally:
+        up.terminate()
+        assert up.wait(20) == 0

@@ -1,0 +1,1 @@
+"""Whether there is contact, of which kind, and on which link."""

@@ -1,0 +1,133 @@
+"""Turning an estimator's evidence into contacts."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from wrench_estimators.detection.decision import decision_graph
+from wrench_estimators.detection.location import locate
+from wrench_estimators.errors import DataError
+from wrench_estimators.estimators.base import EstimatorParameters
+from wrench_estimators.kernels.clock import Status
+from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.parameters import Number, Schema, parameter, validate
+from wrench_estimators.signals import EVIDENCE, Array, Estimate
+
+Kind = Literal["contact", "collision"]
+NEEDS_UNCERTAINTY = "contact detection needs a method with an uncertainty: use bayesian"
+
+
+class DetectorParameters(Schema):
+    """Tuning of `ContactDetector`."""
+
+    sensitivity: Number = parameter(
+        1.0,
+        "",
+        "2 finds loads half as large, at the risk of false alarms; 0.5 needs twice the load.",
+        ge=0.01,
+        le=100,
+    )
+
+
+class Contact(NamedTuple):
+    """One touch: its times in s, and the link and force in N at its strongest."""
+
+    start: float
+    end: float
+    kind: Kind
+    link: str
+    peak_force: float
+
+
+@dataclass
+class _Ongoing:
+    start: float
+    end: float
+    kind: Kind = "contact"
+    level: float = -1.0
+    peak: Any = None
+
+
+class ContactDetector:
+    """Finds contacts in the estimates of `bayesian`. Nothing latches.
+
+    Args:
+        robot: The estimator's arm.
+        max_gap: A longer pause between two stamps, in s, ends a contact.
+        parameters: See `DetectorParameters`.
+    """
+
+    def __init__(self, robot: Robot, *, max_gap: float = 0.1, **parameters: Any) -> None:
+        self.robot = robot
+        tuning = validate(DetectorParameters, parameters, "detector")
+        max_gap = validate(EstimatorParameters, {"max_gap": max_gap}, "detector").max_gap
+        self._kernel = Kernel(decision_graph(robot.chain.size))
+        self._kernel.set_parameters({"max_gap": max_gap, **tuning.model_dump()})
+        self._ongoing: _Ongoing | None = None
+        self.accepted = 0
+
+    @property
+    def state(self) -> Literal["unknown", "free"] | Kind:
+        """As of the last accepted sample; ``unknown`` before the first."""
+        if self._ongoing:
+            return self._ongoing.kind
+        return "free" if self.accepted else "unknown"
+
+    @property
+    def contact(self) -> Contact | None:
+        """The touch that is going on, as far as it has come."""
+        ongoing = self._ongoing
+        if ongoing is None:
+            return None
+        q, torque, bound, *_ = ongoing.peak.reshape(len(EVIDENCE), -1)
+        link, force = locate(self.robot, q, torque, bound)
+        name = self.robot.chain.link_names[link]
+        return Contact(ongoing.start, ongoing.end, ongoing.kind, name, force)
+
+    def update(self, estimates: Estimate | None) -> list[Contact]:
+        """Take the result of an estimator's ``step`` or ``run``; return the touches that ended."""
+        if estimates is None:
+            return []
+        if estimates.evidence is None:
+            raise DataError(NEEDS_UNCERTAINTY)
+        time = np.atleast_1d(estimates.time)
+        return self.update_rows(np.column_stack([time, np.atleast_2d(estimates.evidence)]))
+
+    def update_rows(self, samples: Array) -> list[Contact]:
+        """Internal: `update`, from rows of time and evidence."""
+        if samples.shape[1] != self._kernel.sample.size:
+            raise DataError(f"the estimates are not of an arm of {self.robot.chain.size} joints")
+        outputs = self._kernel.run(samples)
+        accepted = outputs[:, 0] >= Status.STARTED
+        samples = samples[accepted]
+        status, time, level, loaded, contact, collision = outputs[accepted].T
+        self.accepted += len(samples)
+        restarts = status != Status.CONTINUED
+        starts = np.flatnonzero(restarts | (np.diff(contact, prepend=np.nan) != 0))
+        ended = []
+        for first, stop in zip(starts, [*starts[1:], len(time)], strict=False):
+            if restarts[first] or not contact[first]:
+                ended += self.finish()
+            if not contact[first]:
+                continue
+            rows = slice(first, stop)
+            ongoing = self._ongoing = self._ongoing or _Ongoing(float(time[first]), -np.inf)
+            ongoing.end = float(time[rows][loaded[rows] > 0].max(initial=ongoing.end))
+            if collision[rows].any():
+                ongoing.kind = "collision"
+            strongest = first + int(np.argmax(level[rows]))
+            if level[strongest] > ongoing.level:
+                ongoing.level, ongoing.peak = level[strongest], samples[strongest, 1:].copy()
+        return ended
+
+    def finish(self) -> list[Contact]:
+        """End the touch that is going on, as at the end of a recording, and return it."""
+        contact, self._ongoing = self.contact, None
+        return [contact] if contact else []
+
+    def reset(self) -> None:
+        """Become as new."""
+        self._kernel.state[:] = 0.0
+        self._ongoing, self.accepted = None, 0
