@@ -91,6 +91,18 @@ def test_jumps_in_time_and_bad_samples_give_no_false_contact(jump):
     assert trials.detect(arm.robot, recording) == []
 
 
+def test_a_standing_load_never_reads_as_free_after_a_start_or_a_gap():
+    robot = load_robot("panda")
+    recording = exact_recording(robot, (0, 0, -20, 0, 0, 0), seconds=1.0)
+    recording.time[250:] += 1.0
+    estimates, detector = make_estimator("bayesian", robot).run(recording), ContactDetector(robot)
+    states = set()
+    for row in range(len(estimates)):
+        detector.update(estimates[row])
+        states.add(detector.state)
+    assert (states, detector.state) == ({"unknown", "contact"}, "contact")
+
+
 def test_a_method_without_uncertainty_or_another_arm_is_refused():
     robot = load_robot("panda")
     recording = exact_recording(robot, seconds=0.1)

@@ -59,7 +59,7 @@ def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_
         assert not other.trigger("reset", **NODE).success
         assert (states(other), other.received["in_contact"]) == (["unknown"], [])
         other.start_driver()
-        other.play(robot, recording[:-10])
+        other.play(robot, recording[:-25])
         other.until(lambda: len(other.received["events"]) == 5)
         other.says("collision on panda_link4", **NODE)
         assert states(other) == ["unknown", "free", "contact", "free", "contact", "collision"]
@@ -70,8 +70,9 @@ def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_
         assert other.change("deactivate", **NODE)
         assert other.change("activate", **NODE)
         other.pause(0.5)
-        other.play(robot, recording[-10:])
+        other.play(robot, recording[-25:])
         other.until(lambda: states(other)[-2:] == ["unknown", "collision"])
+        other.pause(0.2)
         assert other.trigger("reset", **NODE).success
         other.until(lambda: states(other)[-1] == "free")
 

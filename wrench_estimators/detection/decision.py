@@ -54,6 +54,7 @@ def decision_graph(size: int) -> ClockedGraph:
     is_sharp = ca.logic_and(sharp_peak > _SHARP_LEVEL, sharp_peak > _SHARP_SHARE * change_peak)
     sharp_for = ca.if_else(is_sharp, graph.memory("sharp_for") + graph.dt, 0)
 
+    graph.next_state["age"] = graph.memory("age") + graph.dt
     graph.next_state.update(contact=contact, quiet_for=quiet_for, sharp_for=sharp_for)
     collision = ca.logic_and(contact, sharp_for > _VERDICT_TIME_S)
     graph.finish(level=smooth, loaded=loaded, contact=contact, collision=collision)

@@ -17,6 +17,8 @@ from wrench_estimators.signals import EVIDENCE, Array, Estimate
 
 Kind = Literal["contact", "collision"]
 NEEDS_UNCERTAINTY = "contact detection needs a method with an uncertainty: use bayesian"
+# After a start or a gap the estimate rises from zero, so a standing load would read as free.
+_SETTLING_S = 0.1
 
 
 class DetectorParameters(Schema):
@@ -70,10 +72,10 @@ class ContactDetector:
 
     @property
     def state(self) -> Literal["unknown", "free"] | Kind:
-        """As of the last accepted sample; ``unknown`` before the first."""
+        """As of the last accepted sample; ``unknown`` until the filters have settled."""
         if self._ongoing:
             return self._ongoing.kind
-        return "free" if self.accepted else "unknown"
+        return "free" if self._kernel.state_of("age")[0] > _SETTLING_S else "unknown"
 
     @property
     def contact(self) -> Contact | None:

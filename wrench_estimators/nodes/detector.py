@@ -113,7 +113,7 @@ class DetectorNode(ManagedNode):
             self._outputs["markers"].publish(marker_message(self._collision or present))
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if self.phase != "active" or self.input_is_stale:
+        if self.phase != "active" or self.input_is_stale or self._detector.state == "unknown":
             response.message = "the state is unknown, so a collision may still be going on"
         elif self._detector.state == "collision":
             response.message = "the arm is still in the contact that began as a collision"
