@@ -28,6 +28,12 @@ def no_progress(fraction: float) -> None:
     """Stand in where nobody watches."""
 
 
+def median_period(time: Array) -> float | None:
+    """The usual step between stamps that rise; None if none does."""
+    steps = np.diff(time[np.isfinite(time)])
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
+
+
 class EffortMeaning(NamedTuple):
     """What a driver's ``effort`` holds: ``sign * effort`` is of this ``kind``."""
 

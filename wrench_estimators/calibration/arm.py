@@ -16,6 +16,7 @@ from wrench_estimators.calibration.regression import Fit, fit_arm
 from wrench_estimators.calibration.regressors import FOLDS, RowBuilder
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.estimators.arm_graph import check_stamps
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.model.calibration import (
     Calibration,
@@ -43,7 +44,7 @@ class Identification(NamedTuple):
 
 
 def calibrate(
-    recordings: Recording | Iterable[Recording], robot: Robot, *, max_gap: float = 0.1
+    recordings: Recording | Iterable[Recording], robot: Robot, *, max_gap: float = DEFAULT_MAX_GAP_S
 ) -> Calibration:
     """Identify an arm from recordings in which nothing touches it.
 

@@ -81,20 +81,23 @@ class RowBuilder:
 
         The rigid-body part is slow and does not depend on that, so ``earlier`` rows lend theirs.
         """
-        self._with_rigid = earlier is None
         self._kernel.set_parameters(arm_parameters(robot, self._max_gap))
         steps = (np.diff(recording.time) for recording in recordings)
         seconds = sum(float(step[(step > 0) & (step <= self._max_gap)].sum()) for step in steps)
         bin_s = max(_BIN_S, seconds / _MOST_BINS)
-        parts = [self._one(robot, r, index, bin_s) for index, r in enumerate(recordings)]
+        parts = [
+            self._one(robot, r, index, bin_s, earlier is None) for index, r in enumerate(recordings)
+        ]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Rows(**columns) if earlier is None else replace(earlier, **columns)
 
-    def _one(self, robot: Robot, recording: Recording, index: int, bin_s: float) -> dict:
+    def _one(
+        self, robot: Robot, recording: Recording, index: int, bin_s: float, with_rigid: bool
+    ) -> dict:
         self._kernel.state[:] = 0.0
         self._age = 0.0
         chunks = [
-            self._bins(robot, recording[start : start + _CHUNK_ROWS], start, bin_s)
+            self._bins(robot, recording[start : start + _CHUNK_ROWS], start, bin_s, with_rigid)
             for start in range(0, max(len(recording), 1), _CHUNK_ROWS)
         ]
         bins = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
@@ -106,7 +109,9 @@ class RowBuilder:
         settled = bins.pop("age") > SETTLING_TIME_S
         return {name: values[settled] for name, values in bins.items()}
 
-    def _bins(self, robot: Robot, chunk: Recording, first_row: int, bin_s: float) -> dict:
+    def _bins(
+        self, robot: Robot, chunk: Recording, first_row: int, bin_s: float, with_rigid: bool
+    ) -> dict:
         size, layout = robot.chain.size, self._kernel.graph.output.layout
         effort = robot.measured_torque(chunk) if chunk.current is None else chunk.current
         outputs = self._kernel.run(sample_rows(chunk, effort))
@@ -141,6 +146,6 @@ class RowBuilder:
             "age": age[rows[ends]],
             "last_row": first_row + rows[ends],
         }
-        if self._with_rigid:
+        if with_rigid:
             bins["rigid"] = mean(robot.chain.regressors(q, dq, ddq, robot.gravity))
         return bins

@@ -26,7 +26,7 @@ def calibrate(
     from wrench_estimators.calibration.arm import identify
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary, progress_bar
-    from wrench_estimators.estimators.base import EstimatorParameters
+    from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
     from wrench_estimators.files import check_outputs
     from wrench_estimators.reports.tables import calibration_table
     from wrench_estimators.signals import Recording
@@ -40,7 +40,7 @@ def calibrate(
         Recording.concatenate(list(estimation.chunks_of(path, robot, settings, topic=topic)))
         for path in inputs
     ]
-    max_gap = float(settings.values.get("max_gap", EstimatorParameters().max_gap))
+    max_gap = float(settings.values.get("max_gap", DEFAULT_MAX_GAP_S))
     with progress_bar("fitting") as progress:
         calibration, seconds, after, before = identify(recordings, robot, max_gap, progress)
     calibration.save(out)

@@ -21,7 +21,7 @@ def demo(
     """Calibrate a simulated arm, push it, and estimate live over DDS."""
     from wrench_estimators.calibration.arm import identify
     from wrench_estimators.cli import console, estimation
-    from wrench_estimators.estimators.base import EstimatorParameters
+    from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
     from wrench_estimators.nodes.processes import isolate_ros, require_ros
     from wrench_estimators.recordings.writing import write_recording
     from wrench_estimators.reports.tables import calibration_table, score_table
@@ -49,8 +49,7 @@ def demo(
 
     logger.info("2/3 Calibrating on the free motion")
     with console.progress_bar("fitting") as progress:
-        max_gap = EstimatorParameters().max_gap
-        calibration = identify(recordings["free"], arm, max_gap, progress).calibration
+        calibration = identify(recordings["free"], arm, DEFAULT_MAX_GAP_S, progress).calibration
     calibration.save(calibration_file)
 
     logger.info("3/3 Sending the pushed run to the wrench_estimator node, in real time")

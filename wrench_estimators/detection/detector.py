@@ -8,7 +8,7 @@ import numpy as np
 from wrench_estimators.detection.decision import decision_graph
 from wrench_estimators.detection.location import locate
 from wrench_estimators.errors import DataError
-from wrench_estimators.estimators.base import EstimatorParameters
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, EstimatorParameters
 from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.robot import Robot
@@ -61,7 +61,9 @@ class ContactDetector:
         parameters: See `DetectorParameters`.
     """
 
-    def __init__(self, robot: Robot, *, max_gap: float = 0.1, **parameters: Any) -> None:
+    def __init__(
+        self, robot: Robot, *, max_gap: float = DEFAULT_MAX_GAP_S, **parameters: Any
+    ) -> None:
         self.robot = robot
         tuning = validate(DetectorParameters, parameters, "detector")
         max_gap = validate(EstimatorParameters, {"max_gap": max_gap}, "detector").max_gap

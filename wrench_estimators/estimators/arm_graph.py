@@ -10,7 +10,7 @@ from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.model import friction, noise
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.signals import Array, Recording, median_period
 
 # Derived velocity is smoothed over this time, or stamps that arrive in bursts would blow it up.
 _DERIVATIVE_TIME_S = 0.002
@@ -97,12 +97,11 @@ def sample_rows(recording: Recording, torque: Array) -> Array:
 
 def check_stamps(recording: Recording, max_gap: float) -> None:
     """Refuse stamps on which a filter would never get going."""
-    steps = np.diff(recording.time[np.isfinite(recording.time)])
-    if len(steps) < 2:
+    if np.isfinite(recording.time).sum() < 3:
         return
-    if not (steps > 0).any():
+    period = median_period(recording.time)
+    if period is None:
         raise DataError(f"{recording.source}: the stamps never advance, so time is unknown")
-    period = np.median(steps[steps > 0])
     if period > max_gap:
         raise DataError(
             f"{recording.source}: samples are {period:g} s apart, more than max_gap "

@@ -22,6 +22,7 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
 from wrench_estimators.signals import Axes, Estimate, Estimates, Recording, SampleCounts
 
+DEFAULT_MAX_GAP_S = 0.1
 _CONTINUED = float(Status.CONTINUED)
 
 logger = logging.getLogger(__name__)
@@ -43,7 +44,11 @@ class EstimatorParameters(Schema):
         le=10,
     )
     max_gap: Number = parameter(
-        0.1, "s", "A longer pause between two stamps restarts the filter.", gt=0, le=10
+        DEFAULT_MAX_GAP_S,
+        "s",
+        "A longer pause between two stamps restarts the filter.",
+        gt=0,
+        le=10,
     )
     compile: bool = parameter(True, "", "Run native code. False: CasADi's interpreter.")
 

@@ -14,7 +14,7 @@ from wrench_estimators.files import PathLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import validate
 from wrench_estimators.recordings import tables
-from wrench_estimators.signals import EffortMeaning, Progress, Recording, no_progress
+from wrench_estimators.signals import EffortMeaning, Progress, Recording, median_period, no_progress
 
 _BAG_SUFFIXES = (".bag", ".mcap", ".db3")
 _SLOWEST_GOOD_HZ = 50
@@ -114,8 +114,8 @@ def _check_radians(q: np.ndarray, robot: Robot, source: str) -> None:
 
 
 def _warn_if_slow(time: np.ndarray, source: str) -> None:
-    steps = np.diff(time[np.isfinite(time)])
-    if (steps > 0).any() and (rate := 1 / np.median(steps[steps > 0])) < _SLOWEST_GOOD_HZ:
+    period = median_period(time)
+    if period is not None and (rate := 1 / period) < _SLOWEST_GOOD_HZ:
         logger.warning(
             "%s: only %.3g samples a second, too few to follow acceleration well. Record the "
             "driver's full-rate topic (on a Franka: franka/joint_states)",
