@@ -47,6 +47,7 @@ setup(
             "ros-geometry-msgs",
             "ros-sensor-msgs",
             "ros-std-srvs",
+            "ros-trajectory-msgs",
             "ros-visualization-msgs",
         ],
         "dev": ["hypothesis", "import-linter", "mypy", "pytest", "ruff", "types-PyYAML"],
@@ -54,6 +55,9 @@ setup(
     entry_points={
         "console_scripts": [
             f"wrench = {NAME}.cli.main:main",
+            f"arm_simulator = {NAME}.nodes.simulator:main",
+            f"cartesian_admittance = {NAME}.nodes.admittance:main",
+            f"cartesian_impedance = {NAME}.nodes.impedance:main",
             f"contact_detector = {NAME}.nodes.detector:main",
             f"wrench_estimator = {NAME}.nodes.estimator:main",
         ]

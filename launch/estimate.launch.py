@@ -7,7 +7,7 @@ from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from wrench_estimators.nodes.plan import estimation_plan
+from wrench_estimators.nodes.plan import make_plan
 from wrench_estimators.settings import Settings, read_config
 
 ARGUMENTS = {
@@ -27,7 +27,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
     values |= {name: given[name] for name in ("robot", "calibration", "method") if given[name]}
     detect = IfCondition(given["detect"] or "false").evaluate(context)
     settings = Settings.check(values, "launch")
-    plan = estimation_plan(settings, given["namespace"], given["topic"], detect)
+    plan = make_plan(settings, given["namespace"], given["topic"], detect)
     return [
         Node(
             package="wrench_estimators",

@@ -1,5 +1,6 @@
 """One definition for each parameter: its check, ROS declaration and manual entry follow from it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -40,6 +41,13 @@ SchemaT = TypeVar("SchemaT", bound=Schema)
 def parameter(default: Any, unit: str, description: str, **bounds: Any) -> Any:
     """Define a parameter; ``bounds`` are pydantic's ``ge``, ``gt`` and ``le``."""
     return Field(default, description=description, json_schema_extra={"unit": unit}, **bounds)
+
+
+def check_ros_name(kind: str, name: str) -> str:
+    """Refuse what ROS would not take as a topic or namespace; empty means the default."""
+    if name and not re.fullmatch(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", name, re.ASCII):
+        raise ParameterError(f"{kind}: '{name}' is no ROS name; use letters, digits, _ and /")
+    return name
 
 
 def definitions(schema: type[Schema], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:

@@ -2,12 +2,21 @@
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from pydantic import model_validator
 from pydantic.fields import FieldInfo
 
+from wrench_estimators.control.admittance import Admittance
+from wrench_estimators.control.impedance import Impedance
+from wrench_estimators.control.law import Law
+from wrench_estimators.control.parameters import (
+    AdmittanceParameters,
+    ControlParameters,
+    ImpedanceParameters,
+)
 from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.errors import ParameterError, unknown_name
@@ -20,16 +29,32 @@ from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import (
     Number,
+    Schema,
+    SchemaT,
     definitions,
     flatten,
     nest,
     parameter,
     validate,
 )
+from wrench_estimators.simulation.parameters import SimulatorParameters
 
 NODE_NAME = "wrench_estimator"
 DETECTOR_NAME = "contact_detector"
-_DETECTOR_SHARES = ("robot", "tool_frame", "tcp", "max_gap", "autostart", "input_timeout")
+ADMITTANCE_NAME = "cartesian_admittance"
+IMPEDANCE_NAME = "cartesian_impedance"
+SIMULATOR_NAME = "arm_simulator"
+CONTROLLER_NAMES = {Admittance.name: ADMITTANCE_NAME, Impedance.name: IMPEDANCE_NAME}
+LAWS: dict[str, type[Law]] = {Admittance.name: Admittance, Impedance.name: Impedance}
+_ARM = ("robot", "tool_frame", "tcp", "autostart")
+_CONTROLLED_ARM = (*_ARM, "calibration", "payload", "gravity", "joint_names")
+# For each node but the estimator: the names or groups that it shares with that, and its own.
+_NODES = {
+    DETECTOR_NAME: ((*_ARM, "max_gap", "input_timeout"), tuple(DetectorParameters.model_fields)),
+    ADMITTANCE_NAME: (_CONTROLLED_ARM, ("control", "admittance")),
+    IMPEDANCE_NAME: (_CONTROLLED_ARM, ("control", "impedance")),
+    SIMULATOR_NAME: ((*_ARM, "payload", "gravity"), ("simulator",)),
+}
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
@@ -60,10 +85,21 @@ class GeneralSettings(DriverParameters, Mounting):
     calibration: str = parameter("", "", "A file from `wrench calibrate`.")
     method: str = parameter("bayesian", "", "`bayesian` or `momentum_observer`.")
     payload: PayloadSettings = PayloadSettings()
-    autostart: bool = parameter(True, "", "The node configures and activates itself.")
-    input_timeout: Number = parameter(
-        0.2, "s", "The node reports its input as stale after this long.", gt=0
+    autostart: bool = parameter(
+        True, "", "The node configures and activates itself. For a controller the default is false."
     )
+    input_timeout: Number = parameter(
+        0.2, "s", "Estimator and detector report their input as stale after this long.", gt=0
+    )
+
+
+class Groups(Schema):
+    """The parameters of the controllers and the simulator, each under its prefix."""
+
+    control: ControlParameters = ControlParameters()
+    admittance: AdmittanceParameters = AdmittanceParameters()
+    impedance: ImpedanceParameters = ImpedanceParameters()
+    simulator: SimulatorParameters = SimulatorParameters()
 
 
 def all_parameters() -> dict[str, FieldInfo]:
@@ -71,20 +107,25 @@ def all_parameters() -> dict[str, FieldInfo]:
     found = dict(definitions(GeneralSettings))
     for method in METHODS.values():
         found.update(definitions(method.Parameters))
-    return found | dict(definitions(DetectorParameters))
+    return found | dict(definitions(DetectorParameters)) | dict(definitions(Groups))
 
 
 def node_parameters(node: str) -> dict[str, FieldInfo]:
     """Those of `all_parameters` that one node takes."""
-    own, known = DetectorParameters.model_fields, all_parameters()
-    if node == DETECTOR_NAME:
-        return {name: known[name] for name in (*_DETECTOR_SHARES, *own)}
-    return {name: field for name, field in known.items() if name not in own}
+    known = all_parameters()
+    if node in _NODES:
+        return {name: known[name] for name in known if _group(name) in chain(*_NODES[node])}
+    others = {group for _, own in _NODES.values() for group in own}
+    return {name: field for name, field in known.items() if _group(name) not in others}
+
+
+def _group(name: str) -> str:
+    return name.split(".")[0]
 
 
 def is_ros_parameter(name: str) -> bool:
     """Whether every ROS node has this parameter."""
-    return name.split(".")[0] in _ROS_OWN
+    return _group(name) in _ROS_OWN
 
 
 @dataclass(frozen=True)
@@ -93,6 +134,7 @@ class Settings:
 
     values: Mapping[str, Any]
     general: GeneralSettings
+    groups: Groups
     config_file: Path | None = None
 
     @staticmethod
@@ -104,16 +146,18 @@ class Settings:
         for name in values:
             if name not in known:
                 raise ParameterError(f"{source}: {unknown_name('parameter', name, known)}")
-        own = dict(definitions(GeneralSettings))
-        general = validate(
-            GeneralSettings, nest({n: values[n] for n in own if n in values}), source
-        )
+
+        def part(schema: type[SchemaT]) -> SchemaT:
+            given = {name: values[name] for name, _ in definitions(schema) if name in values}
+            return validate(schema, nest(given), source)
+
+        general = part(GeneralSettings)
         if general.method not in METHODS:
             raise ParameterError(f"{source}: {unknown_name('method', general.method, METHODS)}")
-        settings = Settings(dict(values), general, config_file)
-        for name, method in METHODS.items():
-            validate(method.Parameters, settings.tuning(name), source)
-        validate(DetectorParameters, settings._given(DetectorParameters.model_fields), source)
+        settings = Settings(dict(values), general, part(Groups), config_file)
+        part(DetectorParameters)
+        for method in METHODS.values():
+            part(method.Parameters)
         return settings
 
     @property
@@ -166,9 +210,13 @@ class Settings:
         """The contact detector."""
         return ContactDetector(robot, **self._given(["max_gap", *DetectorParameters.model_fields]))
 
+    def make_law(self, name: str, robot: Robot) -> Law:
+        """One of `LAWS`."""
+        return LAWS[name](robot, self.groups.control, getattr(self.groups, name))
+
 
 def read_config(path: Path) -> dict[str, Any]:
-    """The estimator's and the detector's own parameters in a ROS 2 parameter file."""
+    """Our nodes' parameters in a ROS 2 parameter file."""
     sections: dict[str, dict[str, Any]] = {}
     for name, value in flatten(read_yaml(path)).items():
         node, marker, parameter_name = name.partition(".ros__parameters.")
@@ -181,13 +229,21 @@ def read_config(path: Path) -> dict[str, Any]:
     last_names = {node: node.replace(".", "/").rsplit("/", 1)[-1] for node in sections}
     shared = [node for node in sections if last_names[node] in ("*", "**")]
     own = [node for node in sections if last_names[node] == NODE_NAME]
-    detectors = [node for node in sections if last_names[node] == DETECTOR_NAME]
-    if max(len(own), len(detectors)) > 1 or (sections and not shared + own + detectors):
+    others = [node for node in sections if last_names[node] in _NODES]
+    named = [last_names[node] for node in own + others]
+    if len(set(named)) < len(named) or (sections and not shared + named):
         raise ParameterError(
             f"{path}: expected one section for '{NODE_NAME}' or '/**', found {list(sections)}"
         )
     values = {name: value for node in shared + own for name, value in sections[node].items()}
-    for node in detectors:
-        # For the parameters that both nodes have, the estimator's section decides.
-        values = values | {n: v for n, v in sections[node].items() if n not in _DETECTOR_SHARES}
+    given: dict[str, Any] = {}
+    for node in others:
+        for name, value in sections[node].items():
+            if given.setdefault(name, value) != value and _group(name) == "control":
+                raise ParameterError(f"{path}: the controllers differ in '{name}'; use two files")
+            # About the arm the estimator's section decides, and only its autostart counts here.
+            if _group(name) not in _NODES[last_names[node]][0]:
+                values[name] = value
+            elif name not in ("autostart", "input_timeout"):
+                values.setdefault(name, value)
     return dict(Settings.check(values, str(path)).values)

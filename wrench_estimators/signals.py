@@ -20,8 +20,9 @@ Progress = Callable[[float], None]
 """Called with the fraction of a job that is done."""
 
 WRENCH_AXES = ("fx", "fy", "fz", "tx", "ty", "tz")
-EVIDENCE = ("q", "smooth", "smooth_bound", "fast", "fast_bound")
-"""The pose, then the external torque behind two filters, each with its contact-free bound."""
+EVIDENCE = ("q", "smooth", "smooth_bound", "fast", "fast_bound", "jolt")
+"""The pose, then the external torque behind two filters, each with its contact-free bound.
+``jolt`` is ``fast`` with less of the arm's own jerks in it."""
 
 
 def no_progress(fraction: float) -> None:

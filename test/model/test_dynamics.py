@@ -16,11 +16,13 @@ def symbolic(robot):
     q, dq, ddq = (ca.SX.sym(name, robot.chain.size) for name in "qva")
     dynamics = Dynamics(robot.chain, q, ca.SX(robot.inertias.T))
     joint, pose = robot.tool_in_joint
+    tool = dynamics.tool(joint, ca.SX(pose[:3]))
     outputs = [
         dynamics.torque(dq, ddq, ca.SX(robot.gravity)),
         ca.jacobian(dynamics.momentum(dq), dq),
         dynamics.kinetic_energy(dq),
-        *dynamics.tool(joint, ca.SX(pose[:3])),
+        tool.rotation,
+        tool.jacobian,
     ]
     function = ca.Function("f", [q, dq, ddq], outputs)
     return lambda *inputs: [value.full().squeeze() for value in function(*inputs)]

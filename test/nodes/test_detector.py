@@ -9,7 +9,7 @@ from support import simulated, wrench_command
 from visualization_msgs.msg import MarkerArray
 
 from wrench_estimators import ContactDetector, make_estimator
-from wrench_estimators.nodes.plan import estimation_plan
+from wrench_estimators.nodes.plan import make_plan
 from wrench_estimators.nodes.processes import running
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.settings import Settings
@@ -53,7 +53,7 @@ def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_
     robot.calibration.save(tmp_path / "panda.yaml")
     values = {"robot": "panda", "calibration": str(tmp_path / "panda.yaml"), "input_timeout": 2}
     namespace = new_namespace()
-    plan = estimation_plan(Settings.check(values, "test"), namespace, detect=True)
+    plan = make_plan(Settings.check(values, "test"), namespace, detect=True)
     with running(plan) as (estimator, _), listening(namespace) as other:
         other.until(lambda: len(other.received["state"]) > 5)
         assert not other.trigger("reset", **NODE).success
@@ -95,12 +95,12 @@ def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_
 
 def test_unusable_evidence_never_reads_as_free():
     namespace = new_namespace()
-    plan = estimation_plan(Settings.check({"robot": "panda"}, "test"), namespace, detect=True)
+    plan = make_plan(Settings.check({"robot": "panda"}, "test"), namespace, detect=True)
     with running(plan[1:]), listening(namespace) as other:
         source = other.node.create_publisher(Float64MultiArray, "wrench_estimator/evidence", 1)
         other.until(lambda: source.get_subscription_count())
         other.pause(0.5)
-        for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 35, "not finite")):
+        for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 42, "not finite")):
             source.publish(Float64MultiArray(data=data))
             other.says(reason, **NODE)
         assert states(other) == ["unknown"]

@@ -18,13 +18,14 @@ def demo(
     out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("demo_output"),
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate a simulated arm, push it, and estimate live over DDS."""
+    """Calibrate a simulated arm, then guide it by hand over DDS until a blow stops it."""
     from wrench_estimators.calibration.arm import identify
-    from wrench_estimators.cli import console, estimation
+    from wrench_estimators.cli import console
     from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
     from wrench_estimators.nodes.processes import isolate_ros, require_ros
     from wrench_estimators.recordings.writing import write_recording
-    from wrench_estimators.reports.tables import calibration_table, score_table
+    from wrench_estimators.reports.pages import guided_figure, write_page
+    from wrench_estimators.reports.tables import calibration_table
     from wrench_estimators.settings import Settings
     from wrench_estimators.simulation.imperfections import realistic
     from wrench_estimators.simulation.recording import record_scene
@@ -33,35 +34,33 @@ def demo(
     console.show_log()
     require_ros()
     isolate_ros()
-    from wrench_estimators.nodes.round_trip import through_node
+    from wrench_estimators.nodes.guided_run import guided_run
 
     calibration_file, report = out / "calibration.yaml", out / "report.html"
     settings = Settings.check({"robot": robot, "calibration": str(calibration_file)}, "demo")
     arm = settings.without("calibration").load_robot()
-    logger.info("1/3 Simulating an imperfect %s: moving freely, then pushed", arm.name)
-    recordings = {}
-    for name in ("free", "pushed"):
-        with console.progress_bar(name) as progress:
-            recordings[name] = record_scene(
-                SCENES[name], arm, realistic(arm, 0), _SAMPLE_RATE_HZ, progress=progress
-            )
-        write_recording(out / f"{name}.csv", recordings[name], arm)
+    logger.info("1/3 Simulating an imperfect %s in free motion", arm.name)
+    with console.progress_bar("simulating") as progress:
+        free = record_scene(
+            SCENES["free"], arm, realistic(arm, 0), _SAMPLE_RATE_HZ, progress=progress
+        )
+    write_recording(out / "free.csv", free, arm)
 
-    logger.info("2/3 Calibrating on the free motion")
+    logger.info("2/3 Calibrating on it")
     with console.progress_bar("fitting") as progress:
-        calibration = identify(recordings["free"], arm, DEFAULT_MAX_GAP_S, progress).calibration
+        calibration = identify(free, arm, DEFAULT_MAX_GAP_S, progress).calibration
     calibration.save(calibration_file)
 
-    logger.info("3/3 Sending the pushed run to the wrench_estimator node, in real time")
+    logger.info("3/3 Running simulator, estimator, detector and admittance, in real time")
     with console.progress_bar("live") as progress:
-        estimates = through_node(settings, arm, recordings["pushed"], progress)
-    outcome = estimation.Outcome(arm, "tool")
-    outcome.add(estimates, recordings["pushed"])
-    score, sent = outcome.score.summary(), len(recordings["pushed"])
-    title = f"The node's estimate against the true wrench ({len(estimates)} of {sent} samples)"
-    table = score_table(title, {"bayesian": score})
-    estimation.write_wrench_report(report, arm, settings, [(table, {"bayesian": outcome})])
-    summary = {**score, "sent": sent, "received": len(estimates), "report": str(report)}
+        run = guided_run(settings, arm, progress)
+    note = (
+        "Four processes over DDS. The admittance moves the arm by the estimated force alone: that "
+        "of the environment on the robot, here in root axes. Drag to zoom."
+    )
+    sections = [(run.table(), guided_figure(run))]
+    write_page(report, f"Hand guiding a simulated {arm.name}", note, sections, settings.values)
+    summary = {**run.summary(), "report": str(report)}
     console.print_summary(
-        as_json, summary, calibration_table(calibration), table, f"Report: {report}"
+        as_json, summary, calibration_table(calibration), run.table(), f"Report: {report}"
     )

@@ -1,4 +1,4 @@
-"""Streaming one input through estimators: what ``estimate``, ``evaluate`` and ``demo`` share."""
+"""Streaming one input through estimators: what ``estimate`` and ``evaluate`` share."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence

@@ -37,8 +37,8 @@ def replay(
 
     from wrench_estimators.cli.console import print_summary
     from wrench_estimators.cli.estimation import chunks_of
-    from wrench_estimators.nodes.plan import check_name
     from wrench_estimators.nodes.processes import require_ros
+    from wrench_estimators.parameters import check_ros_name
 
     require_ros()
     from wrench_estimators.nodes.replay import Replay
@@ -46,7 +46,7 @@ def replay(
 
     if not 0 < rate < math.inf:
         raise ParameterError(f"--rate {rate}: expected a speed above zero")
-    namespace = check_name("namespace", namespace.strip("/"))
+    namespace = check_ros_name("namespace", namespace.strip("/"))
     robot = settings.load_robot()
     chunks = chunks_of(path, robot, settings, topic=topic)
     first = next(chunks)

@@ -1,5 +1,6 @@
 """``wrench up``."""
 
+import logging
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
@@ -12,6 +13,8 @@ from wrench_estimators.errors import WrenchError
 if TYPE_CHECKING:
     from wrench_estimators.settings import Settings
 
+logger = logging.getLogger(__name__)
+
 
 @options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER, "sensitivity")
 def up(
@@ -21,17 +24,34 @@ def up(
     ] = "joint_states",
     namespace: options.Namespace = "",
     detect: Annotated[bool, typer.Option("--detect", help="Also run contact_detector.")] = False,
+    control: Annotated[
+        str, typer.Option(metavar="admittance|impedance", help="Also run that controller.")
+    ] = "",
+    activate: Annotated[
+        bool, typer.Option("--activate", help="Let the controller start: the arm may move.")
+    ] = False,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Run arm_simulator in place of a driver.")
+    ] = False,
 ) -> None:
-    """Run the estimator node until Ctrl-C, without launch_ros."""
+    """Run the estimator, and other nodes by option, until Ctrl-C, without launch_ros."""
+    from wrench_estimators.control.commands import command_topic
     from wrench_estimators.drivers.joint_state import JointPicker
-    from wrench_estimators.nodes.plan import estimation_plan
+    from wrench_estimators.nodes.plan import make_plan
     from wrench_estimators.nodes.processes import require_ros, running
 
     require_ros()
-    plan = estimation_plan(settings, namespace, topic, detect)
-    if settings.general.robot:
+    plan = make_plan(settings, namespace, topic, detect, control, simulate, activate)
+    if settings.general.robot or simulate:
         # Fail here, rather than leave a node that cannot configure.
-        JointPicker(settings.load_robot(), settings.general.joint_names)
+        robot = settings.load_robot()
+        JointPicker(robot, settings.general.joint_names)
+        if control:
+            law = settings.make_law(control, robot)
+            if not simulate:
+                command_topic(law)
+    if control and not (activate or simulate):
+        logger.info("the controller waits to be configured and activated; --activate does both")
     with suppress(KeyboardInterrupt), running(plan) as processes:
         while all(process.poll() is None for process in processes):
             time.sleep(0.1)

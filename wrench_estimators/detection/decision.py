@@ -44,14 +44,16 @@ def decision_graph(size: int) -> ClockedGraph:
     quiet_for = ca.if_else(loaded, 0, graph.memory("quiet_for") + graph.dt)
     contact = ca.logic_or(loaded, ca.logic_and(was_contact, quiet_for < _RELEASE_TIME_S))
 
-    sharp = given["fast"]
+    sharp = given["jolt"]
     for stage in ("split_1", "split_2"):
         sharp = sharp - low_pass(graph, stage, sharp, _SPLIT_RISE_TIME_S)[0]
     # Against the recent change rather than the load, so that a blow shows during a push too.
-    change = given["fast"] - low_pass(graph, "trend", given["fast"], _TREND_RISE_TIME_S)[0]
+    change = given["jolt"] - low_pass(graph, "trend", given["jolt"], _TREND_RISE_TIME_S)[0]
     sharp_peak = _peak(graph, "sharp_peak", level(sharp, "fast_bound"))
     change_peak = _peak(graph, "change_peak", level(change, "fast_bound"))
-    is_sharp = ca.logic_and(sharp_peak > _SHARP_LEVEL, sharp_peak > _SHARP_SHARE * change_peak)
+    least = ca.fmax(_SHARP_LEVEL * given["fast_bound"], graph.parameters.symbol("least_blow", size))
+    strong = _peak(graph, "strong_peak", sensitivity * ca.norm_2(sharp / least)) > 1
+    is_sharp = ca.logic_and(strong, sharp_peak > _SHARP_SHARE * change_peak)
     sharp_for = ca.if_else(is_sharp, graph.memory("sharp_for") + graph.dt, 0)
 
     graph.next_state["age"] = graph.memory("age") + graph.dt

@@ -19,6 +19,8 @@ Kind = Literal["contact", "collision"]
 NEEDS_UNCERTAINTY = "contact detection needs a method with an uncertainty: use bayesian"
 # After a start or a gap the estimate rises from zero, so a standing load would read as free.
 _SETTLING_S = 0.1
+# A torque sensor also resolves the sharp little jolt of a joint that breaks away, which is no blow.
+_LEAST_BLOW_NM, _LEAST_BLOW_SHARE = 3.0, 0.06
 
 
 class DetectorParameters(Schema):
@@ -68,7 +70,10 @@ class ContactDetector:
         tuning = validate(DetectorParameters, parameters, "detector")
         max_gap = validate(EstimatorParameters, {"max_gap": max_gap}, "detector").max_gap
         self._kernel = Kernel(decision_graph(robot.chain.size))
-        self._kernel.set_parameters({"max_gap": max_gap, **tuning.model_dump()})
+        least_blow = np.minimum(_LEAST_BLOW_NM, _LEAST_BLOW_SHARE * robot.chain.effort_limits)
+        self._kernel.set_parameters(
+            {"max_gap": max_gap, "least_blow": least_blow, **tuning.model_dump()}
+        )
         self._ongoing: _Ongoing | None = None
         self.accepted = 0
 

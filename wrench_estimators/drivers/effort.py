@@ -126,6 +126,12 @@ def as_published(robot: Robot, recording: Recording) -> Array:
     return values * (meaning.sign if meaning else 1)
 
 
+def usual_effort_factors(robot: Robot) -> Array:
+    """From torque to the ``effort`` that the arm's driver most commonly publishes."""
+    (kind, sign), constants = robot.profile.efforts[0], robot.profile.torque_constants
+    return sign / np.array(constants if kind == "current" else np.ones(robot.chain.size))
+
+
 def _nominal_gravity(robot: Robot, q: Array) -> Array:
     """The driver removed its own model's gravity, to which the URDF is closer than a fit."""
     return replace(robot, calibration=None).gravity_torque(q)

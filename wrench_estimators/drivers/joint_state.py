@@ -35,13 +35,21 @@ class JointPicker:
     Args:
         robot: The arm.
         joint_names: The driver's names in chain order, where guessing is not wanted.
+        needs_effort: If not, the efforts that it returns are empty.
+
+    Attributes:
+        names: The driver's names in chain order, once found.
+        prefix: What those have in front of the URDF's.
     """
 
-    def __init__(self, robot: Robot, joint_names: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, robot: Robot, joint_names: Sequence[str] | None = None, needs_effort: bool = True
+    ) -> None:
         size = robot.chain.size
         if joint_names and (len(set(joint_names)) != size or len(joint_names) != size):
             raise ParameterError(f"joint_names: expected {size} different names, got {joint_names}")
-        self._exact = bool(joint_names)
+        self._exact, self._needs_effort = bool(joint_names), needs_effort
+        self._first_name, self.prefix = robot.joint_names[0], ""
         self._spellings = [tuple(joint_names or robot.joint_names)]
         if not joint_names:
             aliases = robot.profile.joint_aliases
@@ -66,9 +74,10 @@ class JointPicker:
         index = self._layouts[names]
         if index is None:
             return None
-        if len(message.effort) == 0:
+        if self._needs_effort and len(message.effort) == 0:
             raise DataError("no effort data: the messages' effort is empty")
-        q, effort = _column(message, "position", index), _column(message, "effort", index)
+        q = _column(message, "position", index)
+        effort = _column(message, "effort", index) if self._needs_effort else q[:0]
         if self._has_velocity is None:
             if not np.isfinite(q).all():
                 raise DataError("the positions are not finite")
@@ -104,6 +113,8 @@ class JointPicker:
                     raise DataError(f"the joints {missing} are missing from the message")
             return None
         self.names = self.names or arms[0]
+        if self.names[0].endswith(self._first_name):
+            self.prefix = self.names[0].removesuffix(self._first_name)
         other = next((arm for arm in arms if arm != self.names), None)
         if other:
             self.ambiguous = (

@@ -63,8 +63,8 @@ class Estimator(ABC):
         self.robot, self.parameters = robot, parameters
         graph = ArmGraph(robot)
         tool_pose = graph.parameters.symbol("tool_in_joint", 3, 4)
-        rotation, jacobian = graph.dynamics.tool(robot.tool_in_joint[0], tool_pose)
-        self._build(graph, rotation, jacobian)
+        tool = graph.dynamics.tool(robot.tool_in_joint[0], tool_pose)
+        self._build(graph, tool.rotation, tool.jacobian)
         self._kernel = kernel = Kernel(graph, parameters.compile)
         self._layout = graph.output.layout
         self._size = robot.chain.size

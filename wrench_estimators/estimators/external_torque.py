@@ -7,7 +7,7 @@ import numpy as np
 
 from wrench_estimators.estimators.arm_graph import ArmGraph
 from wrench_estimators.estimators.residual import add_residual
-from wrench_estimators.kernels.algebra import beyond
+from wrench_estimators.kernels.algebra import beyond, clamped
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.low_pass import low_pass
 from wrench_estimators.model.noise import NOISE_TERMS, STICTION_SIGMAS, noise_terms
@@ -45,9 +45,18 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     signals = ca.vertcat(residual.torque, direct, graph.ready)
     filtered, lags = low_pass(graph, "smooth", signals, symbol("rise_time"))
     smooth, lag, unseen = filtered[:size], lags[:size], ca.fabs(1 - filtered[-1])
-    # Acceleration is too noisy for a fast filter, so only the rest is sped up.
-    sooner = low_pass(graph, "fast", direct, _FAST_RISE_TIME_S)[0] - filtered[size:-1]
-    fast = smooth + (1 - unseen) ** 4 * sooner
+    # Behind a fast filter acceleration is mostly noise, but left out it makes every commanded
+    # jerk a blow. So only what shows both with it and without it is sped up.
+    quick = low_pass(graph, "fast", signals[:-1], _FAST_RISE_TIME_S)[0]
+    whole, without = ca.vertsplit(quick - filtered[:-1], size)
+    # Acceleration is the mean over a step. Moving the rest to the step's middle cancels it better
+    # but costs time, so that is done only for telling a blow.
+    centred = whole - (quick[size:] - graph.memory("fast_direct", size)) / 2
+    graph.next_state["fast_direct"] = quick[size:]
+    fast, jolt = (
+        smooth + (1 - unseen) ** 4 * clamped(without, ca.fmin(both, 0), ca.fmax(both, 0))
+        for both in (whole, centred)
+    )
 
     weights = symbol("noise_variances", size, len(NOISE_TERMS))
     parts = weights * noise_terms(graph.slow, residual.stuck, graph.gravity_torque)
@@ -75,7 +84,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
         variance=noise + (symbol("load_error") * smooth) ** 2,
         lag=lag + unseen * (so_far - smooth),
         surprise=surprise,
-        evidence=ca.vertcat(graph.q, smooth, smooth_bound, fast, fast_bound),
+        evidence=ca.vertcat(graph.q, smooth, smooth_bound, fast, fast_bound, jolt),
     )
 
 

@@ -35,3 +35,30 @@ def fade(exponent: Expr) -> Expr:
 def beyond(mean_square: Expr, sigmas: float) -> Expr:
     """A smooth switch from zero to one as ``mean_square`` passes ``sigmas`` squared."""
     return mean_square**2 / (mean_square**2 + sigmas**4)
+
+
+def solve_positive(matrix: Expr, columns: Expr) -> Expr:
+    """``matrix^-1 columns``, for a positive definite matrix."""
+    size = matrix.size1()
+    white = whiten(matrix, ca.horzcat(ca.SX.eye(size), columns))
+    return white[:, :size].T @ white[:, size:]
+
+
+def length(vector: Expr) -> Expr:
+    """The norm, kept off zero so that one can divide by it and differentiate it."""
+    return ca.sqrt(ca.sumsqr(vector) + 1e-24)
+
+
+def shortened(vector: Expr, longest: Expr) -> Expr:
+    """``vector``, cut to that length where it is longer."""
+    return vector * ca.fmin(1, longest / length(vector))
+
+
+def fitting_share(values: Expr, limits: Expr) -> Expr:
+    """The largest factor up to one that brings every value within its own limit."""
+    return ca.fmin(1, ca.mmin((limits + 1e-15) / (ca.fabs(values) + 1e-15)))
+
+
+def clamped(values: Expr, lowest: Expr, highest: Expr) -> Expr:
+    """Each value, within its bounds."""
+    return ca.fmin(ca.fmax(values, lowest), highest)

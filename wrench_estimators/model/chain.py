@@ -50,6 +50,7 @@ class Chain:
         self.prismatic = np.linalg.norm(twists[:, :3], axis=1) > 0.5
         self.axes = np.where(self.prismatic[:, None], twists[:, :3], twists[:, 3:])
         self.effort_limits = np.array(model.effortLimit)
+        self.velocity_limits = np.array(model.velocityLimit)
         self.position_limits = np.array(
             [
                 (model.lowerPositionLimit[j.idx_q], model.upperPositionLimit[j.idx_q])
@@ -61,8 +62,12 @@ class Chain:
         if not self.inertias[:, 0].sum() > 0:
             raise ModelError(f"{urdf.source}: no link has a mass; add <inertial> to the links")
 
+    def has_link(self, link: str) -> bool:
+        """Whether the URDF has it, on the arm or beside it."""
+        return bool(self._model.existFrame(link, pin.BODY))
+
     def locate(self, link: str) -> tuple[int, Array]:
-        """The index of the joint that carries ``link``, and the link's pose in that joint."""
+        """The index of the joint that carries ``link`` (-1: the root), and its pose in that."""
         frame = self._model.frames[self._model.getFrameId(link, pin.BODY)]
         joint = frame.parentJoint if hasattr(frame, "parentJoint") else frame.parent
         return joint - 1, np.array(frame.placement.homogeneous)

@@ -4,6 +4,8 @@ Only the chain's geometry is baked in. Inertias, gravity and the tool are expres
 can change without a new compilation.
 """
 
+from typing import NamedTuple
+
 import casadi as ca
 import numpy as np
 
@@ -17,6 +19,14 @@ def _constant(values: Array) -> Expr:
     """Make exact zeros and ones of what right angles leave, so that they cost nothing."""
     whole = np.round(values)
     return ca.SX(ca.DM(np.where(np.abs(values - whole) < 1e-12, whole + 0.0, values)))
+
+
+class Tool(NamedTuple):
+    """The tool frame in the root frame, and its point's Jacobian in root axes."""
+
+    rotation: Expr
+    position: Expr
+    jacobian: Expr
 
 
 class Dynamics:
@@ -79,8 +89,8 @@ class Dynamics:
             energy += (ca.dot(v, momentum) + ca.dot(w, angular_momentum)) / 2
         return energy
 
-    def tool(self, joint: int, pose_in_joint: Expr) -> tuple[Expr, Expr]:
-        """The rotation from tool to root axes, and the tool point's Jacobian in root axes.
+    def tool(self, joint: int, pose_in_joint: Expr) -> Tool:
+        """Where the tool is.
 
         Args:
             joint: Index of the joint that carries the tool frame.
@@ -97,7 +107,7 @@ class Dynamics:
             turn = axes @ self._angular_axes[j]
             jacobian[:3, j] = axes @ self._linear_axes[j] + ca.cross(turn, point - origin)
             jacobian[3:, j] = turn
-        return rotation @ pose_in_joint[:, :3], jacobian
+        return Tool(rotation @ pose_in_joint[:, :3], point, jacobian)
 
     def _twists(self, dq: Expr) -> list[tuple[Expr, Expr]]:
         v, w, twists = ca.SX.zeros(3), ca.SX.zeros(3), []

@@ -52,16 +52,16 @@ def joint_terms(q: Expr, dq: Expr, ddq: Expr, dahl: Expr, gravity_torque: Expr) 
     )
 
 
-def _slow_sliding_terms() -> Array:
-    """The part of `joint_terms` that changes sign with the direction, at the Stribeck speed."""
-    forth, back = (
-        ca.evalf(joint_terms(ca.SX(0), way * _STRIBECK_SPEED_RAD_S, 0, way * ca.SX.ones(1, 3), 0))
-        for way in (1, -1)
-    )
-    return (forth - back).full().ravel() / 2
+def sliding_terms(dq: Expr, knee: float) -> Expr:
+    """The part of `joint_terms` that changes sign with the speed, which it does over ``knee``."""
+    zero, direction = ca.SX.zeros(dq.numel()), ca.repmat(ca.tanh(dq / knee), 1, 3)
+    forth, back = (joint_terms(zero, way * dq, zero, way * direction, zero) for way in (1, -1))
+    return (forth - back) / 2
 
 
-SLOW_SLIDING_TERMS = _slow_sliding_terms()
+SLOW_SLIDING_TERMS: Array = (
+    ca.evalf(sliding_terms(ca.SX(_STRIBECK_SPEED_RAD_S), 1e-9)).full().ravel()
+)
 
 
 def advance_dahl(dahl: Expr, travel: Expr) -> Expr:

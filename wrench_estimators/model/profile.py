@@ -53,6 +53,11 @@ class ArmProfile(Schema):
         """The share of an external torque that gain error and gear losses may falsify."""
         return 0.03 if self.sensing == "link" else 0.12
 
+    @property
+    def hidden_rotor_inertia(self) -> float:
+        """What a torque servo leaves of a rotor that its sensor does not see, in kg m². A guess."""
+        return 0.1 if self.sensing == "link" else 0.0
+
     def typical_terms(self) -> list[JointTerms]:
         """Friction and rotor inertia of each joint."""
         return [

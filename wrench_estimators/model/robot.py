@@ -102,6 +102,11 @@ class Robot:
         return np.array([[getattr(joint, name) for name in TERMS] for joint in joints])
 
     @cached_property
+    def driven_rotor_inertia(self) -> Array:
+        """What each joint adds to the mass matrix that a commanded torque meets, in kg m²."""
+        return self.terms[:, TERMS.index("rotor_inertia")] + self.profile.hidden_rotor_inertia
+
+    @cached_property
     def noise(self) -> Array:
         """Each joint's standard deviations, in the order of `NOISE_TERMS`."""
         known = self.calibration

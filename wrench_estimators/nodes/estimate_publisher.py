@@ -10,6 +10,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.nodes.geometry_messages import assign, wrench_message
 from wrench_estimators.nodes.managed import OUTPUT_QOS
 from wrench_estimators.signals import Array, Axes, Estimate
 
@@ -57,11 +58,7 @@ class EstimatePublisher:
             self._broadcast(stamp, q)
         for topic, values in (("wrench", estimate.wrench), ("wrench_sigma", estimate.sigma)):
             if values is not None and self._wanted(topic):
-                wrench = WrenchStamped()
-                wrench.header.stamp, wrench.header.frame_id = stamp, self._frame
-                _assign(wrench.wrench.force, values[:3])
-                _assign(wrench.wrench.torque, values[3:])
-                self._publishers[topic].publish(wrench)
+                self._publishers[topic].publish(wrench_message(values, stamp, self._frame))
         torques = (estimate.tau_ext, estimate.sigma_tau_ext)
         for topic, values in zip(
             ("external_torque", "external_torque_sigma"), torques, strict=True
@@ -87,9 +84,5 @@ class EstimatePublisher:
             parent, offset = robot.tool_frame, robot.tcp_in_tool_frame
         transform = TransformStamped(child_frame_id=self._frame)
         transform.header.stamp, transform.header.frame_id = stamp, parent
-        _assign(transform.transform.translation, offset)
+        assign(transform.transform.translation, offset)
         publisher.publish(publisher.msg_type(transforms=[transform]))
-
-
-def _assign(vector: Any, values: Array) -> None:
-    vector.x, vector.y, vector.z = values.tolist()

@@ -12,9 +12,10 @@ from wrench_estimators.drivers.live import LiveArm
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.nodes.estimate_publisher import EstimatePublisher
+from wrench_estimators.nodes.interlock import Users
 from wrench_estimators.nodes.managed import INPUT_QOS, Health, ManagedNode
 from wrench_estimators.nodes.spinning import run_node
-from wrench_estimators.settings import NODE_NAME, Settings
+from wrench_estimators.settings import NODE_NAME
 
 _TARE_S = 0.5
 _TROUBLE_SHOWN_S = 2.0
@@ -32,6 +33,7 @@ class EstimatorNode(ManagedNode):
         self._trouble, self._trouble_time = "", 0.0
         self._unusable = self._restarts = 0
         self._just_restarted = False
+        self._users = Users(self, "~/wrench")
         self.create_service(Trigger, "~/tare", self._on_tare)
         self.create_service(Trigger, "~/reset", self._on_reset)
 
@@ -62,8 +64,7 @@ class EstimatorNode(ManagedNode):
     def change_parameters(self, changes: dict[str, Any]) -> None:
         if not all(name.startswith("payload.") for name in changes):
             super().change_parameters(changes)
-        values = {n: v for n, v in (self.parameter_values() | changes).items() if v is not None}
-        self._estimator.set_payload(Settings.check(values, "payload").general.payload.resolve())
+        self._estimator.set_payload(self.settings_with(changes).general.payload.resolve())
         self._arm.efforts.robot = self._estimator.robot
 
     def health(self) -> tuple[Health, dict[str, Any]]:
@@ -132,17 +133,22 @@ class EstimatorNode(ManagedNode):
         if self.phase != "active" or self.input_is_stale:
             response.message = "nothing to tare: the node is not active, or its input is stale"
             return response
-        self._estimator.tare(_TARE_S)
-        response.success, response.message = True, f"zeroing on the next {_TARE_S} s: do not touch"
+        response.message = self._users.refusal()
+        if not response.message:
+            self._estimator.tare(_TARE_S)
+            response.success = True
+            response.message = f"zeroing on the next {_TARE_S} s: do not touch"
         return response
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._outputs is None:
             response.message = "nothing to reset: the node is not configured"
             return response
-        self._estimator.reset()
-        self._unusable = self._restarts = 0
-        response.success, response.message = True, "the filter and the tare start anew"
+        response.message = self._users.refusal()
+        if not response.message:
+            self._estimator.reset()
+            self._unusable = self._restarts = 0
+            response.success, response.message = True, "the filter and the tare start anew"
         return response
 
 

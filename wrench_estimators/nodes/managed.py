@@ -35,20 +35,26 @@ class ManagedNode(LifecycleNode):
 
     A subclass overrides `configure`, `activate`, `deactivate`, `cleanup` and `health`, and calls
     `input_arrived` for each usable input.
+
+    Attributes:
+        fatal: Once set, the process ends with this message and status 1.
     """
+
+    autostarts = True
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.phase = "unconfigured"
         self._definitions = definitions = node_parameters(name)
         self.input_timeout = 0.0
-        self._failure = ""
+        self._failure = self.fatal = ""
         self._last_input = self._last_report = -math.inf
         self._last_health: Health | None = None
         for key, field in definitions.items():
             # Typed by our own check, which takes 1 for 1.0 and names what is wrong.
             descriptor = ParameterDescriptor(description=field.description, dynamic_typing=True)
-            self.declare_parameter(key, field.default, descriptor)
+            default = self.autostarts if key == "autostart" else field.default
+            self.declare_parameter(key, default, descriptor)
         self.notes = [
             unknown_name("parameter", key, definitions).split(";")[0]
             for key in self._parameter_overrides
@@ -58,14 +64,14 @@ class ManagedNode(LifecycleNode):
             self.get_logger().warning(note)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT_QOS)
-        self._wants_to_start = self.get_parameter("autostart").value is not False
+        self._wants_to_start = self.get_parameter("autostart").value is True
         self._description = ""
         self.create_subscription(String, "robot_description", self._on_description, _LATCHED)
         self.every(_WATCHDOG_S, self._watch)
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """Start a timer that also runs while simulated time stands still."""
-        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def waiting_for(self) -> str:
         """What must arrive before the node can configure itself; empty if nothing."""
@@ -77,9 +83,14 @@ class ManagedNode(LifecycleNode):
         """The checked parameters and their arm, for `configure`."""
         if missing := self.waiting_for():
             raise ParameterError(f"nothing has come on {missing}")
-        settings = Settings.check(self.parameter_values(), self.get_name())
+        settings = self.settings_with({})
         self.input_timeout = settings.general.input_timeout
         return settings, settings.load_robot(self._description)
+
+    def settings_with(self, changes: dict[str, Any]) -> Settings:
+        """The checked parameters, as they would be after ``changes``."""
+        values = self.parameter_values() | changes
+        return Settings.check({n: v for n, v in values.items() if v is not None}, self.get_name())
 
     def configure(self) -> None:
         """Build everything from `parameter_values`; raise `WrenchError` to fail."""

@@ -1,15 +1,23 @@
 """Which nodes to start, and how: free of ROS, for both launch files and ``wrench up``."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from wrench_estimators.control.parameters import COMMAND_TOPICS
 from wrench_estimators.detection.detector import NEEDS_UNCERTAINTY
-from wrench_estimators.errors import ParameterError
-from wrench_estimators.settings import DETECTOR_NAME, NODE_NAME, Settings, node_parameters
+from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.settings import (
+    CONTROLLER_NAMES,
+    DETECTOR_NAME,
+    NODE_NAME,
+    SIMULATOR_NAME,
+    Settings,
+    node_parameters,
+)
 
-_TOKENS = r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*"
+_SIMULATED_COMMANDS = f"{SIMULATOR_NAME}/commands"
 
 
 @dataclass(frozen=True)
@@ -23,36 +31,66 @@ class NodePlan:
     remappings: Mapping[str, str] = field(default_factory=dict)
 
 
-def check_name(kind: str, name: str) -> str:
-    """Refuse what ROS would not take as a topic or namespace; empty means the default."""
-    if name and not re.fullmatch(f"/?{_TOKENS}", name, re.ASCII):
-        raise ParameterError(f"{kind}: '{name}' is no ROS name; use letters, digits, _ and /")
-    return name
-
-
-def estimation_plan(
-    settings: Settings, namespace: str = "", topic: str = "", detect: bool = False
+def make_plan(
+    settings: Settings,
+    namespace: str = "",
+    topic: str = "",
+    detect: bool = False,
+    control: str = "",
+    simulate: bool = False,
+    activate: bool = False,
 ) -> list[NodePlan]:
-    """The estimator, reading ``topic`` if that is not ``joint_states``, and maybe the detector."""
-    namespace = "/" + check_name("namespace", namespace.strip("/"))
+    """The estimator and what else is asked for, each node after those that it depends on.
+
+    Args:
+        settings: For all of them.
+        namespace: Likewise.
+        topic: The joint states, if they are not on ``joint_states``.
+        detect: Add the detector. A controller brings it along, unless told to do without.
+        control: ``admittance`` or ``impedance``.
+        simulate: Add the simulator, and let the controller start by itself.
+        activate: Let it start by itself on a real arm.
+    """
+    if control and control not in CONTROLLER_NAMES:
+        raise ParameterError(unknown_name("controller", control, CONTROLLER_NAMES))
+    if activate and not control:
+        raise ParameterError("there is no controller to activate; name one")
+    namespace = "/" + check_ros_name("namespace", namespace.strip("/"))
     # ROS has no null, and cannot tell the type of an empty list.
     given = {name: v for name, v in settings.values.items() if v is not None and v != []}
+    states = {"joint_states": topic} if check_ros_name("topic", topic) else {}
 
-    def node(name: str, module: str, remappings: dict[str, str]) -> NodePlan:
+    def node(name: str, module: str, remappings: dict[str, str], **fixed: Any) -> NodePlan:
         parameters = {key: _one_type(given[key]) for key in node_parameters(name) if key in given}
-        return NodePlan(name, f"{__package__}.{module}", namespace, parameters, remappings)
+        return NodePlan(name, f"{__package__}.{module}", namespace, parameters | fixed, remappings)
 
-    remappings = {"joint_states": topic} if check_name("topic", topic) else {}
-    plan = [node(NODE_NAME, "estimator", remappings)]
-    if detect:
+    plan = []
+    if simulate:
+        # Off the usual topics, so that a controller which starts by itself reaches no real arm.
+        output = "torque" if control == "impedance" else settings.groups.admittance.output
+        private = {COMMAND_TOPICS[output]: _SIMULATED_COMMANDS} if control else {}
+        plan.append(node(SIMULATOR_NAME, "simulator", states | private))
+        given["control.command_topic"] = _SIMULATED_COMMANDS
+        given["control.allow_persistent_output"] = True
+    plan.append(node(NODE_NAME, "estimator", states))
+    if detect or (control and settings.groups.control.use_detector):
         if settings.general.method != "bayesian":
-            raise ParameterError(NEEDS_UNCERTAINTY)
+            raise ParameterError(
+                NEEDS_UNCERTAINTY + ("" if detect else ", or control.use_detector: false")
+            )
         plan.append(node(DETECTOR_NAME, "detector", {}))
+    if control:
+        inputs = states | {"wrench": f"{NODE_NAME}/wrench"}
+        plan.append(
+            node(CONTROLLER_NAMES[control], control, inputs, autostart=simulate or activate)
+        )
     return plan
 
 
 def _one_type(value: Any) -> Any:
     """A ROS array cannot mix 0 and 0.1."""
     if isinstance(value, list | tuple):
+        if all(isinstance(item, bool) for item in value):
+            return list(value)
         return [item if isinstance(item, str) else float(item) for item in value]
     return value

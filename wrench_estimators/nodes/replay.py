@@ -15,7 +15,7 @@ from wrench_estimators.errors import WrenchError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Recording
 
-_DISCOVERY_S = 1.5
+DISCOVERY_S = 1.5
 # A subscriber may learn of us a little later than we learn of it.
 _MATCHING_S = 0.5
 _LONGEST_PAUSE_S = 2.0
@@ -29,10 +29,10 @@ class Replay:
 
     def __init__(self, node: Node, executor: Executor, robot: Robot, topic: str) -> None:
         self._node, self._executor, self._robot = node, executor, robot
-        self._topic = node.resolve_topic_name(topic)
+        self._topic = topic
         self._checked = 0.0
         self.published = 0
-        self.wait(_DISCOVERY_S)
+        self.wait(DISCOVERY_S)
         self._refuse_company(own=0)
         self._publisher = node.create_publisher(JointState, topic, QoSProfile(depth=100))
 
@@ -72,8 +72,14 @@ class Replay:
 
     def _refuse_company(self, own: int) -> None:
         self._checked = time.monotonic()
-        if self._node.count_publishers(self._topic) > own:
-            raise WrenchError(
-                f"something else publishes {self._topic}, and a replay could drive a live "
-                "controller; stop it, or replay under another --namespace or ROS_DOMAIN_ID"
-            )
+        refuse_company(self._node, self._topic, own)
+
+
+def refuse_company(node: Node, topic: str, own: int) -> None:
+    """Raise if the topic has more publishers than our ``own``."""
+    topic = node.resolve_topic_name(topic)
+    if node.count_publishers(topic) > own:
+        raise WrenchError(
+            f"something else publishes {topic}, and made-up data could drive a live controller; "
+            "stop it, or use another --namespace or ROS_DOMAIN_ID"
+        )

@@ -6,11 +6,13 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
 
 from wrench_estimators.nodes.managed import ManagedNode, RosLogHandler
 
@@ -54,15 +56,31 @@ def run_node(make_node: Callable[..., ManagedNode]) -> None:
         core_log.setLevel(logging.INFO)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
-        while not stopping:
-            try:
-                executor.spin_once(_POLL_S)
-            except RuntimeError as error:
-                # Some rclpy releases raise here when asked for a transition that does not exist.
-                if "transition" not in str(error).lower():
-                    raise
-                node.get_logger().error(traceback.format_exc(limit=0))
-        if node.phase != "finalized":
-            node.trigger_shutdown()
+        try:
+            while not stopping and not node.fatal:
+                _spin_once(executor, node)
+        finally:
+            # Also after a bug: a controller's last command must be a safe one.
+            if node.phase != "finalized":
+                node.trigger_shutdown()
         executor.shutdown()
         node.destroy_node()
+    if node.fatal:
+        sys.exit(f"error: {node.fatal}")
+
+
+def take(subscription: Subscription) -> Any:
+    """The next message, or None, for a callback that cannot return to the executor yet."""
+    with subscription.handle:
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+    return taken and taken[0]
+
+
+def _spin_once(executor: SingleThreadedExecutor, node: ManagedNode) -> None:
+    try:
+        executor.spin_once(_POLL_S)
+    except RuntimeError as error:
+        # Some rclpy releases raise here when asked for a transition that does not exist.
+        if "transition" not in str(error).lower():
+            raise
+        node.get_logger().error(traceback.format_exc(limit=0))

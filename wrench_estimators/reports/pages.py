@@ -12,11 +12,17 @@ from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
 from wrench_estimators.files import atomic_output
+from wrench_estimators.reports.guided import GuidedRun
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
 from wrench_estimators.signals import WRENCH_AXES, Array
 
 _COLOURS = ("31,119,180", "230,126,34", "44,160,44", "148,103,189")
+_STATE_COLOURS = {
+    **dict.fromkeys(("free", "running"), "#9fd39f"),
+    **dict.fromkeys(("contact", "paused"), "#f7cf7a"),
+    **dict.fromkeys(("collision", "stopped"), "#ef8f8f"),
+}
 _MOST_POINTS = 4000
 # Listed one by one, because the default set has a button that uploads the data.
 _TOOLBAR = {
@@ -37,14 +43,8 @@ def wrench_figure(traces: Mapping[str, Trace]) -> go.Figure:
         for k, axis in enumerate(WRENCH_AXES):
             place = {"row": k % 3 + 1, "col": k // 3 + 1}
             if np.isfinite(sigma).any():
-                band: dict[str, Any] = {
-                    "name": f"{method} ± 2 sigma",
-                    "width": 0,
-                    "hoverinfo": "skip",
-                }
-                fill: dict[str, Any] = {"fill": "tonexty", "fillcolor": f"rgba({colour},0.22)"}
-                _line(figure, place, time, wrench[:, k] - 2 * sigma[:, k], False, **band)
-                _line(figure, place, time, wrench[:, k] + 2 * sigma[:, k], k == 0, **band, **fill)
+                name = f"{method} ± 2 sigma"
+                _band(figure, place, time, wrench[:, k], sigma[:, k], k == 0, name, colour)
             _line(
                 figure, place, time, wrench[:, k], k == 0, method, f"rgb({colour})", zorder=-index
             )
@@ -53,6 +53,47 @@ def wrench_figure(traces: Mapping[str, Trace]) -> go.Figure:
             figure.update_yaxes(title_text=f"{axis} ({'N' if k < 3 else 'Nm'})", **place)
     figure.update_xaxes(title_text="time since the first sample (s)", row=3)
     return _styled(figure, 680)
+
+
+def guided_figure(run: GuidedRun) -> go.Figure:
+    """Force, position, speed and the nodes' states, with the blow marked."""
+    figure = make_subplots(
+        rows=4, cols=1, shared_xaxes=True, vertical_spacing=0.03, row_heights=[4, 3, 2, 1.2]
+    )
+    force, position, speed, states = ({"row": row, "col": 1} for row in range(1, 5))
+    for k, (axis, colour) in enumerate(zip("xyz", _COLOURS, strict=False)):
+        _band(figure, force, run.time, run.force[:, k], run.sigma[:, k], False, axis, colour)
+        _line(figure, force, run.time, run.force[:, k], True, axis, f"rgb({colour})")
+        _line(figure, force, run.time, run.true_force[:, k], k == 2, "the hand's true force")
+        travel = 1e3 * (run.position[:, k] - run.position[0, k])
+        _line(figure, position, run.time, travel, False, axis, f"rgb({colour})", 2)
+    _line(figure, speed, run.time, 1e3 * run.speed, False, "speed", "#555", 2)
+    for source in reversed(run.states):
+        for state, start, end in run.spans(source):
+            bar = go.Bar(
+                base=[start],
+                x=[end - start],
+                y=[source],
+                orientation="h",
+                text=escape(state),
+                name=escape(state),
+                insidetextanchor="middle",
+                textposition="inside",
+                marker_color=_STATE_COLOURS.get(state, "#bbb"),
+                showlegend=False,
+            )
+            figure.add_trace(bar, **states)
+    figure.add_vline(run.blow_time, line={"color": "red", "dash": "dash", "width": 1})
+    figure.add_annotation(
+        x=run.blow_time, y=1, yref="paper", yanchor="bottom", text="blow", showarrow=False
+    )
+    titles = ("force ± 2 sigma (N)", "tool's travel (mm)", "speed (mm/s)")
+    for row, title in enumerate(titles, 1):
+        figure.update_yaxes(title_text=title, row=row)
+    figure.update_xaxes(title_text="time (s)", row=4)
+    return _styled(figure, 680).update_layout(
+        barmode="overlay", uniformtext={"minsize": 11, "mode": "hide"}
+    )
 
 
 def residual_figure(names: Sequence[str], seconds: Array, before: Array, after: Array) -> go.Figure:
@@ -112,6 +153,22 @@ def _line(
         **style,
     )
     figure.add_trace(line, **place)
+
+
+def _band(
+    figure: go.Figure,
+    place: dict[str, int],
+    x: Array,
+    y: Array,
+    sigma: Array,
+    in_legend: bool,
+    name: str,
+    colour: str,
+) -> None:
+    edge: dict[str, Any] = {"name": name, "width": 0, "hoverinfo": "skip"}
+    fill: dict[str, Any] = {"fill": "tonexty", "fillcolor": f"rgba({colour},0.22)"}
+    _line(figure, place, x, y - 2 * sigma, False, **edge)
+    _line(figure, place, x, y + 2 * sigma, in_legend, **edge, **fill)
 
 
 def _styled(figure: go.Figure, height: int) -> go.Figure:

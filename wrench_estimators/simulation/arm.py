@@ -1,7 +1,8 @@
-"""A position-servoed arm in MuJoCo, and the sensors that report it."""
+"""An arm in MuJoCo, and the sensors that report it."""
 
 import xml.etree.ElementTree as ET
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from wrench_estimators.errors import ModelError, WrenchError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Sample
 from wrench_estimators.simulation.imperfections import Imperfections
-from wrench_estimators.simulation.scenes import Touch
+from wrench_estimators.simulation.surroundings import ToolState
 
 try:
     import mujoco
@@ -26,6 +27,8 @@ _SMALLEST_ROTOR_KG_M2 = 0.3
 class SimulatedArm:
     """The true arm: ``robot``'s URDF, payload and mount, with ``flaws``. No calibration is used.
 
+    One step is `servo` or `apply_torque`, then `advance`.
+
     Attributes:
         wrench_in_tool: The push of the last step, in tool axes.
     """
@@ -34,7 +37,8 @@ class SimulatedArm:
         self._flaws, self._tcp = flaws, robot.tcp
         self._random = np.random.default_rng(seed)
         self._model = model = _load_model(robot)
-        self._hidden_rotor = np.maximum(_SMALLEST_ROTOR_KG_M2 - flaws.rotor_inertia, 0.0)
+        self._servo_rotor = np.maximum(_SMALLEST_ROTOR_KG_M2 - flaws.rotor_inertia, 0.0)
+        self._hidden_rotor = self._servo_rotor
         model.dof_armature[:] = flaws.rotor_inertia + self._hidden_rotor
         model.dof_damping[:] = flaws.viscous
         # MuJoCo's default friction creeps under any load; this one sticks.
@@ -47,43 +51,62 @@ class SimulatedArm:
         self._tool, self._flange = data.body(robot.tool_frame), data.body(robot.chain.flange)
         self._integral = np.zeros(model.nv)
         self._command = np.zeros(model.nv)
+        self._jacobian = np.zeros((6, model.nv))
+        self.q, self.dq = data.qpos, data.qvel
         self.wrench_in_tool = np.zeros(6)
+        self._begin_step()
 
-    def step(
-        self,
-        q_ref: Array,
-        dq_ref: Array,
-        ddq_ref: Array,
-        wrench_in_root: Array,
-        touches: Iterable[tuple[Touch, Array]] = (),
-    ) -> None:
-        """Advance by `TIME_STEP_S`, servoing to the set point.
+    @property
+    def time(self) -> float:
+        """Since the start, in s."""
+        return self._data.time
 
-        The tool point bears ``wrench_in_root``, and each of ``touches`` its present force.
-        """
-        model, data, flaws = self._model, self._data, self._flaws
-        breakaway = 1 + flaws.breakaway * np.exp(-np.abs(data.qvel) / _BREAKAWAY_SPEED_RAD_S)
-        carried = np.abs(data.qfrc_bias)
-        model.dof_frictionloss[:] = flaws.coulomb * breakaway + flaws.load_friction * carried
-        mujoco.mj_step1(model, data)
+    def tool(self) -> ToolState:
+        """Where the tool point truly is."""
+        position, jacobian = self._tool_point(), self._jacobian
+        mujoco.mj_jac(self._model, self._data, jacobian[:3], jacobian[3:], position, self._tool.id)
+        return ToolState(position, self._tool.xmat.reshape(3, 3), jacobian @ self.dq, jacobian)
 
-        # A PID with a triple pole, through the mass matrix so that it suits any arm.
-        error, pole = q_ref - data.qpos, _SERVO_RAD_S
+    def rotation(self, link: str) -> Array:
+        """From a link's axes, or with no name the tool's, to root axes."""
+        return (self._data.body(link) if link else self._tool).xmat.reshape(3, 3)
+
+    def servo(self, q_ref: Array, dq_ref: Array, ddq_ref: Array) -> None:
+        """A PID with a triple pole, through the mass matrix so that it suits any arm."""
+        self._use_rotor(self._servo_rotor)
+        error, pole = q_ref - self.q, _SERVO_RAD_S
         self._integral += error * TIME_STEP_S
-        wanted = ddq_ref + 3 * pole * (dq_ref - data.qvel + pole * error) + pole**3 * self._integral
-        mujoco.mj_mulM(model, data, self._command, wanted)
-        self._command += data.qfrc_bias
-        data.qfrc_applied[:] = self._command
+        wanted = ddq_ref + 3 * pole * (dq_ref - self.dq + pole * error) + pole**3 * self._integral
+        mujoco.mj_mulM(self._model, self._data, self._command, wanted)
+        self._command += self._data.qfrc_bias
 
-        force, moment = wrench_in_root[:3], wrench_in_root[3:]
-        point = self._tool.xpos + self._flange.xmat.reshape(3, 3) @ self._tcp
+    def apply_torque(self, torque: Array, adds_gravity: bool) -> None:
+        """Make the sensors read ``torque``. The robot's own gravity model knows its true masses."""
+        self._use_rotor(self._flaws.hidden_rotor)
+        self._integral[:] = 0.0
+        if adds_gravity:
+            torque = torque + self._gravity_torque()
+        self._command[:] = (torque - self._flaws.offsets) * self._flaws.gains
+
+    def advance(
+        self, wrench_in_root: Array, touches: Iterable[tuple[str, Any, Array]] = ()
+    ) -> None:
+        """Move on by `TIME_STEP_S`.
+
+        The tool point bears ``wrench_in_root``, and each of ``touches`` is a link, an offset from
+        its centre of mass in its axes, and a force there in root axes.
+        """
+        model, data = self._model, self._data
+        data.qfrc_applied[:] = self._command
+        force, moment, point = wrench_in_root[:3], wrench_in_root[3:], self._tool_point()
         mujoco.mj_applyFT(model, data, force, moment, point, self._tool.id, data.qfrc_applied)
         self.wrench_in_tool = (wrench_in_root.reshape(2, 3) @ self._tool.xmat.reshape(3, 3)).ravel()
-        for touch, force in touches:
-            body = data.body(touch.link)
-            point = body.xipos + body.xmat.reshape(3, 3) @ touch.offset
+        for link, offset, force in touches:
+            body = data.body(link)
+            point = body.xipos + body.xmat.reshape(3, 3) @ offset
             mujoco.mj_applyFT(model, data, force, np.zeros(3), point, body.id, data.qfrc_applied)
         mujoco.mj_step2(model, data)
+        self._begin_step()
 
     def sense(self, period: float) -> Sample:
         """What the driver reports now, with the torque in the driver's own idea of Nm."""
@@ -97,6 +120,27 @@ class SimulatedArm:
             dq=data.qvel + flaws.velocity_noise * noise[0],
             torque=torque + flaws.offsets + flaws.torque_noise * noise[1],
         )
+
+    def _begin_step(self) -> None:
+        flaws = self._flaws
+        breakaway = 1 + flaws.breakaway * np.exp(-np.abs(self.dq) / _BREAKAWAY_SPEED_RAD_S)
+        carried = np.abs(self._data.qfrc_bias)
+        self._model.dof_frictionloss[:] = flaws.coulomb * breakaway + flaws.load_friction * carried
+        mujoco.mj_step1(self._model, self._data)
+
+    def _tool_point(self) -> Array:
+        return self._tool.xpos + self._flange.xmat.reshape(3, 3) @ self._tcp
+
+    def _use_rotor(self, hidden: Array) -> None:
+        if hidden is not self._hidden_rotor:
+            self._hidden_rotor = hidden
+            self._model.dof_armature[:] = self._flaws.rotor_inertia + hidden
+            self._begin_step()
+
+    def _gravity_torque(self) -> Array:
+        model, jacobian = self._model, np.empty((3, self._model.nv))
+        mujoco.mj_jacSubtreeCom(model, self._data, jacobian, 0)
+        return -model.body_subtreemass[0] * model.opt.gravity @ jacobian
 
 
 def _load_model(robot: Robot) -> "mujoco.MjModel":

@@ -14,6 +14,7 @@ class Imperfections:
 
     Attributes:
         mass_factors: Scale the mass of each moving link.
+        hidden_rotor: What the torque servo leaves of a rotor that the sensor does not see.
         load_friction: Friction for each Nm that the joint carries.
         breakaway: Extra friction at rest, as a share of the sliding friction.
         gains: True torque over reported torque.
@@ -28,6 +29,7 @@ class Imperfections:
     gains: Array
     offsets: Array
     torque_noise: Array
+    hidden_rotor: Array
     load_friction: float = 0.0
     breakaway: float = 0.0
     encoder_step: float = 0.0
@@ -36,9 +38,11 @@ class Imperfections:
 
 
 def ideal(robot: Robot) -> Imperfections:
-    """The URDF's rigid bodies and nothing else: no friction, no rotors, perfect sensors."""
+    """The URDF's rigid bodies and nothing else: no friction, no rotor in sight, exact sensors."""
     one, zero = np.ones(robot.chain.size), np.zeros(robot.chain.size)
-    return Imperfections(one, zero, zero, zero, one, zero, zero)
+    return Imperfections(
+        one, zero, zero, zero, one, zero, zero, one * robot.profile.hidden_rotor_inertia
+    )
 
 
 def realistic(robot: Robot, seed: int) -> Imperfections:
@@ -57,6 +61,7 @@ def realistic(robot: Robot, seed: int) -> Imperfections:
         gains=about_one(0.03 if at_motor else 0.005),
         offsets=(about_one(1.0) - 1) * scale * (0.2 if at_motor else 0.8),
         torque_noise=scale * (0.3 if at_motor else 0.15),
+        hidden_rotor=about_one(0.2) * profile.hidden_rotor_inertia,
         load_friction=0.03 if at_motor else 0.002,
         breakaway=0.2,
         encoder_step=2 * np.pi / 2**19,

@@ -1,6 +1,8 @@
 """Running a scene and recording it."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,20 @@ from wrench_estimators.simulation.scenes import Scene
 _LONGEST_S = 3600.0
 
 
+def steps_per_sample(rate: float) -> int:
+    """How many steps of the simulation one sample at ``rate`` Hz takes."""
+    steps = 1 / (rate * TIME_STEP_S) if rate > 0 else 0.0
+    if not 1 <= steps <= 50 or abs(steps - round(steps)) > 1e-6:
+        raise ParameterError(f"rate: {rate:g} Hz must divide 1000 Hz, and be at least 20 Hz")
+    return round(steps)
+
+
+def check_duration(seconds: float) -> None:
+    """Refuse a run that would be empty, or fill the memory."""
+    if not 0.1 <= seconds <= _LONGEST_S:
+        raise ParameterError(f"duration: {seconds:g} s is not within 0.1 to {_LONGEST_S:g} s")
+
+
 def record_scene(
     scene: Scene,
     robot: Robot,
@@ -23,13 +39,8 @@ def record_scene(
     progress: Progress = no_progress,
 ) -> Recording:
     """What the driver would log at ``rate`` Hz, with the true wrench as the reference."""
-    steps = 1 / (rate * TIME_STEP_S) if rate > 0 else 0.0
-    if not 1 <= steps <= 50 or abs(steps - round(steps)) > 1e-6:
-        raise ParameterError(f"rate: {rate:g} Hz must divide 1000 Hz, and be at least 20 Hz")
-    if not 0.1 <= scene.duration <= _LONGEST_S:
-        raise ParameterError(
-            f"duration: {scene.duration:g} s is not within 0.1 to {_LONGEST_S:g} s"
-        )
+    steps = steps_per_sample(rate)
+    check_duration(scene.duration)
     time = np.arange(round(scene.duration / TIME_STEP_S)) * TIME_STEP_S
     q_ref, wrenches = scene.set_points(robot, time), scene.wrenches(time)
     dq_ref = np.gradient(q_ref, TIME_STEP_S, axis=0)
@@ -39,16 +50,22 @@ def record_scene(
     for touch in scene.touches:
         during = np.flatnonzero((time > touch.start) & (time < touch.end))
         for index, force in zip(during.tolist(), touch.forces(time[during]), strict=True):
-            touches[index].append((touch, force))
+            touches[index].append((touch.link, touch.offset, force))
     rows = []
-    for index, inputs in enumerate(zip(q_ref, dq_ref, ddq_ref, wrenches, strict=True)):
-        arm.step(*inputs, touches.get(index, ()))
-        if (index + 1) % round(steps) == 0:
+    for index, set_point in enumerate(zip(q_ref, dq_ref, ddq_ref, strict=True)):
+        arm.servo(*set_point)
+        arm.advance(wrenches[index], touches.get(index, ()))
+        if (index + 1) % steps == 0:
             rows.append((*arm.sense(1 / rate), arm.wrench_in_tool))
         if index % 1000 == 0:
             progress(index / len(time))
+    progress(1.0)
+    return as_recording(rows, robot)
+
+
+def as_recording(rows: Sequence[Sequence[Any]], robot: Robot) -> Recording:
+    """From rows of a `Sample` and the true wrench."""
     stamps, q, dq, torque, reference = map(np.array, zip(*rows, strict=True))
     constants = robot.profile.torque_constants
     current = None if constants is None else torque / constants
-    progress(1.0)
     return Recording(stamps.round(9), q, dq, torque, current, reference, source="simulation")

@@ -23,6 +23,10 @@ class Push:
     wrench: Sequence[float]
     ramp: float = 0.3
 
+    def wrenches(self, time: Array) -> Array:
+        """The wrench at each time."""
+        return np.outer(_envelope(self, time), self.wrench)
+
 
 @dataclass(frozen=True)
 class Touch:
@@ -69,7 +73,7 @@ class Scene:
         sway = np.minimum(np.where(robot.chain.prismatic, 0.3, 1) * self.sway, _LIMIT_MARGIN * room)
         pace = np.ones_like(time)
         for rest in self.rests:
-            pace *= _smooth_step((np.abs(time - rest) - 0.6) / 0.8)
+            pace *= smooth_step((np.abs(time - rest) - 0.6) / 0.8)
         along = np.cumsum(pace) * (time[1] - time[0])
         random = np.random.default_rng(self.path)
         shape = (robot.chain.size, len(_FREQUENCIES_HZ))
@@ -81,15 +85,16 @@ class Scene:
         """The push at each time, in root axes."""
         total = np.zeros((len(time), 6))
         for push in self.pushes:
-            total += np.outer(_envelope(push, time), push.wrench)
+            total += push.wrenches(time)
         return total
 
 
 def _envelope(load: Push | Touch, time: Array) -> Array:
-    return _smooth_step(np.minimum(time - load.start, load.end - time) / max(load.ramp, 1e-9))
+    return smooth_step(np.minimum(time - load.start, load.end - time) / max(load.ramp, 1e-9))
 
 
-def _smooth_step(x: Array) -> Array:
+def smooth_step(x: Array) -> Array:
+    """From zero at ``x = 0`` to one at ``x = 1``, with no corner."""
     return (1 - np.cos(np.pi * np.clip(x, 0, 1))) / 2
 
 

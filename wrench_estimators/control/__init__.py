@@ -1,0 +1,1 @@
+"""Compliant control: the laws as kernels, and the rules for when they may move an arm."""

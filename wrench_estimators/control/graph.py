@@ -1,0 +1,104 @@
+"""The part of a step that both control laws share: the arm, the load and the gains."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+import casadi as ca
+
+from wrench_estimators.kernels.algebra import fade, shortened
+from wrench_estimators.kernels.graph import Expr, StepGraph
+from wrench_estimators.kernels.rotations import quaternion_of
+from wrench_estimators.model.dynamics import Dynamics, Tool
+from wrench_estimators.model.robot import Robot
+
+_GAIN_CHANGE_S = 0.25
+HALVES = (slice(0, 3), slice(3, 6))
+"""The linear and the angular part of a twist or a wrench."""
+
+
+class Mode(IntEnum):
+    """What a step is to do."""
+
+    ANCHOR = 0  # forget everything, and command what keeps the arm as it is
+    RUN = 1
+    BRAKE = 2
+    BRAKE_BLIND = 3  # without joint states
+
+
+class ControlGraph(StepGraph):
+    """A step of a control law. Twists and wrenches are in root axes, about the tool point.
+
+    Attributes:
+        tool: Where the tool is measured to be.
+        load: The environment's wrench on the robot, less the controller's own tare.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        super().__init__()
+        self._robot, self.size = robot, robot.chain.size
+        self.dt, mode = self.sample.symbol("dt"), self.sample.symbol("mode")
+        self.anchoring, self.running = mode == int(Mode.ANCHOR), mode == int(Mode.RUN)
+        self.blind = mode == int(Mode.BRAKE_BLIND)
+        self.q, self.dq = (self.sample.symbol(name, self.size) for name in ("q", "dq"))
+        self._inertias = self.parameters.symbol("inertias", 10, self.size)
+        self._tool_in_joint = self.parameters.symbol("tool_in_joint", 3, 4)
+        self._frame = self.parameters.symbol("frame_rotation", 3, 3)
+        self._frame_is_tool = self.parameters.symbol("frame_is_tool")
+        self.dynamics = Dynamics(robot.chain, self.q, self._inertias)
+        self.tool = self.tool_at(self.q)
+        self._untared = self.given_wrench("wrench")
+        self.load = self._untared - self.sample.symbol("tare", 6)
+        self.speed_limits = [self.gain("max_speed"), self.gain("max_angular_speed")]
+        self.joint_speed_limits = self.gain("joint_speed_limits", self.size)
+        self.joint_range = ca.horzsplit(self.parameters.symbol("joint_range", self.size, 2))
+        self.workspace = ca.horzsplit(self.parameters.symbol("workspace", 3, 2))
+
+    def tool_at(self, q: Expr) -> Tool:
+        """The tool at other joint positions."""
+        dynamics = Dynamics(self._robot.chain, q, self._inertias)
+        return dynamics.tool(self._robot.tool_in_joint[0], self._tool_in_joint)
+
+    def control_axes(self, tool: Tool) -> Expr:
+        """The 6 x 6 rotation from control axes to root axes."""
+        rotation = ca.if_else(self._frame_is_tool, tool.rotation @ self._frame, self._frame)
+        return ca.diagcat(rotation, rotation)
+
+    def given_wrench(self, name: str) -> Expr:
+        """Add a wrench to the sample: six values, then whether they are in tool axes."""
+        given, rotation = self.sample.symbol(name, 7), self.tool.rotation
+        return ca.if_else(given[6], ca.diagcat(rotation, rotation) @ given[:6], given[:6])
+
+    def gain(self, name: str, rows: int = 1) -> Expr:
+        """Add a parameter that glides to a new value rather than jumping."""
+        asked, present = self.parameters.symbol(name, rows), self.state.symbol(name, rows)
+        left = ca.if_else(self.anchoring, 0, fade(self.dt / _GAIN_CHANGE_S))
+        # The tiny constant keeps a gain that fades to zero out of the slow denormal range.
+        self.next_state[name] = asked + (present - asked) * left + 1e-100
+        return self.next_state[name]
+
+    def memory(self, name: str, advance: Callable[[Expr], Expr], rows: int = 1) -> Expr:
+        """Add a state that starts at zero, advances while running, and waits while braking."""
+        before = self.state.symbol(name, rows)
+        kept = ca.if_else(self.anchoring, 0, before)
+        self.next_state[name] = ca.if_else(self.running, advance(before) + 1e-100, kept)
+        return self.next_state[name]
+
+    def within_speed_limits(self, twist: Expr, seconds: Expr = 1) -> Expr:
+        """A twist, or a move over that time, with each half cut to its limit."""
+        halves = zip(HALVES, self.speed_limits, strict=True)
+        return ca.vertcat(*(shortened(twist[half], limit * seconds) for half, limit in halves))
+
+    def finish(self, **outputs: Expr) -> None:
+        """Add the outputs. A step whose results are not finite leaves the state alone."""
+        results = ca.vertcat(*outputs.values(), *map(ca.vec, self.next_state.values()))
+        finite = ca.sumsqr(results) < 1e300
+        for name, before in self.state.parts.items():
+            self.next_state[name] = ca.if_else(finite, ca.vec(self.next_state[name]), before)
+        common = {"finite": finite, "untared_load": self._untared, "position": self.tool.position}
+        for name, output in (common | outputs).items():
+            self.output.add(name, output)
+
+
+def pose_of(tool: Tool) -> Expr:
+    """Position, then quaternion."""
+    return ca.vertcat(tool.position, quaternion_of(tool.rotation))

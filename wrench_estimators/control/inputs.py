@@ -1,0 +1,148 @@
+"""What a controller has been told, and whether that is still to be trusted.
+
+``now`` is always a steady clock's time of arrival, and ``stamp`` the message's own.
+"""
+
+import logging
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from wrench_estimators.control.frames import Frames
+from wrench_estimators.control.law import Law
+from wrench_estimators.errors import DataError
+from wrench_estimators.signals import Array
+
+_SOURCES = ("joint_states", "wrench", "contact_state", "target_pose", "target_wrench")
+_ABSURD = 1e6
+_PERIODS_AVERAGED = 100
+_REPEAT_WARNING_S = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+class Inputs:
+    """Checks each input and writes it to the law. A bad one is dropped, with one warning.
+
+    Attributes:
+        stamp: Of the last usable joint state.
+        period: The usual time between joint states, once known.
+        complaints: For each source whose last message was unusable, the reason.
+    """
+
+    def __init__(self, law: Law, topics: Mapping[str, str]) -> None:
+        self._law, self.frames = law, Frames(law.robot)
+        self.topics = {source: topics.get(source, source) for source in _SOURCES}
+        self._arrivals = dict.fromkeys(_SOURCES, -math.inf)
+        self._warned = dict.fromkeys(_SOURCES, -math.inf)
+        self.complaints: dict[str, str] = {}
+        self.stamp = self._wrench_stamp = math.nan
+        self.period, self._periods = 0.0, 0
+        self.contact_state = "unknown"
+
+    def joints(self, now: float, stamp: float, q: Array, dq: Array | None) -> float | None:
+        """Take a joint state. Returns the time to step by, or None if it is of no use.
+
+        That is the usual period. Jitter or a lost sample would make the commands uneven.
+        """
+        if not np.abs(q if dq is None else np.r_[q, dq]).max() < _ABSURD:
+            self.complain(now, "joint_states", "a joint state is not finite")
+            return None
+        dt, given = stamp - self.stamp, self._law.inputs
+        if dt == 0:
+            return None
+        if 0 < dt <= self._law.control.timeout:
+            self._periods += 1
+            self.period += (dt - self.period) / min(self._periods, _PERIODS_AVERAGED)
+            given["dq"][:] = (q - given["q"]) / dt if dq is None else dq
+        else:
+            given["dq"][:] = 0.0 if dq is None else dq
+        given["q"][:], self.stamp = q, stamp
+        self._arrived(now, "joint_states")
+        return self.period
+
+    def wrench(self, now: float, stamp: float, wrench: Array, frame: str) -> None:
+        """Take the environment's wrench on the robot."""
+        if stamp == self._wrench_stamp:
+            return
+        try:
+            self._law.inputs["wrench"][:] = self.frames.measured(wrench, frame)
+        except DataError as error:
+            self.complain(now, "wrench", str(error))
+        else:
+            self._wrench_stamp = stamp
+            self._arrived(now, "wrench")
+
+    def contact(self, now: float, state: str) -> None:
+        """Take the detector's state."""
+        self.contact_state = state
+        self._arrived(now, "contact_state")
+
+    def target_pose(self, now: float, pose: Array, frame: str) -> None:
+        """Take a target for the tool; it holds until the next, or until the arm is stopped."""
+        try:
+            self._law.inputs["target_pose"][:] = (*self.frames.pose(pose, frame), True)
+        except DataError as error:
+            self.complain(now, "target_pose", str(error))
+        else:
+            self._arrived(now, "target_pose")
+
+    def target_wrench(self, now: float, wrench: Array, frame: str) -> None:
+        """Take the wrench that the robot is to apply."""
+        control = self._law.control
+        try:
+            target = self.frames.target(wrench, frame)
+            if (sizes(target) > (control.max_force, control.max_moment)).any():
+                raise DataError("the target is beyond control.max_force or control.max_moment")
+        except DataError as error:
+            self._law.inputs["target_wrench"][:] = 0.0
+            self.complain(now, "target_wrench", str(error))
+        else:
+            self._law.inputs["target_wrench"][:] = target
+            self._arrived(now, "target_wrench")
+
+    def complain(self, now: float, source: str, reason: str) -> None:
+        """Note that a message was of no use."""
+        self.complaints[source] = reason
+        if now - self._warned[source] > _REPEAT_WARNING_S:
+            self._warned[source] = now
+            logger.warning("ignoring a message on %s: %s", self.topics[source], reason)
+
+    def forget_targets(self) -> None:
+        """A target from before a stop must not move the arm after it."""
+        for name in ("target_pose", "target_wrench"):
+            self._law.inputs[name][:] = 0.0
+
+    def expire_target_wrench(self, now: float) -> None:
+        """Zero a target wrench that is no longer being sent."""
+        if now - self._arrivals["target_wrench"] > self._law.control.target_timeout:
+            self._law.inputs["target_wrench"][:] = 0.0
+
+    def silent_for(self, now: float, source: str) -> float:
+        """Seconds since its last usable message."""
+        return now - self._arrivals[source]
+
+    def problem(self, now: float) -> str:
+        """Why the arm must not move on these inputs; empty if it may."""
+        control, topics = self._law.control, self.topics
+        for source in _SOURCES[: 3 if control.use_detector else 2]:
+            if source in self.complaints:
+                return f"no usable data on {topics[source]}: {self.complaints[source]}"
+            if self.silent_for(now, source) > control.timeout:
+                return f"no usable data on {topics[source]}"
+        if abs(self.stamp - self._wrench_stamp) > control.timeout:
+            return f"the stamps on {topics['wrench']} are not those of the present joint states"
+        if control.use_detector and self.contact_state not in ("free", "contact"):
+            return f"{topics['contact_state']} says {self.contact_state}"
+        return ""
+
+    def _arrived(self, now: float, source: str) -> None:
+        self._arrivals[source] = now
+        self.complaints.pop(source, None)
+
+
+def sizes(wrench: Array) -> Array:
+    """The length of the force, and of the moment."""
+    fx, fy, fz, tx, ty, tz = wrench[:6].tolist()
+    return np.array([math.hypot(fx, fy, fz), math.hypot(tx, ty, tz)])

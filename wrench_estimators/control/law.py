@@ -1,0 +1,102 @@
+"""A control law as a kernel. It computes; `Supervisor` decides when it may."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import pinocchio as pin
+
+from wrench_estimators.control.graph import ControlGraph, Mode
+from wrench_estimators.control.parameters import ControlParameters, Output
+from wrench_estimators.control.starting_values import starting_values
+from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Array
+
+_UNBOUNDED = 1e6
+
+
+class Law(ABC):
+    """Write to ``inputs`` in place, `step`, and read ``outputs``, which the next step overwrites.
+
+    Every law gives ``finite``, ``untared_load``, ``position``, ``at_rest`` and ``oscillation``,
+    which is above zero while it notices one, and above one when it cannot cope.
+    """
+
+    name: ClassVar[str]
+    longest_period: ClassVar[float]
+    holds_actively: ClassVar[bool]
+    """Whether a stopped arm still needs commands."""
+
+    def __init__(self, robot: Robot, control: ControlParameters, tuning: Any) -> None:
+        self.robot, self.control, self.tuning = robot, control, tuning
+        graph = ControlGraph(robot)
+        self._build(graph)
+        self._kernel = kernel = Kernel(graph)
+        self.inputs = {name: kernel.sample[at] for name, at in graph.sample.layout.items()}
+        self.outputs = {name: kernel.output[at] for name, at in graph.output.layout.items()}
+        self._sample: Any = kernel.sample.data
+        self.retune(robot, control, tuning)
+
+    @abstractmethod
+    def _build(self, graph: ControlGraph) -> None:
+        """Add the law to ``graph`` and finish it."""
+
+    @abstractmethod
+    def _parameter_values(self) -> dict[str, Any]:
+        """Numbers for the parameters that `_build` added."""
+
+    @property
+    @abstractmethod
+    def output(self) -> Output:
+        """The kind of command."""
+
+    @property
+    def compiled(self) -> bool:
+        """Whether native code runs."""
+        return self._kernel.compiled
+
+    @property
+    def quiet_load(self) -> tuple[float, float]:
+        """The force and the moment up to which the arm counts as unloaded."""
+        return starting_values(self.robot).dead_band
+
+    @property
+    def workspace(self) -> Array:
+        """The box's lower and upper corner, as columns."""
+        lower = self.control.workspace_min or [-_UNBOUNDED] * 3
+        return np.column_stack([lower, self.control.workspace_max or [_UNBOUNDED] * 3])
+
+    def warnings(self) -> list[str]:
+        """What is allowed about the tuning, but unwise."""
+        return []
+
+    def fault(self) -> str:
+        """What the last step found that must stop the arm; empty if nothing."""
+        return "an oscillation kept growing" if self.outputs["oscillation"][0] > 1 else ""
+
+    def retune(self, robot: Robot, control: ControlParameters, tuning: Any) -> None:
+        """Take other gains, limits or another payload; the step glides to them."""
+        self.robot, self.control, self.tuning = robot, control, tuning
+        chain = robot.chain
+        lower, upper = np.clip(chain.position_limits, -_UNBOUNDED, _UNBOUNDED).T
+        margin = np.minimum(control.joint_margin, (upper - lower) / 10)
+        speeds = np.where(chain.velocity_limits > 0, chain.velocity_limits, np.inf)
+        common = {
+            "inertias": robot.inertias.T,
+            "tool_in_joint": robot.tool_in_joint[1][:3],
+            "frame_rotation": pin.rpy.rpyToMatrix(*control.frame_rpy),
+            "frame_is_tool": control.frame == "tool",
+            "joint_speed_limits": np.minimum(speeds, control.max_joint_speed),
+            "joint_range": np.column_stack([lower + margin, upper - margin]),
+            "workspace": self.workspace,
+            "max_load": [control.max_force, control.max_moment],
+        }
+        self._kernel.set_parameters(
+            {**control.model_dump(), **tuning.model_dump(), **common, **self._parameter_values()}
+        )
+
+    def step(self, mode: Mode, dt: float) -> None:
+        """Advance by ``dt`` seconds."""
+        self._sample[0], self._sample[1] = dt, mode
+        self._kernel.step()

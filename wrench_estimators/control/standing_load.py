@@ -1,0 +1,62 @@
+"""A load that stays: at activation it would make the arm lurch, and later it makes it drift."""
+
+import numpy as np
+
+from wrench_estimators.control.inputs import sizes
+from wrench_estimators.signals import Array
+
+_MEAN_OVER_S = 0.1
+_SETTLED_S = 0.3
+_REPORT_AFTER_S = 3.0
+_STEADY_WITHIN = 0.3
+
+
+class StandingLoad:
+    """Follows the recent mean of the load, in root axes.
+
+    Attributes:
+        seconds: For how long it has been followed without a break.
+    """
+
+    def __init__(self) -> None:
+        self.mean = np.zeros(6)
+        self.seconds = 0.0
+        self._steady_force, self._steady_for = np.zeros(3), 0.0
+
+    @property
+    def settled(self) -> bool:
+        """Whether the mean is known."""
+        return self.seconds >= _SETTLED_S
+
+    def add(self, load: Array, dt: float) -> None:
+        """Take the next value."""
+        self.seconds += dt
+        self.mean += (load - self.mean) * (dt / min(self.seconds + 1e-9, _MEAN_OVER_S + dt))
+        change = self.mean[:3] - self._steady_force
+        if change @ change > _STEADY_WITHIN**2 * (self._steady_force @ self._steady_force):
+            self._steady_force, self._steady_for = self.mean[:3].copy(), 0.0
+        self._steady_for += dt
+
+    def restart(self) -> None:
+        """After a break in the data."""
+        self.seconds = self._steady_for = 0.0
+
+    def refusal(self, tare: Array, quiet: tuple[float, float]) -> str:
+        """Why the arm must not start under this load; empty if it may."""
+        force, moment = sizes(self.mean - tare)
+        if force <= quiet[0] and moment <= quiet[1]:
+            return ""
+        return (
+            f"a standing load of {force:.1f} N and {moment:.2f} Nm would move the arm. Let go of "
+            "it, declare the payload, tare the estimator, or set control.standing_load to tare"
+        )
+
+    def report(self, tare: Array, quiet: tuple[float, float]) -> str:
+        """A warning about a force that has not changed for seconds; empty if there is none."""
+        force = sizes(self.mean - tare)[0]
+        if self._steady_for < _REPORT_AFTER_S or force < quiet[0] / 2:
+            return ""
+        return (
+            f"a steady force of {force:.1f} N (the weight of {force / 9.81:.2f} kg): if nothing "
+            "touches the arm, it is a bias, so declare the payload or tare"
+        )

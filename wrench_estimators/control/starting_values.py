@@ -1,0 +1,40 @@
+"""The admittance's gains where the user sets none, derived from what is known of the arm."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wrench_estimators.model.inertia import TENSOR_INDEX, moved
+from wrench_estimators.model.robot import Robot
+
+
+class StartingValues(NamedTuple):
+    """Each is a linear and an angular value, in the units of `AdmittanceParameters`."""
+
+    mass: tuple[float, float]
+    damping: tuple[float, float]
+    dead_band: tuple[float, float]
+    contact_damping: tuple[float, float]
+
+
+def starting_values(robot: Robot) -> StartingValues:
+    """Currents give a slower estimate, with errors that grow with the joints' friction."""
+    if robot.profile.sensing == "link":
+        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (4000.0, 100.0))
+    else:
+        scale = float(np.clip(max(robot.profile.coulomb) / 10, 0.7, 2.5))
+        values = StartingValues(
+            (25 * scale, 1.0 * scale),
+            (250 * scale, 12 * scale),
+            (12 * scale, 1.5 * scale),
+            (8000.0, 200.0),
+        )
+    mass, inertia = payload_inertia(robot)
+    return values._replace(mass=(max(values.mass[0], mass), max(values.mass[1], inertia)))
+
+
+def payload_inertia(robot: Robot) -> tuple[float, float]:
+    """The payload's mass, and its largest moment of inertia about the tool point."""
+    joint, tool_pose = robot.tool_in_joint
+    body = moved(robot.payload_inertias[joint], np.linalg.inv(tool_pose))
+    return float(body[0]), float(np.linalg.eigvalsh(body[TENSOR_INDEX])[-1])

@@ -1,0 +1,1 @@
+"""Whole systems on the simulated arm, without ROS."""

@@ -1,0 +1,185 @@
+"""What the ``cartesian_admittance`` and ``cartesian_impedance`` nodes are made of."""
+
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from rclpy.duration import Duration
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from wrench_estimators.control.commands import command_of, command_topic
+from wrench_estimators.control.parameters import READ_ON_CONFIGURE
+from wrench_estimators.control.supervisor import Supervisor
+from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
+from wrench_estimators.errors import DataError
+from wrench_estimators.nodes import interlock
+from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, command_message
+from wrench_estimators.nodes.geometry_messages import read_pose, read_wrench
+from wrench_estimators.nodes.managed import OUTPUT_QOS, Health, ManagedNode
+from wrench_estimators.nodes.spinning import take
+from wrench_estimators.settings import DETECTOR_NAME
+
+_TOPICS = {
+    "joint_states": "joint_states",
+    "wrench": "wrench",
+    "contact_state": f"{DETECTOR_NAME}/state",
+    "target_pose": "~/target_pose",
+    "target_wrench": "~/target_wrench",
+}
+# A queue would feed the law old values after any delay.
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_WATCHDOG_S = 0.01
+_LONGEST_FAREWELL_S = 3.0
+
+
+class ControllerNode(ManagedNode):
+    """Sends one command for each joint state. It listens from configure on, to judge activation."""
+
+    autostarts = False
+
+    def __init__(self, name: str, law: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self._law_name = law
+        self._supervisor: Supervisor
+        self._commands: Any = None
+        self._inputs: list[Any] = []
+        self._stamp: Any = None
+        self._published = ""
+        self._state = self.create_publisher(String, "~/state", OUTPUT_QOS)
+        self._announcer = interlock.Announcer(self, _TOPICS["wrench"])
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.every(_WATCHDOG_S, self._on_watchdog)
+        self.every(interlock.ANNOUNCE_EVERY_S, self._announce)
+
+    def configure(self) -> None:
+        settings, robot = self.load()
+        law = settings.make_law(self._law_name, robot)
+        topic = command_topic(law)
+        self._joints = JointPicker(robot, settings.general.joint_names, needs_effort=False)
+        topics = {source: self.resolve_topic_name(name) for source, name in _TOPICS.items()}
+        self._supervisor = Supervisor(law, topics)
+        self._commands = self.create_publisher(MESSAGE_TYPES[law.output], topic, OUTPUT_QOS)
+        for kind, source, callback in (
+            (JointState, "joint_states", self._on_joints),
+            (WrenchStamped, "wrench", self._on_wrench),
+            (String, "contact_state", self._on_contact),
+            (PoseStamped, "target_pose", self._on_target_pose),
+            (WrenchStamped, "target_wrench", self._on_target_wrench),
+        ):
+            self._inputs.append(self.create_subscription(kind, _TOPICS[source], callback, _NEWEST))
+        for warning in law.warnings():
+            self.get_logger().warning(warning)
+        self.get_logger().info(f"{law.output} commands go to {self._commands.topic_name}")
+
+    def activate(self) -> None:
+        self._supervisor.activate(time.monotonic())
+        self._announcer.announce()
+
+    def deactivate(self) -> None:
+        """Returns once the arm is at rest. The executor waits meanwhile, so we read directly."""
+        if self._commands is None:
+            return
+        supervisor, start = self._supervisor, time.monotonic()
+        supervisor.deactivate(start)
+        while supervisor.state != "off" and time.monotonic() - start < _LONGEST_FAREWELL_S:
+            if (message := take(self._inputs[0])) is not None:
+                self._on_joints(message)
+            else:
+                time.sleep(0.001)
+                self._on_watchdog()
+        self._publish_state()
+        self._commands.wait_for_all_acked(Duration(seconds=0.5))
+
+    def cleanup(self) -> None:
+        while self._inputs:
+            self.destroy_subscription(self._inputs.pop())
+        if self._commands is not None:
+            self.destroy_publisher(self._commands)
+            self._commands = None
+
+    def change_parameters(self, changes: dict[str, Any]) -> None:
+        groups, law = ("control.", f"{self._law_name}.", "payload."), self._supervisor.law
+        fixed = [n for n in changes if n in READ_ON_CONFIGURE or not n.startswith(groups)]
+        if fixed:
+            super().change_parameters(dict.fromkeys(fixed))
+        settings = self.settings_with(changes)
+        robot = law.robot.with_payload(settings.general.payload.resolve())
+        law.retune(robot, settings.groups.control, getattr(settings.groups, law.name))
+
+    def health(self) -> tuple[Health, dict[str, Any]]:
+        supervisor = self._supervisor
+        figures = {"control_state": supervisor.state, "compiled": supervisor.law.compiled}
+        if supervisor.state == "stopped":
+            text = f"stopped until ~/reset: {supervisor.reason}"
+            return (DiagnosticStatus.ERROR, text), figures
+        if supervisor.state != "running":
+            return (DiagnosticStatus.ERROR, f"holding still: {supervisor.reason}"), figures
+        warnings = [*supervisor.warnings(), *self.notes]
+        if not self._commands.get_subscription_count():
+            warnings.append(f"nothing listens on {self._commands.topic_name}")
+        level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
+        return (level, "; ".join(warnings) or "running"), figures
+
+    def _on_joints(self, message: JointState) -> None:
+        now, supervisor = time.monotonic(), self._supervisor
+        try:
+            values = self._joints.pick(message)
+        except DataError as error:
+            supervisor.inputs.complain(now, "joint_states", str(error))
+            return
+        if values is not None:
+            self._stamp, supervisor.inputs.frames.prefix = message.header.stamp, self._joints.prefix
+            self._send(supervisor.on_joints(now, stamp_seconds(self._stamp), *values[:2]))
+
+    def _on_watchdog(self) -> None:
+        if self._commands is not None:
+            self._send(self._supervisor.on_timer(time.monotonic()))
+
+    def _send(self, command_is_due: bool) -> None:
+        law, joints = self._supervisor.law, self._joints
+        if command_is_due:
+            root = joints.prefix + law.robot.chain.root
+            self._commands.publish(
+                command_message(law.output, command_of(law), self._stamp, joints.names or (), root)
+            )
+        if self._supervisor.state != self._published:
+            self._publish_state()
+
+    def _publish_state(self) -> None:
+        self._published = self._supervisor.state
+        self._state.publish(String(data=self._published))
+
+    def _announce(self) -> None:
+        if self.phase == "active":
+            self._announcer.announce()
+            self._publish_state()
+
+    def _on_wrench(self, message: WrenchStamped) -> None:
+        stamp, frame = stamp_seconds(message.header.stamp), message.header.frame_id
+        self._supervisor.inputs.wrench(time.monotonic(), stamp, read_wrench(message), frame)
+
+    def _on_contact(self, message: String) -> None:
+        self._supervisor.inputs.contact(time.monotonic(), message.data)
+
+    def _on_target_pose(self, message: PoseStamped) -> None:
+        pose, frame = read_pose(message), message.header.frame_id
+        self._supervisor.inputs.target_pose(time.monotonic(), pose, frame)
+
+    def _on_target_wrench(self, message: WrenchStamped) -> None:
+        wrench, frame = read_wrench(message), message.header.frame_id
+        self._supervisor.inputs.target_wrench(time.monotonic(), wrench, frame)
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            if self.phase != "active":
+                raise DataError("nothing to reset: the node is not active")
+            self._supervisor.reset(time.monotonic())
+        except DataError as error:
+            response.message = str(error)
+        else:
+            response.success, response.message = True, "going on from here, with no targets"
+        return response

@@ -1,0 +1,16 @@
+"""The ``cartesian_impedance`` node."""
+
+from functools import partial
+
+from wrench_estimators.nodes.controller import ControllerNode
+from wrench_estimators.nodes.spinning import run_node
+from wrench_estimators.settings import IMPEDANCE_NAME
+
+
+def main() -> None:
+    """The executable."""
+    run_node(partial(ControllerNode, IMPEDANCE_NAME, "impedance"))
+
+
+if __name__ == "__main__":
+    main()

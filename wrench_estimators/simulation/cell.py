@@ -1,0 +1,102 @@
+"""A simulated arm that takes commands, amid its surroundings. The node and the tests share it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wrench_estimators.errors import ParameterError
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Sample
+from wrench_estimators.simulation.arm import SimulatedArm
+from wrench_estimators.simulation.drive import Drive
+from wrench_estimators.simulation.imperfections import ideal, realistic
+from wrench_estimators.simulation.nudge import Nudge
+from wrench_estimators.simulation.parameters import SimulatorParameters
+from wrench_estimators.simulation.recording import steps_per_sample
+from wrench_estimators.simulation.scenes import Push, Touch
+from wrench_estimators.simulation.surroundings import Hand, Hinge, Hole, Surrounding, Wall
+
+_UP = np.array([0.0, 0.0, 1.0])
+_HINGE_RADIUS_M = 0.3
+GUIDED_BLOW_S, GUIDED_S = 7.0, 9.5
+
+
+class Cell:
+    """Steps one sample at a time. Add to ``surroundings``, ``pushes`` and ``touches`` freely.
+
+    Attributes:
+        time: The scene's, in s. It stands still until ``playing`` is true.
+    """
+
+    def __init__(self, robot: Robot, parameters: SimulatorParameters) -> None:
+        self._robot, self.parameters = robot, parameters
+        self._steps, self.period = steps_per_sample(parameters.rate), 1 / parameters.rate
+        q = np.array(parameters.start or robot.profile.home)
+        if len(q) != robot.chain.size:
+            raise ParameterError(f"simulator.start: expected {robot.chain.size} values, got {q}")
+        flaws = ideal(robot) if parameters.ideal else realistic(robot, parameters.seed)
+        self.arm = SimulatedArm(robot, flaws, q, parameters.seed)
+        self.drive = Drive(self.arm, self.period, parameters.command_delay, parameters.adds_gravity)
+        self.nudge = Nudge(self.arm, parameters.push_rise_time)
+        self.surroundings: list[Surrounding] = []
+        self.pushes: list[Push] = []
+        self.touches: list[Touch] = []
+        self.time, self.playing = 0.0, True
+        scenes: dict[str, Callable[[], None]] = {
+            "wall": self._add_wall,
+            "hinge": self._add_hinge,
+            "peg": self._add_hole,
+            "guided": self._add_guide,
+        }
+        scenes.get(parameters.scene, lambda: None)()
+
+    def advance(self) -> Sample:
+        """Move on by one period, and return what the driver then reports."""
+        arm, step = self.arm, self.playing * self.period / self._steps
+        times = self.time + step * np.arange(self._steps)
+        self.time += step * self._steps
+        wrenches = np.zeros((self._steps, 6))
+        for push in self.pushes:
+            if push.start < self.time and times[0] < push.end:
+                wrenches += push.wrenches(times)
+        touches = [(t, t.forces(times)) for t in self.touches if t.start < self.time < t.end + 1]
+        for index, wrench in enumerate(wrenches):
+            self.drive.act()
+            if self.surroundings:
+                tool = arm.tool()
+                wrench += sum(thing.wrench(times[index], tool) for thing in self.surroundings)
+            on_tool, on_links = self.nudge.advance()
+            on_links += [(touch.link, touch.offset, forces[index]) for touch, forces in touches]
+            arm.advance(wrench + on_tool, on_links)
+        return arm.sense(self.period)
+
+    def _add_wall(self) -> None:
+        """A table under the tool."""
+        given, start = self.parameters, self.arm.tool().position
+        self.surroundings.append(
+            Wall(given.stiffness, given.friction, start - given.gap * _UP, _UP)
+        )
+
+    def _add_hinge(self) -> None:
+        """An upright axis, beside the tool along the root's y."""
+        point = self.arm.tool().position + np.array([0.0, _HINGE_RADIUS_M, 0.0])
+        self.surroundings.append(Hinge(self.parameters.stiffness, point, _UP, _HINGE_RADIUS_M))
+
+    def _add_hole(self) -> None:
+        """Ahead along the tool's z, and off along its x."""
+        given, tool = self.parameters, self.arm.tool()
+        mouth = tool.position + tool.rotation @ [given.offset, 0.0, given.gap]
+        axis = tool.rotation[:, 2].copy()
+        self.surroundings.append(Hole(given.stiffness, given.friction, mouth, axis))
+
+    def _add_guide(self) -> None:
+        """A hand leads the tool about. On the way back the forearm is struck; the hand goes on."""
+        path = [(0, 0, 0), (0, 0.2, 0), (-0.05, 0.2, 0.15), (0, -0.05, 0), (0, -0.05, 0)]
+        points = [self.arm.tool().position + np.array(point) for point in path]
+        self.surroundings.append(Hand([1.0, 3.5, 5.5, 8.5, 9.0], points))
+        chain = self._robot.chain
+        force = np.array([0.6, 0.0, -0.8]) * (80 if self._robot.profile.sensing == "link" else 400)
+        link = chain.link_names[(chain.size - 1) // 2]
+        self.touches.append(
+            Touch(GUIDED_BLOW_S, GUIDED_BLOW_S + 0.03, force, link, (0, 0, 0), 0.015)
+        )
