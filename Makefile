@@ -34,6 +34,8 @@ format: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/detection.py
+	$(BIN)/python benchmarks/control.py
+	PYTHONPATH=test $(BIN)/python benchmarks/braking.py
 	$(BIN)/python benchmarks/speed.py
 
 docs: $(INSTALLED)

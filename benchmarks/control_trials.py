@@ -6,11 +6,13 @@ import numpy as np
 from scipy import optimize, signal
 from scipy.spatial.transform import Rotation
 
-from wrench_estimators import Robot
+from wrench_estimators import Robot, calibrate, load_robot
 from wrench_estimators.experiments.closed_loop import ClosedLoop
 from wrench_estimators.parameters import flatten
 from wrench_estimators.settings import Settings
-from wrench_estimators.simulation.scenes import Push
+from wrench_estimators.simulation.imperfections import realistic
+from wrench_estimators.simulation.recording import record_scene
+from wrench_estimators.simulation.scenes import SCENES, Push
 
 PRESS_N = 30.0
 PAPER_GAINS = {
@@ -26,6 +28,13 @@ class Arm(NamedTuple):
 
     robot: Robot
     seed: int
+
+    @staticmethod
+    def calibrated(name: str, seed: int) -> "Arm":
+        """As a user would calibrate it."""
+        nominal = load_robot(name)
+        free = record_scene(SCENES["free"], nominal, realistic(nominal, seed))
+        return Arm(load_robot(name, calibrate(free, nominal)), seed)
 
     def loop(self, controller: str = "admittance", **values: Any) -> ClosedLoop:
         """Not yet started, with 8 ms of delay. Groups of parameters are given as mappings."""
@@ -71,8 +80,8 @@ def press(arm: Arm, stiffness: float, controller: str = "admittance") -> tuple[f
 
 
 def insert_peg(arm: Arm, controller: str = "admittance", **values: Any) -> tuple[float, float]:
-    """How deep the peg gets in a 15 mm hole, in m, and the largest sideways force, in N."""
-    loop = arm.running(controller, simulator={"scene": "peg", "offset": 0.001}, **values)
+    """From 1 mm off: the depth in a 15 mm hole in m, and the largest sideways force in N."""
+    loop = arm.running(controller, simulator={"scene": "peg", "stiffness": 1e5}, **values)
     loop.target_wrench, loop.target_frame = (0, 0, PRESS_N, 0, 0, 0), arm.robot.tool_frame
     log, hole = loop.run(8), loop.cell.surroundings[0]
     require_running(loop)
@@ -88,7 +97,7 @@ def shown_admittance(arm: Arm, axis: int, mass: float, damping: float, stiffness
     for name, value in gains.items():
         tuning[name][axis] = value
     loop = arm.running(admittance={name: values.tolist() for name, values in tuning.items()})
-    push(loop, (30 if axis < 3 else 5) * np.eye(6)[axis], 2.0, ramp=0.2)
+    push(loop, (30 if axis < 3 else 8) * np.eye(6)[axis], 2.0, ramp=0.2)
     log = loop.run(4)
     require_running(loop)
     load = log.true_wrench[:, axis]
@@ -97,7 +106,7 @@ def shown_admittance(arm: Arm, axis: int, mass: float, damping: float, stiffness
 
 def shown_stiffness(arm: Arm, axis: int) -> float:
     """Of the default impedance, from the tool's place under a load and under its opposite."""
-    loop, size = arm.running("impedance"), 30.0 if axis < 3 else 4.0
+    loop, size = arm.running("impedance"), 30.0 if axis < 3 else 5.0
     for order, sign in enumerate((1, -1)):
         wrench = sign * size * np.eye(6)[axis]
         loop.cell.pushes.append(Push(3.0 * order, 3.0 * order + 3.0, wrench, 0.7))

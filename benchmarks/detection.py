@@ -7,11 +7,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import contact_trials as trials
 import numpy as np
 import real_recordings as real
+from control_trials import Arm
 
-from wrench_estimators import calibrate, load_robot, read_recording
+from wrench_estimators import read_recording
 from wrench_estimators.simulation.imperfections import realistic
-from wrench_estimators.simulation.recording import record_scene
-from wrench_estimators.simulation.scenes import SCENES
 
 
 def real_table() -> None:
@@ -31,9 +30,8 @@ def simulated_table() -> None:
     print("\n| Arm | Found | Right kind | Right link | False alarms | Smallest force |")
     print("|---|---|---|---|---|---|")
     for arm in ("panda", "ur5e"):
-        nominal = load_robot(arm)
-        flaws = realistic(nominal, seed=0)
-        robot = load_robot(arm, calibrate(record_scene(SCENES["free"], nominal, flaws), nominal))
+        robot = Arm.calibrated(arm, seed=0).robot
+        flaws = realistic(robot, seed=0)
         *shares, false_alarms = trials.simulated_touches(robot, flaws, 200)
         cells = " | ".join(f"{100 * share:.1f} %" for share in shares)
         print(

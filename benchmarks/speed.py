@@ -14,6 +14,9 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators import Recording, Robot, load_robot, make_estimator
+from wrench_estimators.control.commands import command_of
+from wrench_estimators.control.graph import Mode
+from wrench_estimators.settings import Settings
 from wrench_estimators.simulation.imperfections import ideal
 from wrench_estimators.simulation.recording import record_scene
 from wrench_estimators.simulation.scenes import Push, Scene
@@ -55,11 +58,28 @@ def step_table(robot: Robot, recording: Recording) -> None:
             estimate = ours.step(*row)
             _ = estimate.wrench, estimate.covariance
 
+    def law(name: str, **values: str) -> Callable:
+        built = Settings.check(values, "benchmark").make_law(name, robot)
+        inputs = built.inputs
+        inputs["q"][:] = recording.q[0]
+        built.step(Mode.ANCHOR, PERIOD_S)
+
+        def run() -> None:
+            for (_, q, dq, _), wrench in zip(rows, recording.reference, strict=True):
+                inputs["q"][:], inputs["dq"][:], inputs["wrench"][:6] = q, dq, wrench
+                built.step(Mode.RUN, PERIOD_S)
+                command_of(built)
+
+        return run
+
     cases = {
         "Bare observer, Pinocchio and NumPy": lambda: [baseline(*row) for row in rows],
         "`step()`, reading wrench and covariance": stepped,
         "`run()`": lambda: ours.run(recording),
         "`run()` in the interpreter": lambda: interpreted.run(recording),
+        "Admittance, from inputs to command": law("admittance"),
+        "Impedance, `jacobian_transpose`": law("impedance"),
+        "Impedance, `inertia_shaping`": law("impedance", **{"impedance.law": "inertia_shaping"}),
     }
     best = dict.fromkeys(cases, np.inf)
     for _ in range(PASSES):

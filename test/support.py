@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pinocchio as pin
 import pytest
+from control_trials import Arm
 
 from wrench_estimators import Recording, calibrate, load_robot
 from wrench_estimators.simulation.imperfections import realistic
@@ -74,6 +75,11 @@ def simulated(name):
     free = record_scene(SCENES["free"], nominal, flaws)
     robot = load_robot(name, calibrate(free, nominal))
     return SimpleNamespace(nominal=nominal, flaws=flaws, free=free, robot=robot)
+
+
+def controlled(name="panda"):
+    """The same arm, ready for closed loops."""
+    return Arm(simulated(name).robot, seed=3)
 
 
 def wrench_command(*arguments):

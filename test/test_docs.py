@@ -10,6 +10,7 @@ from wrench_estimators.recordings.writing import write_recording
 def test_the_parameter_reference_is_current():
     reference = runpy.run_path(str(ROOT / "docs/parameter_reference.py"))
     assert reference["PAGE"].read_text(encoding="utf-8") == reference["render"](), "run `make docs`"
+    assert reference["TUNING"].read_text(encoding="utf-8") == reference["render_tuning"]()
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -4,7 +4,7 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import model_validator
 from pydantic.fields import FieldInfo
@@ -46,7 +46,7 @@ IMPEDANCE_NAME = "cartesian_impedance"
 SIMULATOR_NAME = "arm_simulator"
 CONTROLLER_NAMES = {Admittance.name: ADMITTANCE_NAME, Impedance.name: IMPEDANCE_NAME}
 LAWS: dict[str, type[Law]] = {Admittance.name: Admittance, Impedance.name: Impedance}
-_ARM = ("robot", "tool_frame", "tcp", "autostart")
+_ARM = ("robot", "tool_frame", "tcp", "autostart", "executor")
 _CONTROLLED_ARM = (*_ARM, "calibration", "payload", "gravity", "joint_names")
 # For each node but the estimator: the names or groups that it shares with that, and its own.
 _NODES = {
@@ -87,6 +87,9 @@ class GeneralSettings(DriverParameters, Mounting):
     payload: PayloadSettings = PayloadSettings()
     autostart: bool = parameter(
         True, "", "The node configures and activates itself. For a controller the default is false."
+    )
+    executor: Literal["fast", "stock"] = parameter(
+        "fast", "", "`fast`: a wait set of our own. `stock`: rclpy's executor. Read at start-up."
     )
     input_timeout: Number = parameter(
         0.2, "s", "Estimator and detector report their input as stale after this long.", gt=0

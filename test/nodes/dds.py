@@ -42,11 +42,11 @@ def wrench_of(message):
 
 
 class Peer:
-    def __init__(self, node, executor):
+    def __init__(self, node, executor, outputs=OUTPUTS):
         self.node, self.executor = node, executor
         self.received, self.statuses, self.clients = defaultdict(list), {}, {}
         self.driver = self.process = None
-        for name, kind in OUTPUTS.items():
+        for name, kind in outputs.items():
             self.listen(kind, f"wrench_estimator/{name}", name)
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
 
@@ -131,9 +131,9 @@ class Peer:
 
 
 @contextmanager
-def peer(namespace):
+def peer(namespace, **options):
     with plain_node("peer", namespace) as (node, executor):
-        yield Peer(node, executor)
+        yield Peer(node, executor, **options)
 
 
 @contextmanager

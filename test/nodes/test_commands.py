@@ -111,9 +111,12 @@ def test_up_refuses_what_could_not_start(options, cause):
     assert cause in run_wrench("up", *options, status=1).stderr
 
 
-def test_the_demo_finds_the_true_wrench(tmp_path):
+def test_the_demo_guides_the_arm_until_a_blow_stops_it(tmp_path):
     summary = json.loads(run_wrench("demo", "--json", cwd=tmp_path).stdout)
     assert summary["received"] > 0.95 * summary["sent"]
-    assert summary["force_rms"] < 0.12 * summary["reference_rms"]
-    assert summary["gain"] == pytest.approx(1, abs=0.05)
-    assert "reference" in (tmp_path / summary["report"]).read_text()
+    assert summary["force_rms"] < 0.2 * summary["reference_rms"]
+    assert summary["guided_distance"] > 0.3
+    assert 0 < summary["collision_after"] < 0.5
+    assert summary["travel_after_blow"] < 0.05
+    assert summary["final_state"] == "stopped"
+    assert "struck" in (tmp_path / summary["report"]).read_text()

@@ -64,7 +64,7 @@ class ControlParameters(Schema):
     max_moment: Number = parameter(30.0, "Nm", "A larger moment stops the arm.", gt=0, le=1e4)
     force_gain: Number = parameter(0.1, "", "The force loop's proportional gain.", ge=0, le=10)
     force_integral_gain: Number = parameter(
-        1.0, "1/s", "The force loop's integral gain.", ge=0, le=50
+        0.6, "1/s", "The force loop's integral gain.", ge=0, le=50
     )
     timeout: Number = parameter(
         0.06, "s", "Joint states, wrench or detector silent for this long: brake.", gt=0, le=1

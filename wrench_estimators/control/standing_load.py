@@ -22,6 +22,7 @@ class StandingLoad:
         self.mean = np.zeros(6)
         self.seconds = 0.0
         self._steady_force, self._steady_for = np.zeros(3), 0.0
+        self._force_at_start = 0.0
 
     @property
     def settled(self) -> bool:
@@ -41,6 +42,10 @@ class StandingLoad:
         """After a break in the data."""
         self.seconds = self._steady_for = 0.0
 
+    def note_start(self, tare: Array) -> None:
+        """Nothing should touch the arm now, so whatever it feels is a bias."""
+        self._force_at_start = sizes(self.mean - tare)[0]
+
     def refusal(self, tare: Array, quiet: tuple[float, float]) -> str:
         """Why the arm must not start under this load; empty if it may."""
         force, moment = sizes(self.mean - tare)
@@ -52,11 +57,12 @@ class StandingLoad:
         )
 
     def report(self, tare: Array, quiet: tuple[float, float]) -> str:
-        """A warning about a force that has not changed for seconds; empty if there is none."""
-        force = sizes(self.mean - tare)[0]
-        if self._steady_for < _REPORT_AFTER_S or force < quiet[0] / 2:
-            return ""
-        return (
-            f"a steady force of {force:.1f} N (the weight of {force / 9.81:.2f} kg): if nothing "
-            "touches the arm, it is a bias, so declare the payload or tare"
-        )
+        """A warning about a force at the start, or one that stays for seconds; else empty."""
+        steady = sizes(self.mean - tare)[0] * (self._steady_for > _REPORT_AFTER_S)
+        for force, when in ((self._force_at_start, "at the start"), (steady, "for seconds")):
+            if force > quiet[0] / 2:
+                return (
+                    f"a standing force of {force:.1f} N {when} (the weight of {force / 9.81:.2f} "
+                    "kg): if nothing touched the arm it is a bias, so declare the payload or tare"
+                )
+        return ""

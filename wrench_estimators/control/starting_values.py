@@ -20,13 +20,13 @@ class StartingValues(NamedTuple):
 def starting_values(robot: Robot) -> StartingValues:
     """Currents give a slower estimate, with errors that grow with the joints' friction."""
     if robot.profile.sensing == "link":
-        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (4000.0, 100.0))
+        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (5000.0, 100.0))
     else:
         scale = float(np.clip(max(robot.profile.coulomb) / 10, 0.7, 2.5))
         values = StartingValues(
             (25 * scale, 1.0 * scale),
             (250 * scale, 12 * scale),
-            (12 * scale, 1.5 * scale),
+            (14 * scale, 2 * scale),
             (8000.0, 200.0),
         )
     mass, inertia = payload_inertia(robot)

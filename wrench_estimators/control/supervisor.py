@@ -147,6 +147,7 @@ class Supervisor:
             if self._may_tare:
                 self.law.inputs["tare"][:], self._may_tare = self._load.mean, False
                 logger.info("tared %.1f N and %.2f Nm", *sizes(self._load.mean))
+            self._load.note_start(self.law.inputs["tare"])
             self._commanding = True
             self._become("running", now)
         return self.state == "running"

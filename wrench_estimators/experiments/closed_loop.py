@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from wrench_estimators.control.commands import command_of
 from wrench_estimators.control.supervisor import Supervisor
@@ -74,8 +75,6 @@ class ClosedLoop:
 
     def aim(self, shift: Sequence[float] | Array, turn: Sequence[float] = (0, 0, 0)) -> None:
         """Send a target pose: the present one, shifted and turned in root axes."""
-        from scipy.spatial.transform import Rotation
-
         tool = self.cell.arm.tool()
         rotation = Rotation.from_rotvec(turn) * Rotation.from_matrix(tool.rotation)
         pose = np.r_[tool.position + shift, rotation.as_quat()]

@@ -20,7 +20,7 @@ from wrench_estimators.nodes import interlock
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, command_message
 from wrench_estimators.nodes.geometry_messages import read_pose, read_wrench
 from wrench_estimators.nodes.managed import OUTPUT_QOS, Health, ManagedNode
-from wrench_estimators.nodes.spinning import take
+from wrench_estimators.nodes.wait_set import take
 from wrench_estimators.settings import DETECTOR_NAME
 
 _TOPICS = {

@@ -21,7 +21,8 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.geometry_messages import read_wrench
 from wrench_estimators.nodes.plan import make_plan
 from wrench_estimators.nodes.processes import running
-from wrench_estimators.nodes.spinning import plain_node, take
+from wrench_estimators.nodes.spinning import plain_node
+from wrench_estimators.nodes.wait_set import take
 from wrench_estimators.reports.guided import GuidedRun
 from wrench_estimators.settings import (
     ADMITTANCE_NAME,

@@ -12,9 +12,9 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from rclpy.subscription import Subscription
 
 from wrench_estimators.nodes.managed import ManagedNode, RosLogHandler
+from wrench_estimators.nodes.wait_set import WaitSet
 
 _POLL_S = 0.1
 
@@ -56,9 +56,10 @@ def run_node(make_node: Callable[..., ManagedNode]) -> None:
         core_log.setLevel(logging.INFO)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
+        spinner = _choose_spinner(node, executor)
         try:
             while not stopping and not node.fatal:
-                _spin_once(executor, node)
+                _spin_once(spinner, node)
         finally:
             # Also after a bug: a controller's last command must be a safe one.
             if node.phase != "finalized":
@@ -69,16 +70,19 @@ def run_node(make_node: Callable[..., ManagedNode]) -> None:
         sys.exit(f"error: {node.fatal}")
 
 
-def take(subscription: Subscription) -> Any:
-    """The next message, or None, for a callback that cannot return to the executor yet."""
-    with subscription.handle:
-        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-    return taken and taken[0]
-
-
-def _spin_once(executor: SingleThreadedExecutor, node: ManagedNode) -> None:
+def _choose_spinner(node: ManagedNode, executor: SingleThreadedExecutor) -> Any:
+    if node.get_parameter("executor").value == "stock":
+        return executor
     try:
-        executor.spin_once(_POLL_S)
+        return WaitSet(node, executor)
+    except (AttributeError, TypeError) as error:
+        node.get_logger().warning(f"using the slower stock executor, as rclpy differs: {error}")
+        return executor
+
+
+def _spin_once(spinner: Any, node: ManagedNode) -> None:
+    try:
+        spinner.spin_once(_POLL_S)
     except RuntimeError as error:
         # Some rclpy releases raise here when asked for a transition that does not exist.
         if "transition" not in str(error).lower():

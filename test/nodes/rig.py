@@ -1,0 +1,73 @@
+"""Simulator, estimator, detector and a controller as processes, and a peer that works them."""
+
+import tempfile
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from geometry_msgs.msg import WrenchStamped
+from nodes.dds import new_namespace, peer
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+
+from wrench_estimators.drivers.joint_state import stamp_seconds
+from wrench_estimators.nodes.command_messages import MESSAGE_TYPES
+from wrench_estimators.nodes.geometry_messages import wrench_message
+from wrench_estimators.nodes.plan import make_plan
+from wrench_estimators.nodes.processes import running
+from wrench_estimators.settings import CONTROLLER_NAMES, Settings
+
+
+class Rig:
+    def __init__(self, other, robot, controller, output, processes):
+        self.peer, self.robot, self.processes = other, robot, processes
+        self.node = {"node": CONTROLLER_NAMES[controller]}
+        other.listen(JointState, "joint_states", "joints")
+        other.listen(String, f"{self.node['node']}/state", "state")
+        other.listen(MESSAGE_TYPES[output], "arm_simulator/commands", "commands")
+        self._push = other.node.create_publisher(WrenchStamped, "arm_simulator/push", 1)
+
+    def until_state(self, state):
+        states = self.peer.received["state"]
+        states.clear()
+        self.peer.until(lambda: states and states[-1].data == state)
+
+    def push(self, force, frame=None):
+        self.peer.until(self._push.get_subscription_count)
+        stamp = WrenchStamped().header.stamp
+        wrench = np.r_[force, 0.0, 0.0, 0.0]
+        self._push.publish(wrench_message(wrench, stamp, frame or self.robot.chain.root))
+
+    @property
+    def time(self):
+        """The simulator's, which is what counts on a busy machine."""
+        joints = self.peer.received["joints"]
+        self.peer.until(lambda: joints)
+        return stamp_seconds(joints[-1].header.stamp)
+
+    def watch(self, seconds):
+        """The time since now, and the tool's positions."""
+        start, first = self.time, len(self.peer.received["joints"]) - 1
+        self.peer.until(lambda: self.time > start + seconds)
+        joints = self.peer.received["joints"][first:]
+        times = np.array([stamp_seconds(message.header.stamp) for message in joints]) - start
+        return times, self.robot.tool_pose([message.position for message in joints])[:, :3, 3]
+
+
+@contextmanager
+def rig(arm, controller="admittance", autostart=True, **values):
+    with tempfile.TemporaryDirectory() as folder:
+        arm.robot.calibration.save(f"{folder}/arm.yaml")
+        given = {"robot": arm.robot.name, "calibration": f"{folder}/arm.yaml"}
+        settings = Settings.check({**given, "simulator.seed": arm.seed, **values}, "test")
+        namespace = new_namespace()
+        plan = make_plan(settings, namespace, control=controller, simulate=True)
+        if not autostart:
+            unset = {k: v for k, v in plan[-1].parameters.items() if k != "autostart"}
+            plan[-1] = replace(plan[-1], parameters=unset)
+        output = "torque" if controller == "impedance" else settings.groups.admittance.output
+        with running(plan) as processes, peer(namespace, outputs={}) as other:
+            names = [node.name for node in plan]
+            yield Rig(
+                other, arm.robot, controller, output, dict(zip(names, processes, strict=True))
+            )

@@ -1,0 +1,188 @@
+"""The controllers and the simulator as processes, over real DDS."""
+
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from nodes.dds import new_namespace, peer, wrench_of
+from nodes.rig import rig
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import JointState
+from support import controlled, run_wrench, wrench_command
+
+from wrench_estimators import WrenchError, load_robot
+from wrench_estimators.nodes.command_messages import command_message, read_command
+from wrench_estimators.nodes.geometry_messages import pose_message, wrench_message
+from wrench_estimators.nodes.plan import make_plan
+from wrench_estimators.settings import Settings, read_config
+
+# Slow enough that five processes share two cores.
+RELAXED = {"simulator.rate": 125}
+
+
+def guided(system):
+    system.until_state("running")
+    system.push((0, 10, 0))
+    positions = system.watch(0.8)[1]
+    assert positions[-1, 1] - positions[0, 1] > 0.02
+
+
+def assert_comes_to_rest(system, within=0.03):
+    times, positions = system.watch(1.0)
+    assert np.ptp(positions[:, 1]) < within
+    assert np.ptp(positions[times > 0.7], axis=0).max() < 0.001
+
+
+def test_the_lifecycle_from_a_refused_activation_to_an_overload_and_its_reset():
+    with rig(controlled(), autostart=False, **RELAXED) as system:
+        other, node = system.peer, system.node
+        other.says("unconfigured", **node)
+        system.push((0, 15, 0))
+        assert other.change("configure", **node)
+        other.says("detecting", node="contact_detector")
+        system.watch(1.5)
+        assert not other.change("activate", **node)
+        other.says("standing load of 1", **node)
+        system.push((0, 0, 0))
+        system.watch(1.5)
+        assert other.received["commands"] == []
+
+        assert other.change("activate", **node)
+        guided(system)
+        first, start = other.received["commands"][0].data, other.received["joints"][0].position
+        assert list(first) == pytest.approx(list(start), abs=1e-3)
+        for service in ("tare", "reset"):
+            assert "cartesian_admittance moves the arm" in other.trigger(service).message
+        assert "greater than 0" in other.set("admittance.damping", [-1.0] * 6, **node).reason
+        assert "read on configure" in other.set("admittance.output", "twist", **node).reason
+        assert other.set("admittance.damping", [1000.0] * 6, **node).successful
+        times, positions = system.watch(1.5)
+        assert np.ptp(positions[times > 1, 1]) == pytest.approx(0.005, abs=0.002)
+
+        system.push((0, 0, 0))
+        system.watch(0.6)
+        assert other.set("control.max_force", 10, **node).successful
+        system.push((40, 0, 0), "panda_link6")
+        other.says("stopped until ~/reset", **node)
+        assert not other.trigger("reset", **node).success
+        system.push((0, 0, 0))
+        system.watch(1.5)
+        assert other.trigger("reset", **node).success
+        system.until_state("running")
+
+        assert other.change("deactivate", **node)
+        other.pause(0.8)
+        assert other.trigger("tare").success
+
+
+@pytest.mark.parametrize(
+    ("victim", "topic"),
+    [
+        ("wrench_estimator", "wrench_estimator/wrench"),
+        ("contact_detector", "contact_detector/state"),
+        ("cartesian_admittance", None),
+    ],
+)
+def test_the_arm_stops_when_a_process_is_killed_in_mid_motion(victim, topic):
+    with rig(controlled(), **RELAXED) as system:
+        guided(system)
+        system.processes[victim].kill()
+        assert_comes_to_rest(system)
+        if topic:
+            system.peer.says(topic, **system.node)
+
+
+def test_shutdown_leaves_a_velocity_of_zero():
+    with rig(
+        controlled(), **RELAXED, executor="stock", **{"admittance.output": "velocity"}
+    ) as system:
+        guided(system)
+        system.processes["cartesian_admittance"].send_signal(signal.SIGINT)
+        assert_comes_to_rest(system)
+        assert system.processes["cartesian_admittance"].wait(10) == 0
+        assert list(system.peer.received["commands"][-1].data) == [0.0] * 7
+
+
+def test_the_impedance_follows_its_targets_and_leaves_no_torque_behind():
+    wall = {"simulator.scene": "wall", "simulator.stiffness": 1e4}
+    with rig(controlled(), "impedance", **wall) as system:
+        other, robot, stamp = system.peer, system.robot, PoseStamped().header.stamp
+        other.listen(WrenchStamped, "arm_simulator/true_wrench", "truth")
+        poses = other.node.create_publisher(PoseStamped, "cartesian_impedance/target_pose", 1)
+        wrenches = other.node.create_publisher(
+            WrenchStamped, "cartesian_impedance/target_wrench", 1
+        )
+        system.until_state("running")
+        home = robot.tool_pose(robot.profile.home)
+        goal = np.r_[home[:3, 3] + [0, 0.05, 0], Rotation.from_matrix(home[:3, :3]).as_quat()]
+        poses.publish(pose_message(goal, stamp, "elsewhere"))
+        other.says("cannot use the frame 'elsewhere'", **system.node)
+        poses.publish(pose_message(goal, stamp, robot.chain.root))
+        assert system.watch(1.2)[1][-1] == pytest.approx(goal[:3], abs=0.004)
+        for _ in range(30):
+            wrenches.publish(wrench_message(np.array([0, 0, 15.0, 0, 0, 0]), stamp, "panda_link8"))
+            system.watch(0.1)
+        assert wrench_of(other.received["truth"][-1])[2] == pytest.approx(-15, abs=3)
+        system.processes["cartesian_impedance"].terminate()
+        other.until(lambda: system.processes["cartesian_impedance"].poll() == 0)
+        other.pause(0.3)
+        assert list(other.received["commands"][-1].data) == [0.0] * 7
+
+
+def test_the_simulator_speaks_amperes_for_a_ur_and_will_not_start_beside_a_driver():
+    namespace = new_namespace()
+    arguments = ("up", "--robot", "ur5e", "--simulate", "--namespace", namespace)
+    up = subprocess.Popen(wrench_command(*arguments))
+    try:
+        with peer(namespace) as other:
+            values = {v.key: v.value for v in other.says("not calibrated").values}
+            assert values["effort"] == "current in A"
+            other.node.create_publisher(JointState, "joint_states", 1)
+            other.until(lambda: up.poll() == 1)
+            assert "something else publishes" in run_wrench(*arguments, status=1).stderr
+    finally:
+        up.terminate()
+        up.wait(20)
+
+
+@pytest.mark.parametrize("kind", ["position", "twist", "pose", "trajectory"])
+def test_a_command_survives_its_message(kind):
+    robot, values = load_robot("ur5e"), np.arange(6.0)
+    command = {
+        "pose": np.array([1, 2, 3, 0.5, -0.5, 0.5, 0.5]),
+        "trajectory": (np.array([0.04]), values[None]),
+    }.get(kind, values)
+    stamp = PoseStamped().header.stamp
+    message = command_message(kind, command, stamp, robot.joint_names, "base_link")
+    np.testing.assert_equal(read_command(kind, message, robot), command)
+    with pytest.raises(WrenchError):
+        read_command(kind, message, load_robot("panda"))
+
+
+def test_a_controller_starts_by_itself_only_where_it_can_reach_no_real_arm():
+    values = {"robot": "ur5e", "autostart": True, "control.command_topic": "real/commands"}
+    settings = Settings.check(values, "test")
+    real = make_plan(settings, control="admittance")[-1].parameters
+    assert (real["autostart"], real["control.command_topic"]) == (False, "real/commands")
+    simulated = make_plan(settings, control="admittance", simulate=True)[-1].parameters
+    assert simulated["autostart"]
+    assert simulated["control.command_topic"] == "arm_simulator/commands"
+
+
+def test_one_config_file_serves_every_node(tmp_path):
+    (tmp_path / "all.yaml").write_text(
+        "wrench_estimator: {ros__parameters: {robot: ur5e}}\n"
+        "cartesian_admittance:\n  ros__parameters:\n    robot: panda\n    autostart: true\n"
+        "    admittance: {selected_axes: [true, true, true, false, false, false]}\n"
+    )
+    plan = make_plan(
+        Settings.check(read_config(tmp_path / "all.yaml"), "test"), control="admittance"
+    )
+    assert plan[0].parameters == {"robot": "ur5e"}
+    assert plan[-1].parameters == {
+        "robot": "ur5e",
+        "autostart": False,
+        "admittance.selected_axes": [True] * 3 + [False] * 3,
+    }
