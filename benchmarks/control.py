@@ -9,8 +9,8 @@ from collections.abc import Callable
 import control_trials as trials
 import numpy as np
 
-# Other arms than those that the tests use, and that the defaults were chosen on.
-SEEDS = (11, 12, 13)
+# Other arms than those that the tests use, and than those that the defaults were chosen on.
+SEEDS = (21, 22, 23)
 WALLS_N_M = (1e4, 4e4, 1e5)
 
 
@@ -52,13 +52,14 @@ def fidelity_table(arms: list[trials.Arm]) -> None:
         return np.abs(shown / np.repeat([800, 30], 3) - 1).max()
 
     def step(arm: trials.Arm) -> np.ndarray:
-        return np.abs(np.array([trials.shown_step(arm, axis) for axis in range(3)]) - 1).max(axis=0)
+        shown = np.array([trials.shown_step(arm, axis) for axis in range(3)])
+        return np.abs(shown - [1, 1, 1, 0]).max(axis=0)
 
     three = "{:.1%} | {:.1%} | {:.1%}"
-    print("\n| Law | Mass | Damping | Stiffness |\n|---|---|---|---|")
-    print(f"| Admittance | {worst(arms, admittance, three)} |")
-    print(f"| `jacobian_transpose` | | | {worst(arms, stiffness, '{:.1%}')} |")
-    print(f"| `inertia_shaping` | {worst(arms, step, three)} |")
+    print("\n| Law | Mass | Damping | Stiffness | Path |\n|---|---|---|---|---|")
+    print(f"| Admittance | {worst(arms, admittance, three)} | |")
+    print(f"| `jacobian_transpose` | | | {worst(arms, stiffness, '{:.1%}')} | |")
+    print(f"| `inertia_shaping` | {worst(arms, step, three + ' | {:.1%}')} |")
 
 
 if __name__ == "__main__":

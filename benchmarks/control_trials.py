@@ -96,8 +96,13 @@ def shown_admittance(arm: Arm, axis: int, mass: float, damping: float, stiffness
     tuning = {name: np.repeat(usual[name], 3).astype(float) for name in gains}
     for name, value in gains.items():
         tuning[name][axis] = value
-    loop = arm.running(admittance={name: values.tolist() for name, values in tuning.items()})
-    push(loop, (30 if axis < 3 else 8) * np.eye(6)[axis], 2.0, ramp=0.2)
+    # The limits are raised out of the way: they are not what is measured here.
+    given = {name: values.tolist() for name, values in tuning.items()}
+    loop = arm.running(
+        admittance=given | {"max_joint_acceleration": 30},
+        control={"max_speed": 1, "max_angular_speed": 3, "max_joint_speed": 3},
+    )
+    push(loop, (30 if axis < 3 else 6) * np.eye(6)[axis], 2.0, ramp=0.2)
     log = loop.run(4)
     require_running(loop)
     load = log.true_wrench[:, axis]
@@ -116,17 +121,23 @@ def shown_stiffness(arm: Arm, axis: int) -> float:
     return 2 * size / (moves[log.time < 2.3][-1] - moves[-1])
 
 
-def shown_step(arm: Arm, axis: int, **tuning: Any) -> Any:
-    """``D / M`` and ``K / M`` of the paper's law after a 5 cm step, as shares of those asked."""
-    gains = PAPER_GAINS | tuning
-    loop = arm.running("impedance", impedance=gains, control={"max_speed": 2.0})
+def shown_step(arm: Arm, axis: int) -> Any:
+    """The paper's law after a 5 cm step, against the dynamics asked for.
+
+    Returns the fitted mass, damping and stiffness as shares of those, then the path's largest
+    departure from theirs as a share of the step. That one is not fitted, and allows for no delay.
+    """
+    gains = PAPER_GAINS
+    loop = arm.running("impedance", impedance=gains, control={"max_speed": 2})
     loop.aim(0.05 * np.eye(3)[axis])
     log = loop.run(1.5)
     require_running(loop)
     asked = np.array([gains[name][axis] for name in ("mass", "damping", "stiffness")])
     load = np.full(len(log.time), 0.05 * asked[2])
     fitted = _fit_second_order(log.time, load, _moves(log)[:, axis], asked)
-    return fitted[:3] / asked
+    rest_pose = np.minimum(0.05, 2.0 * (log.time - log.time[0]))
+    path = signal.lsim(([asked[2]], asked), rest_pose, log.time - log.time[0])[1]
+    return np.append(fitted[:3] / asked, np.abs(_moves(log)[:, axis] - path).max() / 0.05)
 
 
 def _moves(log: Any) -> Any:

@@ -22,7 +22,7 @@ def test_the_default_law_shows_its_stiffness_under_load(axis):
 
 @pytest.mark.parametrize("axis", [0, 1, 2])
 def test_the_papers_law_shows_its_dynamics_after_a_step(axis):
-    assert trials.shown_step(controlled(), axis) == pytest.approx([1, 1, 1], abs=0.1)
+    assert trials.shown_step(controlled(), axis) == pytest.approx([1, 1, 1, 0], abs=0.1)
 
 
 def test_the_papers_law_gives_the_tool_its_acceleration_by_pinocchios_dynamics():

@@ -74,6 +74,7 @@ class Admittance(Law):
             "contact_damping": tuning.contact_damping or usual.contact_damping,
             "calming_damping": usual.contact_damping,
             "usual_dead_band": np.repeat(usual.dead_band, 3),
+            "lasting_time": 1e-6 if self.robot.profile.sensing == "link" else 0.4,
             "cartesian_output": tuning.output in ("twist", "pose"),
         }
 
@@ -127,7 +128,7 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
 
     # Along a target wrench even a small load must count, or the loop would settle beside it.
     pressed, dead_band = pressing.along @ load, graph.gain("dead_band", 2)
-    beside = ca.vertcat(*(_beyond((load - pressed)[h], dead_band[k]) for k, h in enumerate(HALVES)))
+    beside = _add_dead_band(graph, load - pressed, dead_band)
     calming = _add_calming(graph, load)
     damping = (
         axes @ ca.diag(graph.gain("damping", 6)) @ axes.T
@@ -153,7 +154,7 @@ def _in_contact(along: Expr) -> Expr:
 def _add_calming(graph: ControlGraph, load: Expr) -> Expr:
     """It fades only once the load is gone: in the same contact the oscillation would return."""
     quiet = graph.parameters.symbol("usual_dead_band", 6)
-    alarm = add_oscillation(graph, load, 2 * quiet)
+    alarm = add_oscillation(graph, load, 3 * quiet)
     unloaded = ca.mmax(ca.fabs(load) / quiet) < 1
     left = fade(unloaded * graph.dt / _CALMING_FADES_S)
     goal = graph.memory(
@@ -164,14 +165,19 @@ def _add_calming(graph: ControlGraph, load: Expr) -> Expr:
     )
 
 
-def _beyond(load: Expr, dead_band: Expr) -> Expr:
+def _add_dead_band(graph: ControlGraph, load: Expr, dead_band: Expr) -> Expr:
     """Nothing within the band, and all of the load from three times the band on.
 
     The onset is gentle: a servo at rest winds up against stiction until that reads as a load, and
-    a few micrometres of motion then unwind it.
+    a few micrometres of motion then unwind it. The jolts of that do not last, as a hand does.
     """
-    share = clamped((length(load) - dead_band) / (2 * dead_band + 1e-9), 0, 1)
-    return load * share**2 * (3 - 2 * share)
+    left = fade(graph.dt / graph.parameters.symbol("lasting_time"))
+    lasting, parts = graph.memory("lasting_load", lambda was: load + (was - load) * left, 6), []
+    for half, band in zip(HALVES, ca.vertsplit(dead_band), strict=True):
+        size = ca.fmin(length(load[half]), length(lasting[half]))
+        share = clamped((size - band) / (2 * band + 1e-9), 0, 1)
+        parts.append(load[half] * share**2 * (3 - 2 * share))
+    return ca.vertcat(*parts)
 
 
 def _for_each_axis(linear_and_angular: Expr) -> Expr:
