@@ -7,6 +7,7 @@ from scipy import optimize, signal
 from scipy.spatial.transform import Rotation
 
 from wrench_estimators import Robot, calibrate, load_robot
+from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.experiments.closed_loop import ClosedLoop
 from wrench_estimators.parameters import flatten
 from wrench_estimators.settings import Settings
@@ -63,7 +64,9 @@ def push(loop: ClosedLoop, wrench: Any, seconds: float, ramp: float = 0.3) -> No
 def drift(arm: Arm) -> tuple[float, float]:
     """How far a push guides the tool, and how far it then strays in 30 s untouched; in m."""
     loop = arm.running()
-    push(loop, 4 * loop.supervisor.law.quiet_load[0] * np.array([0.5, 0.8, 0.3, 0, 0, 0]), 1.2)
+    push(
+        loop, 4 * starting_values(arm.robot).dead_band[0] * np.array([0.5, 0.8, 0.3, 0, 0, 0]), 1.2
+    )
     guided, alone = loop.run(2.2).position, loop.run(30).position
     require_running(loop)
     return np.linalg.norm(guided[-1] - guided[0]), np.linalg.norm(alone - alone[0], axis=1).max()

@@ -69,7 +69,7 @@ def render_tuning() -> str:
     arms = defaultdict(list)
     for name in bundled_arms():
         arms[starting_values(load_robot(name))].append(name)
-    lines = ["| Arms | `" + "` | `".join(StartingValues._fields) + "` |", "|---" * 5 + "|"]
+    lines = ["| Arms | `" + "` | `".join(StartingValues._fields) + "` |", "|---" * 6 + "|"]
     for values, names in arms.items():
         cells = [f"{linear:.4g}, {angular:.3g}" for linear, angular in values]
         lines.append(f"| {', '.join(names)} | {' | '.join(cells)} |")

@@ -47,7 +47,8 @@ class Admittance(Law):
 
     @property
     def quiet_load(self) -> tuple[float, float]:
-        force, moment = np.maximum(self._parameter_values()["dead_band"], _SMALLEST_QUIET_LOAD)
+        band = np.maximum(self._parameter_values()["dead_band"], _SMALLEST_QUIET_LOAD)
+        force, moment = np.minimum(band, super().quiet_load)
         return force, moment
 
     def warnings(self) -> list[str]:
@@ -74,7 +75,7 @@ class Admittance(Law):
             "contact_damping": tuning.contact_damping or usual.contact_damping,
             "calming_damping": usual.contact_damping,
             "usual_dead_band": np.repeat(usual.dead_band, 3),
-            "lasting_time": 1e-6 if self.robot.profile.sensing == "link" else 0.4,
+            "lasting_time": 1e-6 if self.robot.profile.sensing == "link" else 0.3,
             "cartesian_output": tuning.output in ("twist", "pose"),
         }
 

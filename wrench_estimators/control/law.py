@@ -59,7 +59,10 @@ class Law(ABC):
     @property
     def quiet_load(self) -> tuple[float, float]:
         """The force and the moment up to which the arm counts as unloaded."""
-        return starting_values(self.robot).dead_band
+        force, moment = (
+            self.control.max_standing_load or starting_values(self.robot).max_standing_load
+        )
+        return force, moment
 
     @property
     def workspace(self) -> Array:

@@ -75,6 +75,11 @@ class ControlParameters(Schema):
     use_detector: bool = parameter(
         True, "", "Move only while `contact_detector` says `free` or `contact`."
     )
+    max_standing_load: NotNegative2 | None = parameter(
+        None,
+        "N, Nm",
+        "More than this, or than the dead band, is a standing load. Unset: the arm's.",
+    )
     standing_load: Literal["refuse", "tare"] = parameter(
         "refuse", "", "With a load at activation: `refuse` to start, or `tare` it."
     )

@@ -15,19 +15,21 @@ class StartingValues(NamedTuple):
     damping: tuple[float, float]
     dead_band: tuple[float, float]
     contact_damping: tuple[float, float]
+    max_standing_load: tuple[float, float]
 
 
 def starting_values(robot: Robot) -> StartingValues:
     """Currents give a slower estimate, with errors that grow with the joints' friction."""
     if robot.profile.sensing == "link":
-        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (5000.0, 100.0))
+        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (5000.0, 100.0), (3.0, 0.5))
     else:
         scale = float(np.clip(max(robot.profile.coulomb) / 10, 0.7, 2.5))
         values = StartingValues(
             (25 * scale, 1.0 * scale),
             (250 * scale, 12 * scale),
-            (14 * scale, 2 * scale),
+            (18 * scale, 2 * scale),
             (8000.0, 200.0),
+            (12 * scale, 2 * scale),
         )
     mass, inertia = payload_inertia(robot)
     return values._replace(mass=(max(values.mass[0], mass), max(values.mass[1], inertia)))
