@@ -24,7 +24,7 @@ setup(
         (f"{SHARE}/urdf", glob("urdf/*.urdf")),
     ],
     install_requires=[
-        "casadi>=3.6.5",
+        "casadi>=3.7",
         "jinja2>=3.0",
         "numpy>=1.26",
         "pin>=2.7",

@@ -85,7 +85,9 @@ def press(arm: Arm, stiffness: float, controller: str = "admittance") -> tuple[f
 def insert_peg(arm: Arm, controller: str = "admittance", **values: Any) -> tuple[float, float]:
     """From 1 mm off: the depth in a 15 mm hole in m, and the largest sideways force in N."""
     loop = arm.running(controller, simulator={"scene": "peg", "stiffness": 1e5}, **values)
-    loop.target_wrench, loop.target_frame = (0, 0, PRESS_N, 0, 0, 0), arm.robot.tool_frame
+    # The chamfer's sideways push has to clear the dead band.
+    force = max(PRESS_N, 3 * starting_values(arm.robot).dead_band[0] * (controller == "admittance"))
+    loop.target_wrench, loop.target_frame = (0, 0, force, 0, 0, 0), arm.robot.tool_frame
     log, hole = loop.run(8), loop.cell.surroundings[0]
     require_running(loop)
     sideways = np.linalg.norm(np.cross(log.true_wrench[:, :3], hole.axis), axis=1)

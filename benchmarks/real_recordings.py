@@ -53,7 +53,8 @@ def score(case: Case, robot: Robot, method: str = "bayesian") -> dict[str, Any]:
     return total.summary()
 
 
-def rise_time(arm: str, newtons: float = 30.0) -> float:
+@cache
+def rise_time(arm: str, newtons: float = 30.0, method: str = "bayesian") -> float:
     """Median time for a force step, added to a real run's torques, to read 90 % of its true size.
 
     The steps come along each tool axis in turn, once a second, while the arm moves. The estimate
@@ -64,7 +65,7 @@ def rise_time(arm: str, newtons: float = 30.0) -> float:
     model = pin.buildModelFromXML(robot.chain.xml)
     data, frame = model.createData(), model.getFrameId(robot.tool_frame)
     jacobians = np.array([pin.computeFrameJacobian(model, data, q, frame) for q in recording.q])
-    estimator, time = make_estimator("bayesian", robot), recording.time
+    estimator, time = make_estimator(method, robot), recording.time
     unloaded, rises = estimator.run(recording).wrench, []
     for index, start in enumerate(np.searchsorted(time, np.arange(4, time[-1] - 1))):
         axis, torque = index % 3, recording.torque.copy()

@@ -16,13 +16,20 @@ import pinocchio as pin
 from wrench_estimators import Recording, Robot, load_robot, make_estimator
 from wrench_estimators.control.commands import command_of
 from wrench_estimators.control.graph import Mode
+from wrench_estimators.experiments import scenes
 from wrench_estimators.settings import Settings
 from wrench_estimators.simulation.imperfections import ideal
 from wrench_estimators.simulation.recording import record_scene
 from wrench_estimators.simulation.scenes import Push, Scene
+from wrench_estimators.simulation.servo import PID_GAINS
 
 PASSES = 15
 PERIOD_S = 0.001
+KALMAN = {
+    "momentum_kalman": ("pushed", {}),
+    "impedance_ekf": ("impedance_pushes", {}),
+    "position_ekf": ("servo_pushed", PID_GAINS),
+}
 
 
 def bare_observer(robot: Robot) -> Callable:
@@ -58,6 +65,26 @@ def step_table(robot: Robot, recording: Recording) -> None:
             estimate = ours.step(*row)
             _ = estimate.wrench, estimate.covariance
 
+    def kalman(name: str) -> Callable:
+        scene, parameters = KALMAN[name]
+        run = scenes.simulate(scenes.find_experiment(scene), robot, {"simulator.rate": 1000}, 3.0)
+        estimator = make_estimator(name, robot, **parameters)
+        given = [key for key in estimator.inputs if key in run.present]
+        samples = [
+            (
+                (run.time[k], run.q[k], run.dq[k], run.torque[k]),
+                {n: getattr(run, n)[k] for n in given},
+            )
+            for k in range(len(rows))
+        ]
+
+        def steps() -> None:
+            for sample, inputs in samples:
+                estimate = estimator.step(*sample, **inputs)
+                _ = estimate.wrench, estimate.covariance
+
+        return steps
+
     def law(name: str, **values: str) -> Callable:
         built = Settings.check(values, "benchmark").make_law(name, robot)
         inputs = built.inputs
@@ -77,6 +104,7 @@ def step_table(robot: Robot, recording: Recording) -> None:
         "`step()`, reading wrench and covariance": stepped,
         "`run()`": lambda: ours.run(recording),
         "`run()` in the interpreter": lambda: interpreted.run(recording),
+        **{f"`{name}`, `step()`": kalman(name) for name in KALMAN},
         "Admittance, from inputs to command": law("admittance"),
         "Impedance, `jacobian_transpose`": law("impedance"),
         "Impedance, `inertia_shaping`": law("impedance", **{"impedance.law": "inertia_shaping"}),

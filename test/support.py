@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +11,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 from control_trials import Arm
+from method_trials import exact_robot as exact_robot
 
 from wrench_estimators import Recording, calibrate, load_robot
 from wrench_estimators.simulation.imperfections import realistic
@@ -25,14 +25,6 @@ ODD_ARM = ROOT / "test/model/odd_arm.urdf"
 needs_recordings = pytest.mark.skipif(
     not RECORDINGS.is_dir(), reason="set WRENCH_RECORDINGS to the folder of real recordings"
 )
-
-
-def exact_robot(name="panda", **options):
-    """A bundled arm that is known to have no friction and almost no noise."""
-    robot = load_robot(name, **options)
-    zero, small = [0.0] * robot.chain.size, [0.01] * robot.chain.size
-    exact = {"coulomb": zero, "viscous": zero, "rotor_inertia": zero, "noise": small}
-    return replace(robot, profile=robot.profile.model_copy(update={**exact, "gravity_error": 0.0}))
 
 
 def exact_recording(

@@ -27,6 +27,11 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Numbers = Annotated[list[Number], BeforeValidator(_as_list)]
 Vector3 = Annotated[Numbers, Field(min_length=3, max_length=3)]
 Vector6 = Annotated[Numbers, Field(min_length=6, max_length=6)]
+_Positive = Annotated[list[Annotated[Number, Field(gt=0, le=1e9)]], BeforeValidator(_as_list)]
+NotNegative = Annotated[list[Annotated[Number, Field(ge=0, le=1e9)]], BeforeValidator(_as_list)]
+Positive6 = Annotated[_Positive, Field(min_length=6, max_length=6)]
+NotNegative6 = Annotated[NotNegative, Field(min_length=6, max_length=6)]
+NotNegative2 = Annotated[NotNegative, Field(min_length=2, max_length=2)]
 
 
 class Schema(BaseModel):

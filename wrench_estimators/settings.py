@@ -19,6 +19,7 @@ from wrench_estimators.control.parameters import (
 )
 from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
 from wrench_estimators.drivers.effort import DriverParameters
+from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.registry import METHODS, find_method, make_estimator
@@ -76,14 +77,14 @@ class PayloadSettings(Payload):
         return Payload(**self.model_dump(exclude={"file"}))
 
 
-class GeneralSettings(DriverParameters, Mounting):
+class GeneralSettings(SideTopics, DriverParameters, Mounting):
     """Everything but the tuning of a method."""
 
     robot: str = parameter(
         "", "", "A bundled arm or a URDF file. Empty: the node reads `robot_description`."
     )
     calibration: str = parameter("", "", "A file from `wrench calibrate`.")
-    method: str = parameter("bayesian", "", "`bayesian` or `momentum_observer`.")
+    method: str = parameter("bayesian", "", "The estimator; see [methods](methods.md).")
     payload: PayloadSettings = PayloadSettings()
     autostart: bool = parameter(
         True, "", "The node configures and activates itself. For a controller the default is false."

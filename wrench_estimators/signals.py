@@ -25,6 +25,15 @@ EVIDENCE = ("q", "smooth", "smooth_bound", "fast", "fast_bound", "jolt")
 ``jolt`` is ``fast`` with less of the arm's own jerks in it."""
 
 
+def impedance_fields(joints: int) -> dict[str, int]:
+    """What an impedance controller does at one instant, and how many values each part takes.
+
+    ``shaping`` is one for the inertia-shaping law, ``axes`` is the quaternion of the gains' axes in
+    the root frame, and ``tau_extra`` is all the torque besides spring, damper and compensation.
+    """
+    return {"shaping": 1, "axes": 4, "stiffness": 6, "damping": 6, "mass": 6, "tau_extra": joints}
+
+
 def no_progress(fraction: float) -> None:
     """Stand in where nobody watches."""
 
@@ -52,7 +61,7 @@ class Sample(NamedTuple):
     time: float
     q: Array
     dq: Array | None
-    torque: Array
+    torque: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +72,14 @@ class Recording:
         time: Stamps in s.
         q: Positions in rad or m.
         dq: Velocities, or None where they are to be derived.
-        torque: Joint torques in Nm, gravity included. None if only currents are known.
+        torque: Joint torques in Nm, gravity included. None if only currents are known, or neither.
         current: Motor currents in A. Where present, the estimator converts them with its own
             robot's constants and does not read ``torque``.
+        q_ref: A position servo's set points.
+        dq_ref: Their velocities, or None where they are to be derived.
+        pose: The tool point's position and quaternion in the root frame, as the driver gives it.
+        target_pose: An impedance controller's rest pose, likewise.
+        impedance: That controller's gains over time, as `impedance_fields` lays them out.
         reference: The true force (3 columns) or wrench (6) in tool axes, for scoring only.
         effort: What the driver's ``effort`` was taken to be. None for tables, whose columns say.
         source: Where the data came from, for messages.
@@ -79,12 +93,23 @@ class Recording:
     reference: Array | None = None
     effort: EffortMeaning | None = None
     source: str = "recording"
+    q_ref: Array | None = None
+    dq_ref: Array | None = None
+    pose: Array | None = None
+    target_pose: Array | None = None
+    impedance: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, rows: Any) -> "Recording":
         return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+
+    @property
+    def present(self) -> set[str]:
+        """The names of the fields that hold data, and ``effort`` for torque or current."""
+        names = {field.name for field in fields(self) if getattr(self, field.name) is not None}
+        return names | {"effort"} if names & {"torque", "current"} else names - {"effort"}
 
     def _columns(self) -> dict[str, Any]:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -147,6 +172,15 @@ class Estimate:
     def sigma_tau_ext(self) -> Array | None:
         """One standard deviation of each external joint torque."""
         return self._field("sigma_tau_ext")
+
+    @property
+    def innovation(self) -> Any:
+        """A Kalman filter's normalised innovation squared for each measurement; else None.
+
+        Its mean is one where the noise is as the filter assumes.
+        """
+        value = self._field("innovation")
+        return None if value is None else value[..., 0][()]
 
     @property
     def evidence(self) -> Array | None:

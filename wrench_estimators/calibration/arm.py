@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from wrench_estimators.calibration import checks
 from wrench_estimators.calibration.held_out import false_load
+from wrench_estimators.calibration.methods import add_method_fits
 from wrench_estimators.calibration.noise_fit import fit_detection_noise, fit_noise
 from wrench_estimators.calibration.priors import make_prior
 from wrench_estimators.calibration.regression import Fit, fit_arm
@@ -77,7 +78,7 @@ def identify(
     rows = builder.build(robot, recordings)
     progress(0.25)
 
-    excited = checks.find_excited(rows, robot, source)
+    excited = checks.find_excited(rows, robot, source, any(r.q_ref is not None for r in recordings))
     from_currents = recordings[0].current is not None
     assumed = robot.torque_constants if from_currents else np.ones(robot.chain.size)
     gains = checks.starting_gains(rows, robot, assumed, source)
@@ -126,6 +127,8 @@ def identify(
     )
     calibration = _record(robot, recordings, fit, variances, excited)
     calibration = calibration.model_copy(update={"held_out": score, "detection": detection})
+    fitted = replace(robot, calibration=calibration)
+    calibration = add_method_fits(fitted, [builder.samples(fitted, r) for r in recordings])
     progress(1.0)
     return Identification(calibration, np.cumsum(rows.seconds), torque, nominal_torque)
 
@@ -135,6 +138,9 @@ def _check_alike(recordings: list[Recording]) -> str:
     if not recordings:
         raise CalibrationError("there is no recording to calibrate from")
     source = ", ".join(recording.source for recording in recordings)
+    for recording in recordings:
+        if "effort" not in recording.present:
+            raise CalibrationError(f"{recording.source}: no effort data, which a calibration needs")
     meanings = {recording.effort for recording in recordings if recording.effort}
     if len(meanings) > 1 or len({recording.current is None for recording in recordings}) > 1:
         raise CalibrationError(

@@ -20,8 +20,8 @@ _WAY_OUT = "record 30 s or more in which every joint moves both ways, with nothi
 logger = logging.getLogger(__name__)
 
 
-def find_excited(rows: Rows, robot: Robot, source: str) -> NDArray[np.bool_]:
-    """Which joints moved enough, both ways. Refuses data in which none did."""
+def find_excited(rows: Rows, robot: Robot, source: str, has_set_points: bool) -> NDArray[np.bool_]:
+    """Which joints moved enough, both ways. If none did, only a servo is left to identify."""
     if rows.seconds.sum() < _SHORTEST_S:
         raise CalibrationError(
             f"{source}: only {rows.seconds.sum():.1f} s of usable samples; {_WAY_OUT}"
@@ -31,7 +31,7 @@ def find_excited(rows: Rows, robot: Robot, source: str) -> NDArray[np.bool_]:
     )
     far = np.ptp(rows.q, axis=0) > np.where(robot.chain.prismatic, _RANGE_M, _RANGE_RAD)
     excited = far & (each_way > _EACH_WAY_S)
-    if not excited.any():
+    if not excited.any() and not (has_set_points and far.any()):
         raise CalibrationError(f"{source}: no joint moves back and forth; {_WAY_OUT}")
     constant = excited & (rows.effort.std(axis=0) <= 1e-3 * np.abs(rows.effort).mean(axis=0))
     if constant.any():

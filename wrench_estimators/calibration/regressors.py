@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from scipy import ndimage, sparse
 from wrench_estimators.estimators.arm_graph import ArmGraph, arm_parameters, sample_rows
 from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
-from wrench_estimators.model.friction import TERMS
+from wrench_estimators.model.friction import FRICTION, TERMS
 from wrench_estimators.model.noise import NOISE_TERMS, noise_terms
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Recording
@@ -60,6 +61,28 @@ class Rows:
         return Rows(*(getattr(self, field.name)[index] for field in fields(self)))
 
 
+class Samples(NamedTuple):
+    """The accepted samples of one recording. Torques are in Nm.
+
+    Attributes:
+        dt: The time since the sample before; zero after a break.
+        holding: The torque that the model needs at rest: gravity, and the sensor's errors.
+    """
+
+    recording: Recording
+    dt: Array
+    dq: Array
+    torque: Array
+    holding: Array
+    friction: Array
+
+
+def stretches(chosen: NDArray[np.bool_], shortest: int) -> list[slice]:
+    """The runs of true values that are at least so long."""
+    edges = np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2).tolist()
+    return [slice(start, stop) for start, stop in edges if stop - start >= shortest]
+
+
 class RowBuilder:
     """Runs the estimators' own front end, so that the fit sees the terms that they will use."""
 
@@ -69,6 +92,7 @@ class RowBuilder:
             dt=graph.ready * graph.dt,
             dq=graph.dq,
             ddq=graph.ddq,
+            gravity=graph.gravity_torque,
             terms=graph.terms.T,
             noise=noise_terms(graph.slow, graph.stuck, graph.gravity_torque).T,
         )
@@ -90,6 +114,27 @@ class RowBuilder:
         ]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         return Rows(**columns) if earlier is None else replace(earlier, **columns)
+
+    def samples(self, robot: Robot, recording: Recording) -> "Samples":
+        """A recording at its full rate, beside what the calibrated ``robot`` makes of it."""
+        self._kernel.set_parameters(arm_parameters(robot, self._max_gap))
+        self._kernel.state[:] = 0.0
+        size, layout, parts = robot.chain.size, self._kernel.graph.output.layout, []
+        for start in range(0, len(recording), _CHUNK_ROWS):
+            chunk = recording[start : start + _CHUNK_ROWS]
+            torque = robot.measured_torque(chunk) * robot.torque_scales
+            outputs = self._kernel.run(sample_rows(chunk, torque))
+            terms = outputs[:, layout["terms"]].reshape(-1, size, len(TERMS)) * robot.terms
+            holding = outputs[:, layout["gravity"]] + terms[..., TERMS.index("offset") :].sum(
+                axis=2
+            )
+            dt = np.where(outputs[:, 0] >= Status.STARTED, outputs[:, layout["dt"].start], np.nan)
+            parts.append(
+                (dt, outputs[:, layout["dq"]], torque, holding, terms[..., FRICTION].sum(axis=2))
+            )
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        accepted = np.isfinite(columns[0])
+        return Samples(recording[accepted], *(column[accepted] for column in columns))
 
     def _one(
         self, robot: Robot, recording: Recording, index: int, bin_s: float, with_rigid: bool

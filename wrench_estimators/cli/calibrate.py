@@ -28,7 +28,7 @@ def calibrate(
     from wrench_estimators.cli.console import print_summary, progress_bar
     from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
     from wrench_estimators.files import check_outputs
-    from wrench_estimators.reports.tables import calibration_table
+    from wrench_estimators.reports.tables import calibration_table, method_tables
     from wrench_estimators.signals import Recording
 
     # A shared config file names the calibration that is about to be made.
@@ -44,7 +44,7 @@ def calibrate(
     with progress_bar("fitting") as progress:
         calibration, seconds, after, before = identify(recordings, robot, max_gap, progress)
     calibration.save(out)
-    table = calibration_table(calibration)
+    table, more = calibration_table(calibration), method_tables(calibration)
     if report:
         from wrench_estimators.reports.pages import residual_figure, write_page
 
@@ -53,11 +53,16 @@ def calibrate(
             "each recording is predicted by a fit that did not see it."
         )
         figure = residual_figure(robot.joint_names, seconds, before, after)
-        write_page(report, f"Calibration of {robot.name}", note, [(table, figure)], settings.values)
+        sections = [(table, figure), *((other, None) for other in more)]
+        write_page(report, f"Calibration of {robot.name}", note, sections, settings.values)
     summary = {
         "output": str(out),
         **calibration.model_dump(include={"robot", "effort", "effort_sign", "held_out"}),
+        "servo": calibration.servo
+        and calibration.servo.model_dump()
+        | {"joints": [joint.servo.model_dump() for joint in calibration.joints if joint.servo]},
+        "swept_joints": [joint.name for joint in calibration.joints if joint.sweeps],
         "unexcited_joints": calibration.unexcited_joints,
         "settings": settings.values,
     }
-    print_summary(as_json, summary, table, f"Wrote {out}")
+    print_summary(as_json, summary, table, *more, f"Wrote {out}")

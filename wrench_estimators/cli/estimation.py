@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from wrench_estimators.cli.console import progress_bar
+from wrench_estimators.drivers.effort import DriverParameters
+from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError, OutputError, ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.robot import Robot
@@ -51,7 +53,9 @@ def make_estimators(settings: Settings, robot: Robot, methods: Sequence[str]) ->
 
 def chunks_of(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Iterator[Recording]:
     """Read ``path`` behind a progress bar."""
-    declared = settings.general.model_dump(include={"effort", "effort_sign", "joint_names"})
+    declared = settings.general.model_dump(
+        include={*DriverParameters.model_fields, *SideTopics.model_fields}
+    )
     with progress_bar(path.name) as progress:
         yield from read_chunks(path, robot, progress=progress, **declared, **topics)
 
@@ -65,12 +69,12 @@ def run_estimators(
         for estimator in estimators:
             yield estimator, estimator.run(chunk, resume=bool(source)), chunk
         source = chunk.source
-    counts = estimators[0].counts
+    counts = min((estimator.counts for estimator in estimators), key=lambda c: c.accepted)
     if not counts.accepted:
         raise DataError(f"{source}: all {counts.rejected} samples hold a missing or infinite value")
     if counts.rejected or counts.repeated or counts.restarts:
         logger.warning(
-            "%s: %d samples rejected as not finite or without effort, %d dropped for a repeated "
+            "%s: %d samples rejected as not finite or lacking an input, %d dropped for a repeated "
             "stamp, %d restarts after a gap or a jump back in time",
             source,
             *counts[1:],

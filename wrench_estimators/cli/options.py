@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 _SHARED = {
     "robot": ("NAME|FILE.urdf", "A bundled arm (ur5e, fr3, iiwa14, ...) or any serial arm's URDF."),
-    "method": ("NAME", "bayesian (default) or momentum_observer."),
+    "method": (
+        "NAME",
+        "bayesian (default), momentum_observer, momentum_kalman, impedance_ekf or position_ekf.",
+    ),
     "calibration": ("FILE", "A file from `wrench calibrate`."),
     "tool_frame": ("LINK", "Where the wrench acts; by default the flange."),
     "tcp": ("X,Y,Z", "Shifts that point, in flange axes, in m."),

@@ -9,7 +9,7 @@ The first shows the stiffness ``K`` under load. The second, from Roveda, Bussola
 moves like the mass ``M`` in free space, but feels a load through ``M J B^-1 J^T``.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -24,7 +24,7 @@ from wrench_estimators.control.reference import add_reference
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.kernels.algebra import clamped, fade, fitting_share, length, shortened
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.kernels.rotations import pose_offset
+from wrench_estimators.kernels.rotations import pose_offset, quaternion_of
 from wrench_estimators.model import friction
 from wrench_estimators.model.profile import GENERIC
 
@@ -35,13 +35,12 @@ _GUARD_RAD_S = 15.0
 _BRAKE_SLIP_RAD = 0.03
 _FRICTION_KNEE_RAD_S = 0.02
 _REST_RAD_S = 0.02
-_SMALLEST_SWING_RAD_S = 0.1
 _ALARMS_TO_STOP = 4.0
 _ALARMS_FADE_S = 2.0
 
 
 class Impedance(Law):
-    """Gives ``torque``, and the ``reference`` pose and gains behind it."""
+    """Gives ``torque``, and for `impedance_ekf` the ``target_pose`` and ``impedance`` behind it."""
 
     name = "impedance"
     longest_period = 0.011
@@ -51,6 +50,10 @@ class Impedance(Law):
     @property
     def output(self) -> Output:
         return "torque"
+
+    @property
+    def starts_without_wrench(self) -> bool:
+        return self.tuning.start_without_wrench
 
     def _parameter_values(self) -> dict[str, Any]:
         robot, adds_gravity = self.robot, self.tuning.robot_adds_gravity
@@ -75,23 +78,28 @@ class Impedance(Law):
 
     def _build(self, graph: ControlGraph) -> None:
         symbol, dq, jacobian = graph.parameters.symbol, graph.dq, graph.tool.jacobian
-        wrench, axes, shown = _add_spring_and_damper(graph)
+        spring = _add_spring_and_damper(graph)
         inverse = damped_inverse(jacobian, least_singular_value(jacobian), SINGULARITY_MARGIN_M)
-        acceleration = -graph.gain("null_space_damping") * (dq - inverse @ jacobian @ dq)
-        acceleration += _guards(graph, inverse)
-        if self.tuning.law == "inertia_shaping":
-            wanted = axes @ ((axes.T @ wrench) / graph.gain("mass", 6))
-            acceleration += inverse @ (wanted - ca.jtimes(jacobian @ dq, graph.q, dq))
-            direct = ca.SX.zeros(graph.size)
-        else:
-            direct = jacobian.T @ wrench
-        direct += graph.gain("friction_compensation") * _friction(graph)
-        acceleration = ca.if_else(graph.running, acceleration, _add_brake(graph))
-        wanted = (
-            graph.dynamics.torque(dq, acceleration, ca.SX.zeros(3))
-            + symbol("rotor_inertia", graph.size) * acceleration
-            + graph.running * direct
-        )
+        shaping, mass = self.tuning.law == "inertia_shaping", graph.gain("mass", 6)
+        rotor, none = symbol("rotor_inertia", graph.size), ca.SX.zeros(graph.size)
+
+        def torque_for(wrench: Expr, besides: Expr, inverse: Expr) -> Expr:
+            """The law, with a joint acceleration ``besides``. Only that is left when braking."""
+            direct, acceleration = jacobian.T @ wrench, none
+            if shaping:
+                wanted = spring.axes @ ((spring.axes.T @ wrench) / mass)
+                direct, acceleration = (
+                    none,
+                    inverse @ (wanted - ca.jtimes(jacobian @ dq, graph.q, dq)),
+                )
+            acceleration = graph.running * acceleration + besides
+            rigid = graph.dynamics.torque(dq, acceleration, ca.SX.zeros(3))
+            return rigid + rotor * acceleration + graph.running * direct
+
+        calming = -graph.gain("null_space_damping") * (dq - inverse @ jacobian @ dq)
+        besides = ca.if_else(graph.running, calming + _guards(graph, inverse), _add_brake(graph))
+        rubbing = graph.running * graph.gain("friction_compensation") * _friction(graph)
+        wanted = torque_for(spring.wrench, besides, inverse) + rubbing
         # With nothing to go by, the one safe torque is that which lets the arm float.
         wanted = ca.if_else(ca.logic_or(graph.anchoring, graph.blind), 0, wanted)
         wanted *= fitting_share(wanted, graph.gain("torque_limits", graph.size))
@@ -103,17 +111,36 @@ class Impedance(Law):
         torque = ca.if_else(share < 1, before + share * change, floating + wanted)
         graph.next_state.update(torque=torque, commanding=ca.logic_not(graph.anchoring))
 
-        alarm = add_oscillation(graph, dq, _SMALLEST_SWING_RAD_S)
+        alarm = add_oscillation(graph, dq, symbol("oscillation_speed"))
         alarms = graph.memory("alarms", lambda was: was * fade(graph.dt / _ALARMS_FADE_S) + alarm)
         graph.finish(
             torque=torque,
             at_rest=ca.if_else(graph.blind, share == 1, ca.mmax(ca.fabs(dq)) < _REST_RAD_S),
             oscillation=alarms / _ALARMS_TO_STOP,
-            **shown,
+            target_pose=spring.rest,
+            impedance=ca.vertcat(
+                graph.running * shaping,
+                quaternion_of(spring.axes[:3, :3]),
+                graph.running * spring.stiffness,
+                graph.running * spring.damping,
+                mass,
+                torque - floating - torque_for(spring.plain, none, damped_inverse(jacobian, 1, 0)),
+            ),
         )
 
 
-def _add_spring_and_damper(graph: ControlGraph) -> tuple[Expr, Expr, dict[str, Expr]]:
+class _Spring(NamedTuple):
+    """``wrench`` is ``plain``, the spring and damper, with the force loop and within limits."""
+
+    wrench: Expr
+    plain: Expr
+    rest: Expr
+    axes: Expr
+    stiffness: Expr
+    damping: Expr
+
+
+def _add_spring_and_damper(graph: ControlGraph) -> _Spring:
     pose, axes = pose_of(graph.tool), graph.control_axes(graph.tool)
     stiffness, damping = graph.gain("stiffness", 6), graph.gain("damping", 6)
     rest = add_reference(graph, pose, pose, axes, stiffness)
@@ -122,7 +149,7 @@ def _add_spring_and_damper(graph: ControlGraph) -> tuple[Expr, Expr, dict[str, E
     pressing = add_force_loop(graph, add_target(graph, ca.SX.eye(6)), drag)
     limits = graph.parameters.parts["max_load"]
     pull = ca.vertcat(*(shortened((spring + pressing)[h], limits[k]) for k, h in enumerate(HALVES)))
-    return pull - drag, axes, {"reference": rest}
+    return _Spring(pull - drag, spring - drag, rest, axes, stiffness, damping)
 
 
 def _guards(graph: ControlGraph, inverse: Expr) -> Expr:

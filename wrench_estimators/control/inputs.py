@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wrench_estimators.control.frames import Frames
 from wrench_estimators.control.law import Law
 from wrench_estimators.errors import DataError
+from wrench_estimators.model.frames import Frames
 from wrench_estimators.signals import Array
 
 _SOURCES = ("joint_states", "wrench", "contact_state", "target_pose", "target_wrench")
@@ -28,6 +28,7 @@ class Inputs:
     Attributes:
         stamp: Of the last usable joint state.
         period: The usual time between joint states, once known.
+        wrench_due: Until then, the arm may move without a wrench.
         complaints: For each source whose last message was unusable, the reason.
     """
 
@@ -40,6 +41,7 @@ class Inputs:
         self.stamp = self._wrench_stamp = math.nan
         self.period, self._periods = 0.0, 0
         self.contact_state = "unknown"
+        self.wrench_due = -math.inf
 
     def joints(self, now: float, stamp: float, q: Array, dq: Array | None) -> float | None:
         """Take a joint state. Returns the time to step by, or None if it is of no use.
@@ -126,14 +128,18 @@ class Inputs:
     def problem(self, now: float) -> str:
         """Why the arm must not move on these inputs; empty if it may."""
         control, topics = self._law.control, self.topics
-        for source in _SOURCES[: 3 if control.use_detector else 2]:
+        if now < self.wrench_due and self.silent_for(now, "wrench") > control.timeout:
+            needed = _SOURCES[:1]
+        else:
+            needed = _SOURCES[: 3 if control.use_detector else 2]
+        for source in needed:
             if source in self.complaints:
                 return f"no usable data on {topics[source]}: {self.complaints[source]}"
             if self.silent_for(now, source) > control.timeout:
                 return f"no usable data on {topics[source]}"
-        if abs(self.stamp - self._wrench_stamp) > control.timeout:
+        if "wrench" in needed and abs(self.stamp - self._wrench_stamp) > control.timeout:
             return f"the stamps on {topics['wrench']} are not those of the present joint states"
-        if control.use_detector and self.contact_state not in ("free", "contact"):
+        if "contact_state" in needed and self.contact_state not in ("free", "contact"):
             return f"{topics['contact_state']} says {self.contact_state}"
         return ""
 

@@ -30,13 +30,18 @@ class Law(ABC):
 
     def __init__(self, robot: Robot, control: ControlParameters, tuning: Any) -> None:
         self.robot, self.control, self.tuning = robot, control, tuning
-        graph = ControlGraph(robot)
-        self._build(graph)
-        self._kernel = kernel = Kernel(graph)
+        key = self.name, getattr(tuning, "law", ""), robot.chain.xml, robot.tool_in_joint[0]
+        self._kernel = kernel = Kernel.of(key, self._graph)
+        graph = kernel.graph
         self.inputs = {name: kernel.sample[at] for name, at in graph.sample.layout.items()}
         self.outputs = {name: kernel.output[at] for name, at in graph.output.layout.items()}
         self._sample: Any = kernel.sample.data
         self.retune(robot, control, tuning)
+
+    def _graph(self) -> ControlGraph:
+        graph = ControlGraph(self.robot)
+        self._build(graph)
+        return graph
 
     @abstractmethod
     def _build(self, graph: ControlGraph) -> None:
@@ -50,6 +55,11 @@ class Law(ABC):
     @abstractmethod
     def output(self) -> Output:
         """The kind of command."""
+
+    @property
+    def starts_without_wrench(self) -> bool:
+        """Whether the wrench can only come once the law is at work."""
+        return False
 
     @property
     def compiled(self) -> bool:

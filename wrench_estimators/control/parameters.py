@@ -4,7 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from wrench_estimators.parameters import Number, Schema, Vector3, parameter
+from wrench_estimators.parameters import (
+    NotNegative2,
+    NotNegative6,
+    Number,
+    Positive6,
+    Schema,
+    Vector3,
+    parameter,
+)
 
 Output = Literal["position", "velocity", "trajectory", "twist", "pose", "torque"]
 COMMAND_TOPICS: dict[str, str] = {
@@ -27,15 +35,11 @@ READ_ON_CONFIGURE = frozenset(
         "control.allow_persistent_output",
         "admittance.output",
         "impedance.law",
+        "impedance.start_without_wrench",
         "impedance.robot_adds_gravity",
     }
 )
 
-_Positive = Annotated[Number, Field(gt=0, le=1e6)]
-_NotNegative = Annotated[Number, Field(ge=0, le=1e6)]
-Positive6 = Annotated[list[_Positive], Field(min_length=6, max_length=6)]
-NotNegative6 = Annotated[list[_NotNegative], Field(min_length=6, max_length=6)]
-NotNegative2 = Annotated[list[_NotNegative], Field(min_length=2, max_length=2)]
 Switches6 = Annotated[list[bool], Field(min_length=6, max_length=6)]
 
 
@@ -160,6 +164,12 @@ class ImpedanceParameters(Schema):
         0.6, "", "Of the URDF's effort limits, not counting gravity.", gt=0, le=1
     )
     max_torque_rate: Number = parameter(900.0, "Nm/s", "Of every joint.", ge=50, le=1e5)
+    oscillation_speed: Number = parameter(
+        0.1, "rad/s", "Smaller swings of a joint's speed are no oscillation.", gt=0
+    )
+    start_without_wrench: bool = parameter(
+        False, "", "For `impedance_ekf`, which needs the controller at work. No load is refused."
+    )
     robot_adds_gravity: bool | None = parameter(
         None, "", "Whether the robot adds gravity to commands. Unset: true, for bundled arms only."
     )

@@ -18,6 +18,7 @@ State = Literal["off", "waiting", "running", "paused", "stopped", "leaving"]
 
 # After a longer break nobody expects the arm to move on by itself.
 RESUME_WITHIN_S = 0.5
+_FIRST_WRENCH_WITHIN_S = 0.5
 _STILL_RAD_S = 0.05
 _LONGEST_BRAKING_S = 1.5
 _BLIND_STEP_S = 0.01
@@ -45,6 +46,9 @@ class Supervisor:
     def activate(self, now: float) -> None:
         """Start as soon as the inputs allow. Raises `DataError` if they are known to forbid it."""
         self.law.inputs["tare"][:] = 0.0
+        if self.law.starts_without_wrench:
+            self.law.inputs["wrench"][:], self.inputs.wrench_due = 0.0, math.inf
+            self._load.restart()
         self._may_tare = self.law.control.standing_load == "tare"
         self._request_start(now)
 
@@ -148,6 +152,7 @@ class Supervisor:
                 self.law.inputs["tare"][:], self._may_tare = self._load.mean, False
                 logger.info("tared %.1f N and %.2f Nm", *sizes(self._load.mean))
             self._load.note_start(self.law.inputs["tare"])
+            self.inputs.wrench_due = min(self.inputs.wrench_due, now + _FIRST_WRENCH_WITHIN_S)
             self._commanding = True
             self._become("running", now)
         return self.state == "running"

@@ -35,7 +35,7 @@ class JointPicker:
     Args:
         robot: The arm.
         joint_names: The driver's names in chain order, where guessing is not wanted.
-        needs_effort: If not, the efforts that it returns are empty.
+        needs_effort: If not, a message without efforts gives empty ones.
 
     Attributes:
         names: The driver's names in chain order, once found.
@@ -56,6 +56,7 @@ class JointPicker:
             self._spellings += [tuple(a.format(j + 1) for j in range(size)) for a in aliases]
         self._layouts: dict[tuple[str, ...], NDArray[np.intp] | None] = {}
         self._has_velocity: bool | None = None
+        self._has_effort: bool | None = None
         self.ambiguous: str | None = None
         self.names: tuple[str, ...] | None = None
 
@@ -77,7 +78,14 @@ class JointPicker:
         if self._needs_effort and len(message.effort) == 0:
             raise DataError("no effort data: the messages' effort is empty")
         q = _column(message, "position", index)
-        effort = _column(message, "effort", index) if self._needs_effort else q[:0]
+        if self._has_effort is None:
+            self._has_effort = len(getattr(message, "effort", ())) > 0
+        lacking = not self._needs_effort and len(getattr(message, "effort", ())) != len(names)
+        effort = (
+            np.full(len(q) * self._has_effort, np.nan)
+            if lacking
+            else _column(message, "effort", index)
+        )
         if self._has_velocity is None:
             if not np.isfinite(q).all():
                 raise DataError("the positions are not finite")

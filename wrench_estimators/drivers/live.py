@@ -14,9 +14,11 @@ from wrench_estimators.signals import Sample
 class LiveArm:
     """One arm on one topic."""
 
-    def __init__(self, robot: Robot, declared: DriverParameters, topic: str) -> None:
-        self.topic = topic
-        self.joints = JointPicker(robot, declared.joint_names)
+    def __init__(
+        self, robot: Robot, declared: DriverParameters, topic: str, needs_effort: bool = True
+    ) -> None:
+        self.topic, self._needs_effort = topic, needs_effort
+        self.joints = JointPicker(robot, declared.joint_names, needs_effort)
         self.efforts = EffortReader(robot, candidates(robot, declared), topic)
 
     def sample(self, message: Any) -> Sample | None:
@@ -26,6 +28,8 @@ class LiveArm:
             return None
         q, dq, effort = values
         time = stamp_seconds(message.header.stamp)
+        if not self._needs_effort:
+            return Sample(time, q, dq, None)
         row = self.efforts.convert(
             np.array([time]), q[None], None if dq is None else dq[None], effort[None]
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from wrench_estimators.errors import DataError
 from wrench_estimators.kernels.clock import ClockedGraph
+from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model import friction, noise
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.robot import Robot
@@ -30,7 +31,7 @@ class ArmGraph(ClockedGraph):
     def __init__(self, robot: Robot) -> None:
         super().__init__()
         self.chain, self.size = robot.chain, robot.chain.size
-        self._derive = self.sample.symbol("derive_velocity")
+        self.derives_velocity = self.sample.symbol("derive_velocity")
         self.q = self.sample.symbol("q", self.size)
         self._measured_dq = self.sample.symbol("dq", self.size)
         self.torque = self.sample.symbol("torque", self.size)
@@ -40,7 +41,7 @@ class ArmGraph(ClockedGraph):
 
     def _add_readiness(self) -> None:
         self._in_a_row = self.memory("in_a_row")
-        self.ready = ca.logic_and(self._in_a_row > self._derive, self.dt > 0)
+        self.ready = ca.logic_and(self._in_a_row > self.derives_velocity, self.dt > 0)
         self.rate = ca.if_else(self.ready, 1 / self.dt, 0)
         self.next_state["in_a_row"] = self._in_a_row + 1
 
@@ -50,7 +51,9 @@ class ArmGraph(ClockedGraph):
         travel = self.q - self.previous_q
         smoothing = ca.if_else(self._in_a_row > 1, _DERIVATIVE_TIME_S, 0)
         derived = (travel + smoothing * self.previous_dq) / (self.dt + smoothing)
-        self.dq = ca.if_else(self._derive, ca.if_else(self.dt > 0, derived, 0), self._measured_dq)
+        self.dq = ca.if_else(
+            self.derives_velocity, ca.if_else(self.dt > 0, derived, 0), self._measured_dq
+        )
         self.ddq = (self.dq - self.previous_dq) * self.rate
 
         dahl = self.state.symbol("dahl", self.size, len(friction.DAHL_TRAVELS_RAD))
@@ -74,6 +77,28 @@ class ArmGraph(ClockedGraph):
         self.terms = friction.joint_terms(
             self.q, self.dq, self.ddq, self._dahl, self.gravity_torque
         )
+
+    def momentum_terms(self) -> tuple[Expr, Expr]:
+        """The change of ``M dq`` since the last sample, and ``C^T dq``."""
+        # The earlier momentum is computed anew, so that a change of payload is no impulse.
+        earlier = Dynamics(self.chain, self.previous_q, self.inertias)
+        impulse = self.dynamics.momentum(self.dq) - earlier.momentum(self.previous_dq)
+        speed = ca.SX.sym("speed", self.size)
+        gradient = ca.gradient(self.dynamics.kinetic_energy(speed), self.q)
+        return impulse, ca.substitute(gradient, speed, self.dq)
+
+    def optional_input(self, name: str, rows: int) -> tuple[Expr, Expr]:
+        """Add an input to the sample. Returns it, and whether it was given."""
+        both = self.sample.symbol(name, rows + 1)
+        return both[:rows], both[rows]
+
+    def add_taring(self) -> tuple[Expr, Expr]:
+        """This sample's share in the running mean over a tare's window, and the time left."""
+        remaining = self.state.symbol("tare_remaining")
+        taring = ca.logic_and(self.ready, remaining > 0)
+        elapsed = self.state.symbol("tare_elapsed") + taring * self.dt
+        self.next_state.update(tare_remaining=remaining - taring * self.dt, tare_elapsed=elapsed)
+        return ca.if_else(taring, self.dt / elapsed, 0), remaining
 
 
 def arm_parameters(robot: Robot, max_gap: float) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import logging
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,13 +15,14 @@ from wrench_estimators.estimators.arm_graph import (
     check_stamps,
     sample_rows,
 )
+from wrench_estimators.estimators.needs import check_needs, register_needs
 from wrench_estimators.kernels.clock import Status
-from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.model.dynamics import Tool
 from wrench_estimators.model.payload import PayloadLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
-from wrench_estimators.signals import Axes, Estimate, Estimates, Recording, SampleCounts
+from wrench_estimators.signals import Array, Axes, Estimate, Estimates, Recording, SampleCounts
 
 DEFAULT_MAX_GAP_S = 0.1
 _CONTINUED = float(Status.CONTINUED)
@@ -58,28 +60,42 @@ class Estimator(ABC):
 
     name: ClassVar[str]
     Parameters: ClassVar[type[EstimatorParameters]]
+    needs: ClassVar[tuple[str, ...]] = ("effort",)
+    """Of `NEEDS`, what the method cannot do without."""
+    inputs: ClassVar[tuple[str, ...]] = ()
+    """The keywords that `step` takes, which are also fields of `Recording`."""
+
+    def __init_subclass__(cls) -> None:
+        register_needs(cls.name, cls.needs)
 
     def __init__(self, robot: Robot, parameters: EstimatorParameters) -> None:
         self.robot, self.parameters = robot, parameters
-        graph = ArmGraph(robot)
-        tool_pose = graph.parameters.symbol("tool_in_joint", 3, 4)
-        tool = graph.dynamics.tool(robot.tool_in_joint[0], tool_pose)
-        self._build(graph, tool.rotation, tool.jacobian)
-        self._kernel = kernel = Kernel(graph, parameters.compile)
+        key = self.name, robot.chain.xml, robot.tool_in_joint[0]
+        self._kernel = kernel = Kernel.of(key, self._graph, parameters.compile)
+        graph = kernel.graph
         self._layout = graph.output.layout
         self._size = robot.chain.size
         self._q, self._dq, self._torque = (
             kernel.sample[graph.sample.layout[name]] for name in ("q", "dq", "torque")
         )
+        self._inputs = {name: kernel.sample[graph.sample.layout[name]] for name in self.inputs}
+        self._checked: Any = None
+        self._reads_effort = "effort" in self.needs
         # Single values go through a memoryview several times faster than through NumPy.
         self._sample: Any = kernel.sample.data
         self._output: Any = kernel.output.data
         self.use_robot(robot)
         self.reset()
 
+    def _graph(self) -> ArmGraph:
+        graph = ArmGraph(self.robot)
+        tool_pose = graph.parameters.symbol("tool_in_joint", 3, 4)
+        self._build(graph, graph.dynamics.tool(self.robot.tool_in_joint[0], tool_pose))
+        return graph
+
     @abstractmethod
-    def _build(self, graph: ArmGraph, rotation: Expr, jacobian: Expr) -> None:
-        """Add the method to ``graph`` and finish it; see `Dynamics.tool` for the arguments."""
+    def _build(self, graph: ArmGraph, tool: Tool) -> None:
+        """Add the method to ``graph``, with an `optional_input` for each of `inputs`; finish it."""
 
     @property
     def compiled(self) -> bool:
@@ -97,19 +113,25 @@ class Estimator(ABC):
             restarts=tally[Status.RESTARTED],
         )
 
-    def step(self, time: float, q: Any, dq: Any, torque: Any) -> Estimate | None:
+    def step(
+        self, time: float, q: Any, dq: Any, torque: Any = None, **inputs: Any
+    ) -> Estimate | None:
         """Take one sample.
 
         Args:
             time: The sample's own stamp, in s.
             q: Joint positions, base first.
             dq: Joint velocities; None derives them.
-            torque: Joint torques in Nm, gravity included.
+            torque: Joint torques in Nm, gravity included; for the methods that need them.
+            inputs: What else the method takes, by the names of `Recording`'s fields.
 
         Returns:
             The estimate, or None for a sample that is not finite or repeats the last stamp.
         """
         size, sample = self._size, self._sample
+        if inputs or self._inputs or torque is None:
+            self._take_inputs(torque, inputs)
+            torque = torque if self._reads_effort else self._torque
         try:
             # NumPy would spread a single value over all joints.
             if len(q) != size or len(torque) != size or (dq is not None and len(dq) != size):
@@ -136,7 +158,7 @@ class Estimator(ABC):
             recording: The samples.
             resume: Carry on from the present state, as for the next chunk, instead of resetting.
         """
-        samples = sample_rows(recording, self.robot.measured_torque(recording))
+        samples = self._sample_rows(recording)
         if not resume:
             check_stamps(recording, self.parameters.max_gap)
             self.reset()
@@ -167,6 +189,45 @@ class Estimator(ABC):
         """Internal: switch to other numbers for the same chain, with no new compilation."""
         self.robot = robot
         self._kernel.set_parameters(self._parameter_values())
+
+    def check_inputs(self, given: Container[str], source: str) -> None:
+        """Internal: refuse data that lack what the method needs."""
+        check_needs(self.name, given, source)
+
+    def _take_inputs(self, torque: Any, inputs: dict[str, Any]) -> None:
+        given = [name for name, value in inputs.items() if value is not None]
+        if (given, torque is None) != self._checked:
+            self.check_inputs(given if torque is None else [*given, "effort"], "step")
+            if unknown := inputs.keys() - self._inputs.keys():
+                raise DataError(f"step: {self.name} takes no {', '.join(unknown)}")
+            self._checked = given, torque is None
+        for name, place in self._inputs.items():
+            if name not in given:
+                place[...] = 0.0
+                continue
+            try:
+                if len(inputs[name]) != len(place) - 1:
+                    raise ValueError("wrong length")
+                place[:-1], place[-1] = inputs[name], 1.0
+            except (TypeError, ValueError) as error:
+                raise DataError(f"step: {name} takes {len(place) - 1} numbers: {error}") from error
+
+    def _sample_rows(self, recording: Recording) -> Array:
+        self.check_inputs(recording.present, recording.source)
+        torque = np.zeros((len(recording), self._size))
+        parts = [
+            sample_rows(
+                recording, self.robot.measured_torque(recording) if self._reads_effort else torque
+            )
+        ]
+        for name, place in self._inputs.items():
+            values, part = getattr(recording, name), np.zeros((len(recording), len(place)))
+            if values is not None:
+                if np.shape(values) != part[:, :-1].shape:
+                    raise DataError(f"{recording.source}: {name} must be {part[:, :-1].shape}")
+                part[:, :-1], part[:, -1] = values, 1.0
+            parts.append(part)
+        return np.hstack(parts) if len(parts) > 1 else parts[0]
 
     def _accepted(self) -> bool:
         """Look at a sample that did not simply continue the filter."""

@@ -18,6 +18,7 @@ from wrench_estimators.estimators.external_torque import add_external_torque, no
 from wrench_estimators.estimators.output_axes import root_to_output
 from wrench_estimators.kernels.algebra import beyond, symmetric, whiten
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.model.dynamics import Tool
 from wrench_estimators.parameters import Number, parameter
 
 # How much the prior widens: along the last estimate, along recent ones, and in every direction.
@@ -51,7 +52,8 @@ class Bayesian(Estimator):
     name = "bayesian"
     Parameters = BayesianParameters
 
-    def _build(self, graph: ArmGraph, rotation: Expr, jacobian: Expr) -> None:
+    def _build(self, graph: ArmGraph, tool: Tool) -> None:
+        rotation, _, jacobian = tool
         tau_ext, variance, lag, surprise, evidence = add_external_torque(graph)
         last, recent = graph.memory("wrench", 6), symmetric(graph.memory("recent", 6, 6))
         prior = _prior(graph, last, recent)

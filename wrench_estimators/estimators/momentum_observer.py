@@ -14,8 +14,7 @@ from wrench_estimators.estimators.base import Estimator, EstimatorParameters
 from wrench_estimators.estimators.output_axes import root_to_output
 from wrench_estimators.estimators.residual import add_residual
 from wrench_estimators.kernels.algebra import fade, whiten
-from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.model.dynamics import Dynamics
+from wrench_estimators.model.dynamics import Tool
 from wrench_estimators.parameters import Number, parameter
 
 
@@ -33,13 +32,9 @@ class MomentumObserver(Estimator):
     name = "momentum_observer"
     Parameters = MomentumObserverParameters
 
-    def _build(self, graph: ArmGraph, rotation: Expr, jacobian: Expr) -> None:
-        # The earlier momentum is computed anew, so that a change of payload is no impulse.
-        earlier = Dynamics(graph.chain, graph.previous_q, graph.inertias)
-        impulse = graph.dynamics.momentum(graph.dq) - earlier.momentum(graph.previous_dq)
-        speed = ca.SX.sym("speed", graph.size)
-        gradient = ca.gradient(graph.dynamics.kinetic_energy(speed), graph.q)
-        coriolis = ca.substitute(gradient, speed, graph.dq)
+    def _build(self, graph: ArmGraph, tool: Tool) -> None:
+        rotation, _, jacobian = tool
+        impulse, coriolis = graph.momentum_terms()
         residual = add_residual(graph, impulse * graph.rate - coriolis + graph.gravity_torque)
 
         gain = math.log(10) / graph.parameters.symbol("rise_time")

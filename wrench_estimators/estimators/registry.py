@@ -5,13 +5,19 @@ from typing import Any
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.bayesian import Bayesian
+from wrench_estimators.estimators.impedance_ekf import ImpedanceEkf
+from wrench_estimators.estimators.momentum_kalman import MomentumKalman
 from wrench_estimators.estimators.momentum_observer import MomentumObserver
+from wrench_estimators.estimators.position_ekf import PositionEkf
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import validate
 
 METHODS: dict[str, type[Estimator]] = {
     Bayesian.name: Bayesian,
     MomentumObserver.name: MomentumObserver,
+    MomentumKalman.name: MomentumKalman,
+    ImpedanceEkf.name: ImpedanceEkf,
+    PositionEkf.name: PositionEkf,
 }
 
 

@@ -42,11 +42,7 @@ def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
     measured = graph.parameters.symbol("torque_scales", size) * graph.torque
     untared = rigid_body_torque + ca.sum2(coefficients * graph.terms) - measured
 
-    remaining = state.symbol("tare_remaining")
-    taring = ca.logic_and(graph.ready, remaining > 0)
-    elapsed = state.symbol("tare_elapsed") + taring * graph.dt
-    share = ca.if_else(taring, graph.dt / elapsed, 0)
-    graph.next_state.update(tare_remaining=remaining - taring * graph.dt, tare_elapsed=elapsed)
+    share, remaining = graph.add_taring()
 
     def mean(name: str, value: Expr) -> Expr:
         previous = state.symbol(name, size)

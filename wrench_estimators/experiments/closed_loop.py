@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from wrench_estimators.control.commands import command_of
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings import Settings
-from wrench_estimators.signals import Array
+from wrench_estimators.signals import Array, Recording
 from wrench_estimators.simulation.cell import Cell
+from wrench_estimators.simulation.recording import as_recording
 
 _STARTUP_S = 1.0
 
@@ -58,6 +60,7 @@ class ClosedLoop:
         self.silent: set[str] = set()
         self.target_wrench: Sequence[float] | None = None
         self.target_frame = robot.chain.root
+        self._samples: list[tuple[tuple[Any, ...], dict[str, Array]]] = []
         self._frame = robot.wrench_frame(self.estimator.parameters.axes)
 
     @property
@@ -73,7 +76,9 @@ class ClosedLoop:
         self.cell.playing = True
         return self
 
-    def aim(self, shift: Sequence[float] | Array, turn: Sequence[float] = (0, 0, 0)) -> None:
+    def aim(
+        self, shift: Sequence[float] | Array, turn: Sequence[float] | Array = (0, 0, 0)
+    ) -> None:
         """Send a target pose: the present one, shifted and turned in root axes."""
         tool = self.cell.arm.tool()
         rotation = Rotation.from_rotvec(turn) * Rotation.from_matrix(tool.rotation)
@@ -90,6 +95,13 @@ class ClosedLoop:
                 break
         return Log(rows)
 
+    def recording(self) -> Recording:
+        """What could have been logged so far, from when the controller first said what it does."""
+        names = self._samples[-1][1].keys()
+        rows, sides = zip(*(row for row in self._samples if row[1].keys() == names), strict=True)
+        columns: dict[str, Any] = {name: np.array([side[name] for side in sides]) for name in names}
+        return replace(as_recording(rows, self.robot), **columns)
+
     def _step(self) -> dict[str, Any]:
         cell, supervisor, inputs = self.cell, self.supervisor, self.supervisor.inputs
         sample, now = cell.advance(), self.now
@@ -102,7 +114,17 @@ class ClosedLoop:
         command = command_of(supervisor.law)
         if sent and "commands" not in self.silent:
             cell.drive.send(supervisor.law.output, command)
-        estimate = self.estimator.step(*sample)
+        side: dict[str, Array] = {}
+        if supervisor.law.output == "torque" and sent:
+            side = {
+                name: supervisor.law.outputs[name].copy() for name in ("target_pose", "impedance")
+            }
+        elif cell.parameters.servo == "pid" and supervisor.law.output != "torque":
+            side = dict(zip(("q_ref", "dq_ref"), cell.drive.set_points, strict=True))
+        self._samples.append(((*sample, cell.arm.wrench_in_tool), side))
+        wanted = {name: side[name] for name in self.estimator.inputs if name in side}
+        idle = "target_pose" in self.estimator.needs and not sent
+        estimate = None if idle else self.estimator.step(*sample, **wanted)
         if estimate is not None and "wrench" not in self.silent:
             inputs.wrench(now, sample.time, estimate.wrench, self._frame)
         if supervisor.law.control.use_detector and "contact_state" not in self.silent:

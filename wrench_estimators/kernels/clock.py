@@ -40,11 +40,16 @@ class ClockedGraph(StepGraph):
         self._repeated = ca.logic_and(self._started, elapsed == 0)
         self.restart = ca.logic_not(ca.logic_and(self._started, in_step))
         self.dt = ca.if_else(self.restart, 0, elapsed)
+        self._usable: Expr = 1
         self.next_state.update(started=1, time=self.time)
 
     def memory(self, name: str, rows: int = 1, columns: int = 1) -> Expr:
         """A piece of the state that goes back to zero on a restart."""
         return ca.if_else(self.restart, 0, self.state.symbol(name, rows, columns))
+
+    def require(self, condition: Expr) -> None:
+        """Reject any sample for which ``condition`` does not hold."""
+        self._usable = ca.logic_and(self._usable, condition)
 
     def finish(self, **outputs: Expr) -> None:
         """Add the outputs, and leave the state untouched by a sample that is not accepted."""
@@ -54,6 +59,7 @@ class ClockedGraph(StepGraph):
         finite = ca.logic_and(
             ca.sumsqr(values) < _ABSURD**2, ca.sumsqr(results) + self.time**2 < 1e300
         )
+        finite = ca.logic_and(finite, self._usable)
         accepted = ca.logic_and(finite, ca.logic_not(self._repeated))
         status = ca.if_else(self._started, Status.CONTINUED - self.restart, int(Status.STARTED))
         status = ca.if_else(accepted, status, finite * int(Status.REPEATED))

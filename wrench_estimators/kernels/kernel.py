@@ -1,7 +1,8 @@
 """Running a step graph, once or over arrays, natively or in CasADi's interpreter."""
 
 import ctypes
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,9 @@ __attribute__((visibility("default"))) void run(const struct job *job) {{
 """
 
 
+_BUILT: dict[Hashable, "Kernel"] = {}
+
+
 class _Job(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_void_p) for name in ("state", "samples", "parameters", "outputs")),
@@ -49,17 +53,29 @@ class Kernel:
     """
 
     def __init__(self, graph: StepGraph, compile_native: bool = True) -> None:
-        self.graph = graph
+        self.graph, self._function = graph, graph.function()
+        self._library = load_library(self._source()) if compile_native else None
+        self.compiled = self._library is not None
+        self._allocate()
+
+    @staticmethod
+    def of(key: Hashable, build: Callable[[], StepGraph], compile_native: bool = True) -> "Kernel":
+        """A new kernel. Equal keys must mean equal graphs, which are then built only once."""
+        if (key, compile_native) not in _BUILT:
+            _BUILT[key, compile_native] = Kernel(build(), compile_native)
+        kernel = copy(_BUILT[key, compile_native])
+        kernel._allocate()
+        return kernel
+
+    def _allocate(self) -> None:
+        graph, library = self.graph, self._library
         self.state = np.zeros(graph.state.size)
         self.sample = np.zeros(graph.sample.size)
         self.parameters = np.zeros(graph.parameters.size)
         self.output = np.zeros(graph.output.size)
-        function = graph.function()
-        library = load_library(self._source(function)) if compile_native else None
-        self.compiled = library is not None
         self.step: Callable[[], None]
         if library is None:
-            self.step = self._interpreted_step(function)
+            self.step = self._interpreted_step(self._function)
         else:
             self._run_native = library.run
             self._run_native.restype = None
@@ -93,13 +109,13 @@ class Kernel:
         buffers = (self.state, samples, self.parameters, outputs)
         return ctypes.byref(_Job(*(buffer.ctypes.data for buffer in buffers), count))
 
-    def _source(self, function: ca.Function) -> str:
-        generator = ca.CodeGenerator("kernel")
+    def _source(self) -> str:
+        generator, function = ca.CodeGenerator("kernel"), self._function
         generator.add(function)
         return generator.dump() + _LOOP.format(
-            state=self.state.size,
-            sample=self.sample.size,
-            output=self.output.size,
+            state=self.graph.state.size,
+            sample=self.graph.sample.size,
+            output=self.graph.output.size,
             **{name: getattr(function, name)() for name in ("sz_arg", "sz_res", "sz_iw", "sz_w")},
         )
 

@@ -21,6 +21,12 @@ def quaternion_of(rotation: Expr) -> Expr:
     return best / length(best)
 
 
+def rotation_of(quaternion: Expr) -> Expr:
+    """The inverse of `quaternion_of`."""
+    cross = ca.skew(quaternion[:3])
+    return ca.SX.eye(3) + 2 * (quaternion[3] * cross + cross @ cross) / ca.sumsqr(quaternion)
+
+
 def product(first: Expr, second: Expr) -> Expr:
     """The quaternion of the product of the two matrices."""
     u, v = first[:3], second[:3]

@@ -13,6 +13,8 @@ from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.friction import JointTerms
 from wrench_estimators.model.noise import DetectionNoise, JointNoise
 from wrench_estimators.model.profile import GENERIC
+from wrench_estimators.model.servo import JointServo, Servo
+from wrench_estimators.model.sweeps import Smoothing, Sweeps
 from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, Vector6, read_stored
 from wrench_estimators.signals import Array, EffortKind
 
@@ -30,6 +32,9 @@ class JointCalibration(Schema):
         torque_constant: Nm for each A, where the calibration was made from currents.
         torque_scale: Multiplies the measured torque, where it was made from torques.
         excited: False if the joint hardly moved, and so kept its typical friction and noise.
+        smoothing: For `momentum_kalman`, where the joint moved for long enough.
+        sweeps: Likewise, where it was swept both ways at several constant speeds.
+        servo: For `position_ekf`, where the recordings had set points.
     """
 
     name: str
@@ -42,6 +47,9 @@ class JointCalibration(Schema):
     terms: JointTerms
     noise: JointNoise
     excited: bool
+    smoothing: Smoothing | None = None
+    sweeps: Sweeps | None = None
+    servo: JointServo | None = None
 
 
 class HeldOutScore(Schema):
@@ -67,6 +75,7 @@ class Calibration(Schema):
         effort_sign: The driver's sign; None after tables, which say nothing about a driver.
         gravity: In the root frame, in m/s²; the default wherever this calibration is used.
         rise_time: Of the filter behind which the noise was measured, in s.
+        servo: What the joints' servos have in common.
     """
 
     robot: str
@@ -77,11 +86,14 @@ class Calibration(Schema):
     held_out: HeldOutScore | None
     detection: DetectionNoise
     joints: list[JointCalibration]
+    servo: Servo | None = None
 
     @model_validator(mode="after")
     def _one_for_each_joint(self) -> "Calibration":
         if len(self.detection.fast) != len(self.joints):
             raise ValueError("detection.fast needs one value for each joint")
+        if any((joint.servo is None) != (self.servo is None) for joint in self.joints):
+            raise ValueError("servo must be given for the arm and each joint, or for none")
         return self
 
     @property

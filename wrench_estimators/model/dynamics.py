@@ -9,6 +9,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from wrench_estimators.kernels.algebra import symmetric
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.inertia import TENSOR_INDEX
@@ -80,6 +81,11 @@ class Dynamics:
     def momentum(self, dq: Expr) -> Expr:
         """``M dq``."""
         return self.torque(ca.SX.zeros(self._size), dq, ca.SX.zeros(3))
+
+    def mass_matrix(self) -> Expr:
+        """``M``."""
+        speed = ca.SX.sym("speed", self._size)
+        return symmetric(ca.jacobian(self.momentum(speed), speed))
 
     def kinetic_energy(self, dq: Expr) -> Expr:
         """``dq^T M dq / 2``, whose gradient in ``q`` is ``C^T dq``."""

@@ -34,6 +34,8 @@ class JointTerms(Schema):
 
 
 TERMS = tuple(JointTerms.model_fields)
+FRICTION = slice(0, TERMS.index("rotor_inertia"))
+"""Those of `TERMS` that are friction."""
 
 
 def joint_terms(q: Expr, dq: Expr, ddq: Expr, dahl: Expr, gravity_torque: Expr) -> Expr:

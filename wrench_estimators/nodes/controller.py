@@ -1,6 +1,7 @@
 """What the ``cartesian_admittance`` and ``cartesian_impedance`` nodes are made of."""
 
 import time
+from itertools import chain
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -8,7 +9,7 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
 from wrench_estimators.control.commands import command_of, command_topic
@@ -50,6 +51,8 @@ class ControllerNode(ManagedNode):
         self._stamp: Any = None
         self._published = ""
         self._state = self.create_publisher(String, "~/state", OUTPUT_QOS)
+        if law == "impedance":
+            self._gains = self.create_publisher(Float64MultiArray, "~/impedance", OUTPUT_QOS)
         self._announcer = interlock.Announcer(self, _TOPICS["wrench"])
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.every(_WATCHDOG_S, self._on_watchdog)
@@ -146,6 +149,10 @@ class ControllerNode(ManagedNode):
             self._commands.publish(
                 command_message(law.output, command_of(law), self._stamp, joints.names or (), root)
             )
+            if law.output == "torque" and self._gains.get_subscription_count():
+                parts = (law.outputs[name].tolist() for name in ("target_pose", "impedance"))
+                data = [self._supervisor.inputs.stamp, *chain(*parts)]
+                self._gains.publish(Float64MultiArray(data=data))
         if self._supervisor.state != self._published:
             self._publish_state()
 

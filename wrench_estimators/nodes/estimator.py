@@ -14,10 +14,13 @@ from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.nodes.estimate_publisher import EstimatePublisher
 from wrench_estimators.nodes.interlock import Users
 from wrench_estimators.nodes.managed import INPUT_QOS, Health, ManagedNode
+from wrench_estimators.nodes.side_topics import SideSubscriptions
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.settings import NODE_NAME
+from wrench_estimators.signals import Sample
 
 _TARE_S = 0.5
+_CHANGEABLE = ("payload.", "impedance_stiffness", "impedance_damping", "impedance_mass")
 _TROUBLE_SHOWN_S = 2.0
 
 
@@ -29,7 +32,9 @@ class EstimatorNode(ManagedNode):
         self._estimator: Estimator
         self._arm: LiveArm
         self._outputs: EstimatePublisher | None = None
+        self._sides: SideSubscriptions | None = None
         self._input: Any = None
+        self._waiting: tuple[Sample, JointState] | None = None
         self._trouble, self._trouble_time = "", 0.0
         self._unusable = self._restarts = 0
         self._just_restarted = False
@@ -40,13 +45,20 @@ class EstimatorNode(ManagedNode):
     def configure(self) -> None:
         settings, robot = self.load()
         self._estimator = settings.make_estimator(robot)
-        self._arm = LiveArm(robot, settings.general, self.resolve_topic_name("joint_states"))
+        topic, needs_effort = (
+            self.resolve_topic_name("joint_states"),
+            "effort" in self._estimator.needs,
+        )
+        self._arm = LiveArm(robot, settings.general, topic, needs_effort)
+        self._sides = SideSubscriptions(
+            self, self._estimator, settings.general, self._on_side_input
+        )
         self._outputs = EstimatePublisher(self, robot, self._estimator.parameters.axes)
         self._unusable = self._restarts = 0
         self.get_logger().info(f"estimating with {self._estimator.name} for {robot!r}")
 
     def activate(self) -> None:
-        self._trouble = ""
+        self._trouble, self._waiting = "", None
         self._input = self.create_subscription(
             JointState, "joint_states", self._on_state, INPUT_QOS
         )
@@ -57,22 +69,30 @@ class EstimatorNode(ManagedNode):
             self._input = None
 
     def cleanup(self) -> None:
+        if self._sides is not None:
+            self._sides.destroy()
+            self._sides = None
         if self._outputs is not None:
             self._outputs.destroy()
             self._outputs = None
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
-        if not all(name.startswith("payload.") for name in changes):
+        if not all(name.startswith(_CHANGEABLE) for name in changes):
             super().change_parameters(changes)
-        self._estimator.set_payload(self.settings_with(changes).general.payload.resolve())
-        self._arm.efforts.robot = self._estimator.robot
+        settings, estimator = self.settings_with(changes), self._estimator
+        if cleared := [name for name, value in changes.items() if value is None]:
+            super().change_parameters(dict.fromkeys(cleared))
+        payload = settings.general.payload.resolve()
+        estimator.parameters = estimator.Parameters(**settings.tuning(estimator.name))
+        estimator.set_payload(payload)
+        self._arm.efforts.robot = estimator.robot
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         estimator, efforts = self._estimator, self._arm.efforts
         figures = {
             "method": estimator.name,
             "compiled": estimator.compiled,
-            "effort": efforts.meaning or "undecided",
+            "effort": (efforts.meaning or "undecided") if "effort" in estimator.needs else "unused",
             **estimator.counts._asdict(),
             "unusable": self._unusable,
         }
@@ -109,9 +129,33 @@ class EstimatorNode(ManagedNode):
             if self.input_is_stale and self._arm.joints.names is None:
                 self._note(self._arm.joints.describe_miss(message.name))
             return
-        estimate = self._estimator.step(*sample)
+        # A sample waits for the other inputs of its own stamp, but only until the next comes.
+        if self._waiting:
+            self._estimate(*self._waiting)
+        self._waiting = sample, message
+        self._on_side_input()
+
+    def _on_side_input(self) -> None:
+        if self._waiting and self._sides and self.phase == "active":
+            stamp = self._waiting[0].time
+            if not any(source.is_behind(stamp) for source in self._sides.sources):
+                self._estimate(*self._waiting)
+
+    def _estimate(self, sample: Sample, message: JointState) -> None:
+        self._waiting = None
+        if self._sides is None or self._outputs is None:
+            return
+        try:
+            inputs = self._sides.at(sample.time, any(message.effort))
+        except DataError as error:
+            self._unusable += 1
+            self._note(str(error))
+            return
+        estimate = self._estimator.step(*sample, **inputs)
         if estimate is None:
-            finite = all(np.isfinite(part).all() for part in sample if part is not None)
+            finite = all(
+                np.isfinite(part).all() for part in (*sample, *inputs.values()) if part is not None
+            )
             self._note("a stamp was repeated" if finite else "a sample was not finite")
             return
         restarts = self._estimator.counts.restarts

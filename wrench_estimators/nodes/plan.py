@@ -72,6 +72,10 @@ def make_plan(
         plan.append(node(SIMULATOR_NAME, "simulator", states | private))
         given["control.command_topic"] = _SIMULATED_COMMANDS
         given["control.allow_persistent_output"] = True
+    if control == "impedance" and settings.general.method == "impedance_ekf":
+        given["impedance.start_without_wrench"] = True
+    if simulate and "set_point_topic" not in given and settings.general.method == "position_ekf":
+        given["set_point_topic"] = f"{SIMULATOR_NAME}/set_points"
     plan.append(node(NODE_NAME, "estimator", states))
     if detect or (control and settings.groups.control.use_detector):
         if settings.general.method != "bayesian":

@@ -8,11 +8,11 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import JointState
 
-from wrench_estimators.control.frames import Frames
 from wrench_estimators.control.parameters import COMMAND_TOPICS
 from wrench_estimators.drivers.effort import usual_effort_factors
 from wrench_estimators.drivers.joint_state import split_seconds
 from wrench_estimators.errors import DataError, WrenchError
+from wrench_estimators.model.frames import Frames
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, read_command
 from wrench_estimators.nodes.geometry_messages import read_wrench, wrench_message
 from wrench_estimators.nodes.managed import INPUT_QOS, OUTPUT_QOS, Health, ManagedNode
@@ -34,6 +34,7 @@ class SimulatorNode(ManagedNode):
         self._timer: Any = None
         self._rejection = ""
         self._truth = self.create_publisher(WrenchStamped, "~/true_wrench", OUTPUT_QOS)
+        self._set_points = self.create_publisher(JointState, "~/set_points", OUTPUT_QOS)
         self.every(_CHECK_EVERY_S, self._check_company)
 
     def configure(self) -> None:
@@ -98,6 +99,10 @@ class SimulatorNode(ManagedNode):
         stamp.sec, stamp.nanosec = split_seconds(self._epoch + sample.time)
         self._states.publish(message)
         self._last_step = time.monotonic()
+        if self._set_points.get_subscription_count():
+            q, dq = self._cell.drive.set_points
+            message.position, message.velocity, message.effort = q.tolist(), dq.tolist(), []
+            self._set_points.publish(message)
         if self._truth.get_subscription_count():
             frame = self._robot.wrench_frame("tool")
             self._truth.publish(wrench_message(self._cell.arm.wrench_in_tool, stamp, frame))

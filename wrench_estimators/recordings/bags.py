@@ -1,8 +1,9 @@
 """Reading ``JointState`` from ROS 1 and ROS 2 bags, without ROS."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
+from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError, WrenchError, unknown_name
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.side_topics import side_readers
 from wrench_estimators.recordings.tables import Columns
 from wrench_estimators.signals import Array, Progress
 
@@ -32,17 +35,28 @@ def read_bag(
     joint_names: Sequence[str] | None,
     topic: str | None,
     reference_topic: str | None,
+    side_topics: SideTopics,
     progress: Progress,
 ) -> Iterator[Columns]:
-    """Chunks of ``time``, ``q``, ``dq``, the raw ``effort`` and any ``reference``."""
-    picker = JointPicker(robot, joint_names)
+    """Chunks of ``time``, ``q``, ``dq``, the raw ``effort``, and whatever else the bag has."""
     with _open(path) as reader:
-        topic = _choose_topic(reader, topic, robot, joint_names, path)
+        try:
+            sides = side_readers(reader, side_topics, robot, joint_names)
+        except DataError as error:
+            raise DataError(f"{path}: {error}") from error
+        # With set points or a target, some method can do without efforts.
+        new_picker = partial(JointPicker, robot, joint_names, needs_effort=not sides)
+        topic = _choose_topic(reader, topic, {side.topic for side in sides}, new_picker, path)
+        picker = new_picker()
         reference = _read_reference(reader, reference_topic, path)
         rows = _arm_rows(reader, topic, picker, f"{path}, topic {topic}", progress)
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             parts = zip(("time", "q", "dq", "effort"), zip(*chunk, strict=True), strict=True)
             columns = {name: np.array(values) for name, values in parts if values[0] is not None}
+            if not columns["effort"].size:
+                del columns["effort"]
+            for side in sides:
+                columns |= side.columns(columns["time"])
             if reference is not None:
                 at = columns["time"]
                 columns["reference"] = np.column_stack(
@@ -85,16 +99,20 @@ def _named_topic(reader: AnyReader, topic: str, kind: str, path: Path) -> str:
 
 
 def _choose_topic(
-    reader: AnyReader, topic: str | None, robot: Robot, names: Sequence[str] | None, path: Path
+    reader: AnyReader,
+    topic: str | None,
+    taken: set[str],
+    new_picker: Callable[[], JointPicker],
+    path: Path,
 ) -> str:
-    topics = _topics(reader, JOINT_STATE)
+    topics = [name for name in _topics(reader, JOINT_STATE) if name not in taken]
     if not topics:
         raise DataError(f"{path}: has no {JOINT_STATE} topic; record the driver's joint_states")
     if topic:
         return _named_topic(reader, topic, JOINT_STATE, path)
 
     def holds_the_arm(candidate: str) -> bool:
-        picker = JointPicker(robot, names)
+        picker = new_picker()
         try:
             probed = islice(_messages(reader, candidate, JOINT_STATE), _PROBED_MESSAGES)
             return any(picker.pick(message) for message in probed)

@@ -4,7 +4,10 @@ import re
 from collections.abc import Sequence
 
 from wrench_estimators.errors import DataError
-from wrench_estimators.signals import WRENCH_AXES
+from wrench_estimators.signals import WRENCH_AXES, impedance_fields
+
+_POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
+_FOR_EACH_JOINT = ("q", "dq", "tau", "current", "q_ref", "dq_ref")
 
 
 def numbered(stem: str, size: int) -> list[str]:
@@ -12,16 +15,31 @@ def numbered(stem: str, size: int) -> list[str]:
     return [f"{stem}{joint + 1}" for joint in range(size)]
 
 
+def side_columns(size: int) -> dict[str, list[str]]:
+    """For each field of `Recording` that only some methods read, the names of its columns."""
+    gains = [n for stem, count in impedance_fields(size).items() for n in numbered(stem, count)]
+    return {
+        "q_ref": numbered("q_ref", size),
+        "dq_ref": numbered("dq_ref", size),
+        "pose": list(_POSE),
+        "target_pose": [f"target_{name}" for name in _POSE],
+        "impedance": [f"impedance_{name}" for name in gains],
+    }
+
+
 def find_columns(header: Sequence[str], size: int, source: str) -> dict[str, list[int]]:
-    """The positions of ``time``, ``q``, ``dq``, ``tau``, ``current`` and ``reference``.
+    """The positions of ``time``, ``q``, ``dq``, ``tau``, ``current``, ``reference`` and the rest.
 
     Groups that the table lacks are left out; only one of ``tau`` and ``current`` is returned.
     """
     names = [name.strip().lower() for name in header]
-    groups = {stem: numbered(stem, size) for stem in ("q", "dq", "tau", "current")}
+    groups = {stem: numbered(stem, size) for stem in _FOR_EACH_JOINT} | side_columns(size)
     groups.update(time=["time"], reference=list(WRENCH_AXES[:3]), moment=list(WRENCH_AXES[3:]))
+    # A position without an orientation is some other program's column, not half a pose.
+    if "qw" not in names:
+        del groups["pose"]
     for name in names:
-        match = re.fullmatch(r"(q|dq|tau|current)(\d+)", name)
+        match = re.fullmatch(rf"({'|'.join(_FOR_EACH_JOINT)})(\d+)", name)
         if match and not 1 <= int(match[2]) <= size:
             raise DataError(
                 f"{source}: has a column '{name}', but this arm's joints count from 1 to {size}; "
@@ -41,10 +59,6 @@ def find_columns(header: Sequence[str], size: int, source: str) -> dict[str, lis
             found[group] = [names.index(name) for name in wanted]
     if "tau" in found:
         found.pop("current", None)
-    elif "current" not in found:
-        raise DataError(
-            f"{source}: no effort data: add tau1..tau{size} (Nm) or current1..current{size} (A)"
-        )
     moment = found.pop("moment", [])
     if "reference" in found:
         found["reference"] += moment

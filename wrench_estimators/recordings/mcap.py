@@ -10,11 +10,13 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from wrench_estimators.drivers.joint_state import split_seconds
+from wrench_estimators.drivers.side_inputs import IMPEDANCE_TOPIC, SET_POINT_TOPIC
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags import JOINT_STATE, TRUE_WRENCH_TOPIC, WRENCH_STAMPED
 from wrench_estimators.signals import Array, Axes, Estimates, Recording
 
 _NODE = "/wrench_estimator"
+_ARRAY = "std_msgs/msg/Float64MultiArray"
 _NOTHING = np.empty(0)
 
 
@@ -44,11 +46,18 @@ class BagWriter:
                     self._joint_state(f"{_NODE}/{name}", time, robot.joint_names, *columns)
 
     def write_recording(self, recording: Recording, effort: Array, robot: Robot) -> None:
-        """Write ``/joint_states``, and the reference wrench beside it."""
+        """Write ``/joint_states``, and beside it the reference wrench, set points and gains."""
         for row, time in enumerate(recording.time):
             dq = _NOTHING if recording.dq is None else recording.dq[row]
             columns = (recording.q[row], dq, effort[row])
             self._joint_state("/joint_states", time, robot.joint_names, *columns)
+            if recording.q_ref is not None and recording.dq_ref is not None:
+                columns = (recording.q_ref[row], recording.dq_ref[row], _NOTHING)
+                self._joint_state(f"/{SET_POINT_TOPIC}", time, robot.joint_names, *columns)
+            if recording.target_pose is not None and recording.impedance is not None:
+                data = np.r_[time, recording.target_pose[row], recording.impedance[row]]
+                layout = self._new("std_msgs/msg/MultiArrayLayout", [], 0)
+                self._append(f"/{IMPEDANCE_TOPIC}", time, self._new(_ARRAY, layout, data))
             if recording.reference is not None:
                 frame = robot.wrench_frame("tool")
                 self._wrench(TRUE_WRENCH_TOPIC, time, frame, recording.reference[row])
@@ -63,14 +72,21 @@ class BagWriter:
         self._write(topic, JOINT_STATE, time, "", list(names), *map(np.ascontiguousarray, columns))
 
     def _write(self, topic: str, kind: str, time: float, frame: str, *fields: Any) -> None:
+        stamp = self._new("builtin_interfaces/msg/Time", *split_seconds(time))
+        header = self._new("std_msgs/msg/Header", stamp, frame)
+        self._append(topic, time, self._new(kind, header, *fields))
+
+    def _new(self, kind: str, *fields: Any) -> Any:
         types: Any = self._store.types
+        return types[kind](*fields)
+
+    def _append(self, topic: str, time: float, message: Any) -> None:
+        kind = message.__msgtype__
         if topic not in self._connections:
             self._connections[topic] = self._writer.add_connection(
                 topic, kind, typestore=self._store
             )
         sec, nanosec = split_seconds(time)
-        stamp = types["builtin_interfaces/msg/Time"](sec, nanosec)
-        message = types[kind](types["std_msgs/msg/Header"](stamp, frame), *fields)
         data = self._store.serialize_cdr(message, kind)
         self._writer.write(self._connections[topic], sec * 10**9 + nanosec, data)
 

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortReader, candidates
+from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError
 from wrench_estimators.files import PathLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import validate
 from wrench_estimators.recordings import tables
+from wrench_estimators.recordings.columns import side_columns
 from wrench_estimators.signals import EffortMeaning, Progress, Recording, median_period, no_progress
 
 _BAG_SUFFIXES = (".bag", ".mcap", ".db3")
@@ -37,6 +39,7 @@ def read_chunks(
     topic: str | None = None,
     reference_topic: str | None = None,
     progress: Progress = no_progress,
+    **side_topics: str,
 ) -> Iterator[Recording]:
     """Read a table or a bag piece by piece. Bad samples are kept, for the estimator to count.
 
@@ -49,17 +52,19 @@ def read_chunks(
         topic: The ``JointState`` topic, where a bag has several.
         reference_topic: A ``WrenchStamped`` topic with the true wrench in tool axes.
         progress: Called with the fraction that has been read.
+        side_topics: ``set_point_topic`` and the other parameters that name a bag's topics.
     """
     path = Path(path)
     values = {"effort": effort, "effort_sign": effort_sign, "joint_names": joint_names}
     declared = validate(DriverParameters, values, str(path))
+    sides = validate(SideTopics, side_topics, str(path))
     if not path.exists():
         raise DataError(f"{path}: no such file or folder")
     if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
         # Imported here because it takes longer than reading a short table.
         from wrench_estimators.recordings.bags import read_bag
 
-        chunks = read_bag(path, robot, joint_names, topic, reference_topic, progress)
+        chunks = read_bag(path, robot, joint_names, topic, reference_topic, sides, progress)
     else:
         if declared != DriverParameters():
             logger.warning(
@@ -77,13 +82,21 @@ def read_chunks(
 def _convert(
     chunks: Iterator[tables.Columns], robot: Robot, declared: DriverParameters, source: str
 ) -> Iterator[Recording]:
-    reader = None
+    reader, effortless = None, False
     for columns in chunks:
-        name = next(name for name in ("effort", "tau", "current") if name in columns)
+        name = next((name for name in ("effort", "tau", "current") if name in columns), "")
         time, q = columns["time"].ravel(), columns["q"]
         _check_radians(q, robot, source)
-        if reader is None:
+        extras: dict[str, Any] = {
+            field: columns.get(field) for field in ("reference", *side_columns(robot.chain.size))
+        }
+        if reader is None and not effortless:
             _warn_if_slow(time, source)
+            effortless = _does_without_effort(columns, name, robot, source)
+        if effortless:
+            yield Recording(time, q, columns.get("dq"), source=source, **extras)
+            continue
+        if reader is None:
             own = [EffortMeaning("current" if name == "current" else "torque", 1)]
             reader = EffortReader(
                 robot, candidates(robot, declared) if name == "effort" else own, source
@@ -92,13 +105,30 @@ def _convert(
         # Before the first reading there is nothing to estimate from, or to decide the unit by.
         if reader.seen_effort:
             meaning = chunk.effort if name == "effort" else None
-            yield replace(chunk, reference=columns.get("reference"), effort=meaning)
+            yield replace(chunk, effort=meaning, **extras)
         else:
             logger.info("%s: left out %d leading samples that have no effort", source, len(chunk))
+    if effortless:
+        return
     if reader is None:
         raise DataError(f"{source}: has no samples")
     if not reader.seen_effort:
         raise DataError(f"{source}: {NO_EFFORT}")
+
+
+def _does_without_effort(columns: tables.Columns, name: str, robot: Robot, source: str) -> bool:
+    """Whether the first chunk has no efforts, but what another method needs."""
+    if name and np.nan_to_num(columns[name]).any():
+        return False
+    if columns.keys() & {"q_ref", "target_pose"}:
+        return True
+    if not name:
+        size = robot.chain.size
+        raise DataError(
+            f"{source}: no effort data: add tau1..tau{size} (Nm) or current1..current{size} (A); "
+            f"or, for position_ekf, the set points q_ref1..q_ref{size}"
+        )
+    return False
 
 
 def _check_radians(q: np.ndarray, robot: Robot, source: str) -> None:

@@ -13,7 +13,7 @@ from wrench_estimators.drivers.effort import as_published
 from wrench_estimators.errors import OutputError
 from wrench_estimators.files import atomic_output
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings.columns import numbered
+from wrench_estimators.recordings.columns import numbered, side_columns
 from wrench_estimators.signals import WRENCH_AXES, Array, Axes, Estimates, Recording
 
 SUFFIXES = (".csv", ".parquet", ".mcap")
@@ -58,6 +58,10 @@ def write_recording(path: Path, recording: Recording, robot: Robot) -> None:
                 (numbered("dq", size), recording.dq),
                 (numbered("tau", size), recording.torque if in_nm else None),
                 (numbered("current", size), recording.current),
+                *(
+                    (names, getattr(recording, field))
+                    for field, names in side_columns(size).items()
+                ),
                 (list(WRENCH_AXES), recording.reference),
             )
             with _table_writer(scratch, suffix) as write:

@@ -17,7 +17,7 @@ from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
 from wrench_estimators.signals import WRENCH_AXES, Array
 
-_COLOURS = ("31,119,180", "230,126,34", "44,160,44", "148,103,189")
+_COLOURS = ("31,119,180", "230,126,34", "44,160,44", "148,103,189", "214,39,40")
 _STATE_COLOURS = {
     **dict.fromkeys(("free", "running"), "#9fd39f"),
     **dict.fromkeys(("contact", "paused"), "#f7cf7a"),
@@ -114,7 +114,7 @@ def write_page(
     path: Path,
     title: str,
     note: str,
-    sections: Sequence[tuple[Table, go.Figure]],
+    sections: Sequence[tuple[Table, go.Figure | None]],
     settings: Mapping[str, Any],
 ) -> None:
     """Write a table and a figure for each section, then the settings behind them."""
@@ -124,7 +124,9 @@ def write_page(
         title=title,
         note=note,
         plotly=get_plotlyjs(),
-        sections=[(table, figure.to_html(**options)) for table, figure in sections],
+        sections=[
+            (table, figure.to_html(**options) if figure else "") for table, figure in sections
+        ],
         settings=settings,
     )
     with atomic_output(path) as scratch:

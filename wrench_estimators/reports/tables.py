@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from wrench_estimators.model.calibration import Calibration
+from wrench_estimators.model.servo import TRUSTED_FROM
 
 _SCORE_ROWS = (
     ("force_rms", "Force error, RMS", "{:.2f} N"),
@@ -35,6 +36,45 @@ def score_table(title: str, summaries: Mapping[str, Mapping[str, Any]]) -> Table
         if any(summary.get(key) for summary in summaries.values())
     ]
     return Table(title, ["", *summaries], rows)
+
+
+def method_tables(calibration: Calibration) -> list[Table]:
+    """What was identified for `position_ekf` and from sweeps, if anything."""
+    tables, joints = [], calibration.joints
+    if servo := calibration.servo:
+        rows = [
+            [
+                j.name,
+                *(f"{gain:.4g}" for gain in (s.kp, s.ki, s.kd)),
+                f"{s.explained:.0%}",
+                f"{s.error:.3f} Nm",
+            ]
+            for j in joints
+            if (s := j.servo)
+        ]
+        poor = sum(j.servo.explained < TRUSTED_FROM for j in joints if j.servo)
+        verdict = f"{poor} joints poorly: do not trust position_ekf" if poor else "every joint well"
+        title = (
+            f"The servo, with feed-forward '{servo.feed_forward}' and {1e3 * servo.delay:g} ms of "
+            f"delay. A PID explains {verdict}:"
+        )
+        tables.append(Table(title, ["Joint", "Kp", "Ki", "Kd", "Explained", "Error"], rows))
+    rows = [
+        [
+            j.name,
+            f"{w.gain:.3f}" if w.gain else "kept",
+            f"{w.coulomb:.2f} Nm",
+            f"{w.static:.2f} Nm",
+            f"{w.viscous:.2f} Nm s",
+            str(len(j.smoothing.variances)) if j.smoothing else "",
+        ]
+        for j in joints
+        if (w := j.sweeps)
+    ]
+    if rows:
+        header = ["Joint", "Gain", "Coulomb", "Static", "Viscous", "Span"]
+        tables.append(Table("From the sweeps, for momentum_kalman:", header, rows))
+    return tables
 
 
 def calibration_table(calibration: Calibration) -> Table:

@@ -88,6 +88,10 @@ class SimulatedArm:
             torque = torque + self._gravity_torque()
         self._command[:] = (torque - self._flaws.offsets) * self._flaws.gains
 
+    def coriolis_torque(self) -> Array:
+        """``C dq``, as the robot's own model has it."""
+        return self._data.qfrc_bias - self._gravity_torque()
+
     def advance(
         self, wrench_in_root: Array, touches: Iterable[tuple[str, Any, Array]] = ()
     ) -> None:

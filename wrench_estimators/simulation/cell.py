@@ -14,6 +14,7 @@ from wrench_estimators.simulation.nudge import Nudge
 from wrench_estimators.simulation.parameters import SimulatorParameters
 from wrench_estimators.simulation.recording import steps_per_sample
 from wrench_estimators.simulation.scenes import Push, Touch
+from wrench_estimators.simulation.servo import make_servo
 from wrench_estimators.simulation.surroundings import Hand, Hinge, Hole, Surrounding, Wall
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -36,7 +37,10 @@ class Cell:
             raise ParameterError(f"simulator.start: expected {robot.chain.size} values, got {q}")
         flaws = ideal(robot) if parameters.ideal else realistic(robot, parameters.seed)
         self.arm = SimulatedArm(robot, flaws, q, parameters.seed)
-        self.drive = Drive(self.arm, self.period, parameters.command_delay, parameters.adds_gravity)
+        servo = make_servo(parameters.servo, self.arm, robot, flaws)
+        self.drive = Drive(
+            self.arm, servo, self.period, parameters.command_delay, parameters.adds_gravity
+        )
         self.nudge = Nudge(self.arm, parameters.push_rise_time)
         self.surroundings: list[Surrounding] = []
         self.pushes: list[Push] = []

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from wrench_estimators.signals import Array
 from wrench_estimators.simulation.arm import TIME_STEP_S, SimulatedArm
+from wrench_estimators.simulation.servo import Servo
 
 # Robots smooth streamed set points; this triple pole lags by 20 ms.
 _SMOOTHING_RAD_S = 150.0
@@ -24,13 +26,21 @@ class Drive:
     the arm holds its position.
     """
 
-    def __init__(self, arm: SimulatedArm, period: float, delay: float, adds_gravity: bool) -> None:
+    def __init__(
+        self, arm: SimulatedArm, servo: Servo, period: float, delay: float, adds_gravity: bool
+    ) -> None:
+        self._servo = servo
         self._arm, self._delay, self._adds_gravity = arm, delay, adds_gravity
         self._period, self._ddq = period, np.zeros_like(arm.q)
         self._queue: deque[tuple[float, str, Any]] = deque()
         self._goal, self._q, self._dq = arm.q.copy(), arm.q.copy(), np.zeros_like(arm.q)
         self.kind, self._since = "velocity", 0.0
         self._command: Any = np.zeros_like(arm.q)
+
+    @property
+    def set_points(self) -> tuple[Array, Array]:
+        """The positions and speeds that the servo is after now."""
+        return self._q.copy(), self._dq.copy()
 
     def send(self, kind: str, command: Any) -> None:
         """Queue a command."""
@@ -53,7 +63,7 @@ class Drive:
         self._advance_goal()
         pole, error = _SMOOTHING_RAD_S, self._goal - self._q
         self._ddq += TIME_STEP_S * pole * (pole * (pole * error - 3 * self._dq) - 3 * self._ddq)
-        arm.servo(self._q, self._dq, self._ddq)
+        self._servo(self._q, self._dq, self._ddq)
         self._dq += self._ddq * TIME_STEP_S
         self._q += self._dq * TIME_STEP_S
 

@@ -18,6 +18,10 @@ class SimulatorParameters(Schema):
     seed: int = parameter(0, "", "The same seed is the same arm.", ge=0)
     ideal: bool = parameter(False, "", "Exact rigid bodies and sensors, with no friction.")
     start: Numbers | None = parameter(None, "rad", "The first pose. Unset: a bent one.")
+    servo: Literal["stiff", "pid"] = parameter(
+        "stiff", "", "`stiff`, or `pid`: the soft joint servo that `position_ekf` was made for."
+    )
+    load: Number = parameter(1.4, "kg", "What the scene `lifting` picks up.", ge=0, le=100)
     adds_gravity: bool = parameter(True, "", "The robot adds gravity to torque commands.")
     push_rise_time: Number = parameter(0.3, "s", "Of `~/push`; 0 makes it a blow.", ge=0, le=10)
     stiffness: Number = parameter(4e4, "N/m", "Of the wall, the hinge or the hole.", gt=0, le=3e5)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from wrench_estimators.signals import Progress, Recording, no_progress
 from wrench_estimators.simulation.arm import TIME_STEP_S, SimulatedArm
 from wrench_estimators.simulation.imperfections import Imperfections
 from wrench_estimators.simulation.scenes import Scene
+from wrench_estimators.simulation.servo import make_servo
 
 _LONGEST_S = 3600.0
 
@@ -51,16 +53,23 @@ def record_scene(
         during = np.flatnonzero((time > touch.start) & (time < touch.end))
         for index, force in zip(during.tolist(), touch.forces(time[during]), strict=True):
             touches[index].append((touch.link, touch.offset, force))
-    rows = []
+    rows, servo = [], make_servo(scene.servo, arm, robot, flaws)
     for index, set_point in enumerate(zip(q_ref, dq_ref, ddq_ref, strict=True)):
-        arm.servo(*set_point)
+        servo(*set_point)
         arm.advance(wrenches[index], touches.get(index, ()))
         if (index + 1) % steps == 0:
             rows.append((*arm.sense(1 / rate), arm.wrench_in_tool))
         if index % 1000 == 0:
             progress(index / len(time))
     progress(1.0)
-    return as_recording(rows, robot)
+    if scene.servo == "stiff":
+        return as_recording(rows, robot)
+    later = slice(steps - 1, None, steps)
+    return replace(
+        as_recording(rows, robot),
+        q_ref=(q_ref + TIME_STEP_S * dq_ref)[later],
+        dq_ref=(dq_ref + TIME_STEP_S * ddq_ref)[later],
+    )
 
 
 def as_recording(rows: Sequence[Sequence[Any]], robot: Robot) -> Recording:

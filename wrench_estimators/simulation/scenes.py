@@ -1,11 +1,10 @@
 """What the simulated arm does, and what is done to it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
 
@@ -56,6 +55,8 @@ class Scene:
         path: Chooses among motions of the same character.
         rests: Times at which the arm stands still for a moment.
         pose: The centre of the sway; by default the profile's home.
+        motion: Gives the joint positions at evenly spaced times, in place of the sway.
+        servo: See `make_servo`.
     """
 
     duration: float
@@ -65,9 +66,13 @@ class Scene:
     pushes: Sequence[Push] = ()
     pose: Sequence[float] | None = None
     touches: Sequence[Touch] = ()
+    motion: Callable[[Robot, Array], Array] | None = None
+    servo: str = "stiff"
 
     def set_points(self, robot: Robot, time: Array) -> Array:
         """Joint positions at evenly spaced times."""
+        if self.motion:
+            return self.motion(robot, time)
         centre = np.array(robot.profile.home if self.pose is None else self.pose)
         room = np.abs(robot.chain.position_limits - centre[:, None]).min(axis=1)
         sway = np.minimum(np.where(robot.chain.prismatic, 0.3, 1) * self.sway, _LIMIT_MARGIN * room)
@@ -112,10 +117,3 @@ SCENES = {
         ),
     ),
 }
-
-
-def find_scene(name: str) -> Scene:
-    """The scene called ``name``."""
-    if name not in SCENES:
-        raise ParameterError(unknown_name("scene", name, SCENES))
-    return SCENES[name]

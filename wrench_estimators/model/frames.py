@@ -25,7 +25,7 @@ class Frames:
         }
 
     def measured(self, wrench: Array, frame: str) -> Array:
-        """A wrench about its frame's origin, as `ControlGraph.given_wrench` takes it."""
+        """The wrench, moved to the tool point; a seventh value says if it is in tool axes."""
         _check(wrench, "the wrench")
         if frame not in self._known:
             joint, pose = self._locate(frame, "a link that rides with the tool")

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wrench_estimators import WrenchError, load_robot
-from wrench_estimators.control.frames import Frames
+from wrench_estimators.model.frames import Frames
 
 ROBOT = load_robot("ur5e", tcp=(0, 0, 0.2))
 

@@ -1,0 +1,150 @@
+"""What some methods read besides the joint states: set points, targets, gains and poses.
+
+A bag and the node both use this, so they pair the same messages with the same samples.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
+from wrench_estimators.errors import DataError
+from wrench_estimators.model.frames import Frames
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.parameters import Schema, parameter
+from wrench_estimators.signals import Array, impedance_fields
+
+IMPEDANCE_TOPIC = "cartesian_impedance/impedance"
+SET_POINT_TOPIC = "set_points"
+_SAME_STAMP_S = 1e-6
+_KEPT = 64
+
+
+class SideTopics(Schema):
+    """Where the EKFs' other inputs are, live or in a bag."""
+
+    set_point_topic: str = parameter(
+        SET_POINT_TOPIC,
+        "",
+        "For `position_ekf`: a JointState, or a trajectory controller's state if the name ends in "
+        "`controller_state`.",
+    )
+    impedance_topic: str = parameter(
+        IMPEDANCE_TOPIC, "", "For `impedance_ekf`: what `cartesian_impedance` says of itself."
+    )
+    target_pose_topic: str = parameter(
+        "", "", "Instead, another controller's target, as a PoseStamped that holds until the next."
+    )
+    pose_topic: str = parameter(
+        "", "", "The driver's PoseStamped of the tool point. Empty: it follows from the joints."
+    )
+
+
+class SideInput:
+    """One topic's recent messages.
+
+    Attributes:
+        kind: ``set_points``, ``impedance``, ``target_pose`` or ``pose``.
+        sizes: The fields of `Recording` that it fills, and how many values each takes.
+    """
+
+    def __init__(
+        self, kind: str, topic: str, robot: Robot, joint_names: Any, max_age: float
+    ) -> None:
+        self.kind, self.topic, size = kind, topic, robot.chain.size
+        self._joints, self._frames = (
+            JointPicker(robot, joint_names, needs_effort=False),
+            Frames(robot),
+        )
+        self._max_age = np.inf if kind == "target_pose" else max_age
+        self._messages: deque[tuple[float, dict[str, Array]]] = deque(maxlen=_KEPT)
+        self.sizes = {
+            "set_points": {"q_ref": size, "dq_ref": size},
+            "impedance": {"target_pose": 7, "impedance": sum(impedance_fields(size).values())},
+        }.get(kind, {kind: 7})
+
+    @property
+    def newest(self) -> float:
+        """The last message's stamp."""
+        return self._messages[-1][0] if self._messages else -np.inf
+
+    def is_behind(self, time: float) -> bool:
+        """Whether a message for this sample may still come."""
+        return self.kind != "target_pose" and self.newest < time - _SAME_STAMP_S
+
+    def add(self, message: Any) -> None:
+        """Raises `DataError` for a message that cannot be used."""
+        stamp, values = self._read(message)
+        if values is None:
+            return
+        if stamp < self.newest:
+            self._messages.clear()
+        self._messages.append((stamp, values))
+
+    def forget(self) -> None:
+        """Drop all messages."""
+        self._messages.clear()
+
+    def at(self, time: float) -> dict[str, Array] | None:
+        """The values that held at ``time``; None if they are unknown or too old."""
+        for stamp, values in reversed(self._messages):
+            if stamp <= time + _SAME_STAMP_S:
+                if time - stamp > self._max_age:
+                    return None
+                if "dq_ref" in values and time - stamp > _SAME_STAMP_S:
+                    # A stiff servo turns even a millisecond of travel into newton metres.
+                    return values | {"q_ref": values["q_ref"] + (time - stamp) * values["dq_ref"]}
+                return values
+        return None
+
+    def _read(self, message: Any) -> tuple[float, dict[str, Array] | None]:
+        if self.kind == "impedance":
+            data = np.array(message.data)
+            if len(data) != 1 + sum(self.sizes.values()):
+                raise DataError("it is not from a cartesian_impedance with this arm's joints")
+            return float(data[0]), {"target_pose": data[1:8], "impedance": data[8:]}
+        stamp = stamp_seconds(message.header.stamp)
+        if self.kind != "set_points":
+            place, turn = message.pose.position, message.pose.orientation
+            pose = np.array([place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w])
+            return stamp, {self.kind: self._frames.pose(pose, message.header.frame_id)}
+        picked = self._joints.pick(_as_joint_state(message))
+        if picked is None:
+            return stamp, None
+        return stamp, {"q_ref": picked[0]} | ({} if picked[1] is None else {"dq_ref": picked[1]})
+
+
+class _Reference:
+    """A trajectory controller's set point, which on Humble may be under ``desired`` alone."""
+
+    def __init__(self, state: Any) -> None:
+        point = getattr(state, "reference", None)
+        point = (
+            point
+            if point is not None and len(point.positions)
+            else getattr(state, "desired", point)
+        )
+        self.name, self.position, self.velocity = (
+            state.joint_names,
+            point.positions,
+            point.velocities,
+        )
+
+
+def _as_joint_state(message: Any) -> Any:
+    return _Reference(message) if hasattr(message, "joint_names") else message
+
+
+def wanted_topics(topics: SideTopics, inputs: tuple[str, ...]) -> dict[str, str]:
+    """For a method that takes these ``inputs``, each kind of `SideInput` and its topic."""
+    wanted = {}
+    if "q_ref" in inputs:
+        wanted["set_points"] = topics.set_point_topic
+    if "target_pose" in inputs and topics.target_pose_topic:
+        wanted["target_pose"] = topics.target_pose_topic
+    elif "target_pose" in inputs:
+        wanted["impedance"] = topics.impedance_topic
+    if "pose" in inputs and topics.pose_topic:
+        wanted["pose"] = topics.pose_topic
+    return wanted

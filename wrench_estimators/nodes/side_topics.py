@@ -1,0 +1,87 @@
+"""The estimator node's subscriptions besides the joint states."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from wrench_estimators.drivers.side_inputs import SideInput, wanted_topics
+from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.needs import shortfall
+from wrench_estimators.nodes.managed import INPUT_QOS
+from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.settings import GeneralSettings
+from wrench_estimators.signals import Array
+
+
+class SideSubscriptions:
+    """Calls ``on_message`` after each message, since a joint state may be waiting for it."""
+
+    def __init__(
+        self,
+        node: Node,
+        estimator: Estimator,
+        general: GeneralSettings,
+        on_message: Callable[[], None],
+    ) -> None:
+        self._node, self._method, self._on_message = node, estimator.name, on_message
+        self.sources: list[SideInput] = []
+        self._subscriptions: list[Any] = []
+        self._problems: dict[str, str] = {}
+        wanted = wanted_topics(general, estimator.inputs)
+        if "target_pose" in wanted:
+            estimator.check_inputs({"target_pose"}, wanted["target_pose"])
+        types = {kind: _message_type(kind, check_ros_name(kind, wanted[kind])) for kind in wanted}
+        for kind, topic in wanted.items():
+            topic, max_age = node.resolve_topic_name(topic), estimator.parameters.max_gap
+            self.sources.append(
+                SideInput(kind, topic, estimator.robot, general.joint_names, max_age)
+            )
+            callback = partial(self._take, self.sources[-1])
+            self._subscriptions.append(
+                node.create_subscription(types[kind], topic, callback, INPUT_QOS)
+            )
+
+    def destroy(self) -> None:
+        """Stop listening."""
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop())
+
+    def at(self, time: float, has_effort: bool) -> dict[str, Array]:
+        """The keywords for `Estimator.step`. Raises `DataError` if any is unknown."""
+        inputs: dict[str, Array] = {}
+        for source in self.sources:
+            if (values := source.at(time)) is None:
+                advice = shortfall(self._method, {*inputs, "effort" if has_effort else ""})
+                why = self._problems.get(source.kind) or advice
+                raise DataError(f"nothing recent on {source.topic}{why and ': '}{why}")
+            inputs |= values
+        return inputs
+
+    def _take(self, source: SideInput, message: Any) -> None:
+        try:
+            source.add(message)
+        except DataError as error:
+            self._problems[source.kind] = str(error)
+            # The last good value is no longer what holds.
+            source.forget()
+        else:
+            self._problems.pop(source.kind, None)
+        self._on_message()
+
+
+def _message_type(kind: str, topic: str) -> Any:
+    if kind != "set_points":
+        return Float64MultiArray if kind == "impedance" else PoseStamped
+    if not topic.endswith("controller_state"):
+        return JointState
+    try:
+        from control_msgs.msg import JointTrajectoryControllerState
+    except ImportError as error:
+        raise ParameterError(f"reading {topic} needs the package control_msgs") from error
+    return JointTrajectoryControllerState

@@ -1,0 +1,81 @@
+"""Pairing a bag's set points, targets and poses with its joint states."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from rosbags.highlevel import AnyReader
+
+from wrench_estimators.drivers.side_inputs import SideInput, SideTopics, wanted_topics
+from wrench_estimators.errors import DataError, unknown_name
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Array
+
+_TYPES = {
+    "set_points": ("JointState", "JointTrajectoryControllerState"),
+    "impedance": ("Float64MultiArray",),
+    "target_pose": ("PoseStamped",),
+    "pose": ("PoseStamped",),
+}
+
+logger = logging.getLogger(__name__)
+
+
+class SideReader:
+    """Reads one topic as far ahead as the samples have come."""
+
+    def __init__(self, source: SideInput, messages: Iterator[Any]) -> None:
+        self.topic, self._source, self._messages = source.topic, source, messages
+        self._names: list[str] = []
+        self._problem = ""
+        while source.newest == -np.inf and self._read():
+            pass
+        if source.newest == -np.inf:
+            raise DataError(f"topic {self.topic}: {self._problem or 'nothing on it fits this arm'}")
+        self._names = list(source.at(source.newest) or {})
+
+    def columns(self, time: Array) -> dict[str, Array]:
+        """What held at each time; NaN where that is unknown, so that the sample is rejected."""
+        source = self._source
+        found = {name: np.full((len(time), source.sizes[name]), np.nan) for name in self._names}
+        for row, stamp in enumerate(time.tolist()):
+            while source.newest <= stamp and self._read():
+                pass
+            for name, values in (source.at(stamp) or {}).items():
+                found[name][row] = values
+        return found
+
+    def _read(self) -> bool:
+        message = next(self._messages, None)
+        if message is None:
+            return False
+        try:
+            self._source.add(message)
+        except DataError as error:
+            if self._names and not self._problem:
+                logger.warning("topic %s: leaving out messages, because %s", self.topic, error)
+            self._problem = str(error)
+        return True
+
+
+def side_readers(
+    reader: AnyReader, topics: SideTopics, robot: Robot, joint_names: Sequence[str] | None
+) -> list[SideReader]:
+    """One for each topic that the bag has. A topic that the user has named must be there."""
+    readers, defaults = [], SideTopics().model_dump().values()
+    for kind, topic in wanted_topics(topics, ("q_ref", "target_pose", "pose")).items():
+        links = [link for link in reader.connections if link.msgtype.endswith(_TYPES[kind])]
+        names = sorted({link.topic for link in links})
+        matches = [name for name in names if name == topic or name.endswith(f"/{topic}")]
+        if len(matches) == 1:
+            chosen = [link for link in links if link.topic == matches[0]]
+            messages = (
+                reader.deserialize(raw, link.msgtype) for link, _, raw in reader.messages(chosen)
+            )
+            source = SideInput(kind, matches[0], robot, joint_names, DEFAULT_MAX_GAP_S)
+            readers.append(SideReader(source, messages))
+        elif topic not in defaults:
+            raise DataError(unknown_name(f"{_TYPES[kind][0]} topic", topic, matches or names))
+    return readers
