@@ -18,8 +18,12 @@ demo: $(INSTALLED)
 	$(BIN)/wrench demo
 
 # A sourced distribution's pytest plugins are written for its own, older pytest.
+# The nodes run in real time, so their tests get the machine to themselves.
+test: export PYTEST_DISABLE_PLUGIN_AUTOLOAD = 1
 test: $(INSTALLED)
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+	export WRENCH_TEST_CACHE=$$(mktemp -d); trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; \
+	$(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes && \
+	$(BIN)/python -m pytest test/nodes
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

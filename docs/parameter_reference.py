@@ -11,6 +11,7 @@ from wrench_estimators import load_robot
 from wrench_estimators.control.starting_values import StartingValues, starting_values
 from wrench_estimators.detection.detector import DetectorParameters
 from wrench_estimators.estimators.base import EstimatorParameters
+from wrench_estimators.estimators.kalman_parts import EkfParameters, KalmanParameters
 from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.parameters import definitions
@@ -56,6 +57,9 @@ def render() -> str:
     """The whole page."""
     shared = dict(definitions(EstimatorParameters))
     groups = {"Arm, driver and node": dict(definitions(GeneralSettings)), "Every method": shared}
+    for title, schema in (("The Kalman methods", KalmanParameters), ("Both EKFs", EkfParameters)):
+        groups[title] = {k: f for k, f in definitions(schema) if k not in shared}
+        shared = shared | groups[title]
     for name, method in METHODS.items():
         groups[f"`{name}`"] = {k: f for k, f in definitions(method.Parameters) if k not in shared}
     groups["Contact detection"] = dict(definitions(DetectorParameters))

@@ -14,5 +14,6 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def _own_folders(tmp_path_factory):
     """Start from a cold kernel cache, and leave the user's alone."""
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    shared = os.environ.get("WRENCH_TEST_CACHE")
+    os.environ["XDG_CACHE_HOME"] = shared or str(tmp_path_factory.mktemp("cache"))
     os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_log"))

@@ -153,7 +153,7 @@ def test_it_slows_to_rest_before_the_elbow_is_straight_and_can_be_led_back():
     arm = controlled("ur5e")
     loop = arm.running(simulator={"start": [0.0, -0.6, 1.0, -1.9, -1.5, 0.4]}, control=NO_DETECTOR)
     outward = np.r_[loop.cell.arm.tool().position * [1, 1, 0], 0, 0, 0]
-    push(loop, 60 * outward / np.linalg.norm(outward), 4)
+    push(loop, 90 * outward / np.linalg.norm(outward), 4)
     log = loop.run(3.5)
     require_running(loop)
     least = np.linalg.svd(loop.cell.arm.tool().jacobian, compute_uv=False)[-1]
@@ -161,7 +161,7 @@ def test_it_slows_to_rest_before_the_elbow_is_straight_and_can_be_led_back():
     assert np.abs(log.dq).max() < 1.05
     assert np.abs(log.dq[-1]).max() < 0.02
     loop.run(0.5)
-    push(loop, -80 * outward / np.linalg.norm(outward), 2)
+    push(loop, -90 * outward / np.linalg.norm(outward), 2)
     assert loop.run(2).q[-1, 2] > log.q[-1, 2] + 0.2
 
 

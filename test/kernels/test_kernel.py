@@ -1,10 +1,10 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
 import pytest
-from support import ROOT
 
 from wrench_estimators.kernels.algebra import whiten
 from wrench_estimators.kernels.graph import StepGraph
@@ -32,7 +32,7 @@ def cache(tmp_path, monkeypatch):
 
 def start_process():
     code = "from test_kernel import running_sum; assert running_sum().compiled"
-    prelude = f"import sys; sys.path[:0] = [{str(ROOT / 'test')!r}, {str(ROOT / 'test/kernels')!r}]"
+    prelude = f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r})"
     return subprocess.Popen([sys.executable, "-c", f"{prelude}; {code}"])
 
 

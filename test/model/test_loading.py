@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ODD_ARM, ROOT
@@ -77,10 +78,18 @@ def test_inertial_parameters_survive_a_round_trip(mass, values):
     assert np.r_[back] == pytest.approx([mass, *values], abs=1e-9)
 
 
-def test_stored_files_of_format_1_open_whole(tmp_path):
-    calibration = Calibration.load(STORED / "calibration_1.yaml")
+@pytest.mark.parametrize("path", sorted(STORED.glob("calibration_*")), ids=lambda path: path.stem)
+def test_a_stored_calibration_opens_whole(path, tmp_path):
+    calibration = Calibration.load(path)
+    assert {"format_version": 1, **calibration.model_dump(exclude_unset=True)} == yaml.safe_load(
+        path.read_text()
+    )
     calibration.save(tmp_path / "again.yaml")
-    assert (tmp_path / "again.yaml").read_text() == (STORED / "calibration_1.yaml").read_text()
+    assert Calibration.load(tmp_path / "again.yaml").model_dump() == calibration.model_dump()
+
+
+def test_stored_files_of_format_1_make_a_robot():
+    calibration = Calibration.load(STORED / "calibration_1.yaml")
     robot = load_robot("ur5e", calibration, payload=STORED / "payload_1.yaml")
     assert robot.payload.inertia == [0.002, 0, 0, 0.002, 0, 0.001]
     assert robot.inertias[-1, 0] == pytest.approx(calibration.joints[-1].mass + 1.2)

@@ -26,6 +26,8 @@ class Rig:
         other.listen(String, f"{self.node['node']}/state", "state")
         other.listen(MESSAGE_TYPES[output], "arm_simulator/commands", "commands")
         self._push = other.node.create_publisher(WrenchStamped, "arm_simulator/push", 1)
+        self._pushed = None
+        other.node.create_timer(0.1, lambda: self._pushed and self._push.publish(self._pushed))
 
     def until_state(self, state):
         states = self.peer.received["state"]
@@ -33,10 +35,11 @@ class Rig:
         self.peer.until(lambda: states and states[-1].data == state)
 
     def push(self, force, frame=None):
+        """It is repeated, since the simulator may learn of us later than we learn of it."""
+        wrench, stamp = np.r_[force, 0.0, 0.0, 0.0], WrenchStamped().header.stamp
+        self._pushed = wrench_message(wrench, stamp, frame or self.robot.chain.root)
         self.peer.until(self._push.get_subscription_count)
-        stamp = WrenchStamped().header.stamp
-        wrench = np.r_[force, 0.0, 0.0, 0.0]
-        self._push.publish(wrench_message(wrench, stamp, frame or self.robot.chain.root))
+        self._push.publish(self._pushed)
 
     @property
     def time(self):

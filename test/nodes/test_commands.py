@@ -4,19 +4,22 @@ import json
 import signal
 import subprocess
 from contextlib import contextmanager
+from dataclasses import replace
 
+import method_trials
 import numpy as np
 import polars as pl
 import pytest
 import real_recordings as real
 from nodes.dds import new_namespace, peer, wrench_of
 from sensor_msgs.msg import JointState
-from support import ROOT, exact_recording, needs_recordings, run_wrench, wrench_command
+from support import ROOT, controlled, exact_recording, needs_recordings, run_wrench, wrench_command
 
 from wrench_estimators import load_robot
 from wrench_estimators.drivers.joint_state import stamp_seconds
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.signals import WRENCH_AXES
+from wrench_estimators.simulation.servo import PID_GAINS
 
 
 @contextmanager
@@ -76,6 +79,14 @@ def test_a_negating_driver_and_a_config_file_give_the_offline_estimate_too(tmp_p
     assert_replay_equals_estimate(short_table(tmp_path, "iiwa14"), options, tmp_path)
 
 
+def test_set_points_are_replayed_too_and_no_efforts_are_needed(tmp_path):
+    recording = method_trials.record(controlled(), "servo_pushed", 2.5, rate=50)
+    write_recording(tmp_path / "run.csv", replace(recording, torque=None), controlled().robot)
+    gains = [part for name, values in PID_GAINS.items() for part in ("--set", f"{name}={values}")]
+    options = ("--robot", "panda", "--method", "position_ekf", *gains)
+    assert_replay_equals_estimate(tmp_path / "run.csv", options, tmp_path)
+
+
 def test_replay_loops_until_another_publisher_appears_and_will_not_start_beside_one(tmp_path):
     namespace = new_namespace()
     arguments = ("replay", short_table(tmp_path, "panda"), "--robot", "panda")
@@ -105,7 +116,12 @@ def test_a_killed_up_takes_its_node_along():
 
 @pytest.mark.parametrize(
     ("options", "cause"),
-    [(["--robot", "ur6"], "unknown robot"), (["--namespace", "a b"], "no ROS")],
+    [
+        (["--robot", "ur6"], "unknown robot"),
+        (["--namespace", "a b"], "no ROS"),
+        (["--robot", "panda", "--method", "position_ekf"], "servo_kp"),
+        (["--robot", "panda", "--control", "impedance"], "allow_persistent_output"),
+    ],
 )
 def test_up_refuses_what_could_not_start(options, cause):
     assert cause in run_wrench("up", *options, status=1).stderr

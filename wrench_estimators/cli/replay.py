@@ -52,6 +52,7 @@ def replay(
     first = next(chunks)
     with plain_node("wrench_replay", namespace) as (node, executor):
         player = Replay(node, executor, robot, "joint_states")
+        player.prepare(first)
         if not player.wait_for_subscriber(wait):
             logger.warning("nothing subscribes to joint_states yet; publishing all the same")
         with suppress(KeyboardInterrupt):

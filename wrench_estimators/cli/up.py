@@ -46,6 +46,7 @@ def up(
         # Fail here, rather than leave a node that cannot configure.
         robot = settings.load_robot()
         JointPicker(robot, settings.general.joint_names)
+        settings.make_estimator(robot)
         if control:
             law = settings.make_law(control, robot)
             if not simulate:

@@ -17,7 +17,7 @@ _TREND_RISE_TIME_S = 0.4
 _PEAK_MEMORY_S = 0.1
 # Any load starts with a corner. Only this much later does a push differ from a blow.
 _VERDICT_TIME_S = 0.04
-_SHARP_LEVEL = 0.6
+_SHARP_LEVEL = 0.5
 _SHARP_SHARE = 0.3
 
 

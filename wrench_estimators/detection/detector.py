@@ -16,7 +16,9 @@ from wrench_estimators.parameters import Number, Schema, parameter, validate
 from wrench_estimators.signals import EVIDENCE, Array, Estimate
 
 Kind = Literal["contact", "collision"]
-NEEDS_UNCERTAINTY = "contact detection needs a method with an uncertainty: use bayesian"
+NEEDS_UNCERTAINTY = (
+    "contact detection needs evidence that only the default method gives: use bayesian"
+)
 # After a start or a gap the estimate rises from zero, so a standing load would read as free.
 _SETTLING_S = 0.1
 # A torque sensor also resolves the sharp little jolt of a joint that breaks away, which is no blow.

@@ -117,6 +117,8 @@ class EffortReader:
 
 def as_published(robot: Robot, recording: Recording) -> Array:
     """The ``effort`` that the arm's driver would publish for a recording."""
+    if "effort" not in recording.present:
+        return np.empty((len(recording), 0))
     kind = "torque" if recording.current is None else "current"
     usual = next((option for option in robot.profile.efforts if option.kind == kind), None)
     meaning = recording.effort or usual

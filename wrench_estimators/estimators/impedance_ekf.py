@@ -83,7 +83,7 @@ class ImpedanceEkf(Estimator):
         sensed = noises.as_torque((ca.diag(mass) * bandwidth**2) ** 2, bandwidth, dt)
         # Well above the sensors' noise, every direction is equally fast, so a step keeps its own.
         unsure = noises.model + _ABOVE_SENSORS * sensed
-        # The joints' errors are seen only as they move the tool, which is less than they could tell.
+        # The joints' errors show only as they move the tool, which blurs them.
         blurred = motion.reach @ ca.diag(unsure) @ motion.reach.T + 1e-12 * eye
         felt = whiten(blurred, motion.reach @ jacobian.T)
         doubt = parts.posterior(graph, felt.T, ca.SX.ones(6))

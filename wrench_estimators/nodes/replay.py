@@ -2,15 +2,18 @@
 
 import time
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 
 from wrench_estimators.drivers.effort import as_published
 from wrench_estimators.drivers.joint_state import split_seconds
+from wrench_estimators.drivers.side_inputs import IMPEDANCE_TOPIC, SET_POINT_TOPIC
 from wrench_estimators.errors import WrenchError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Recording
@@ -31,6 +34,7 @@ class Replay:
         self._node, self._executor, self._robot = node, executor, robot
         self._topic = topic
         self._checked = 0.0
+        self._sides: dict[str, Any] = {}
         self.published = 0
         self.wait(DISCOVERY_S)
         self._refuse_company(own=0)
@@ -67,8 +71,29 @@ class Replay:
                 self.wait(due - time.monotonic())
                 if time.monotonic() - self._checked > _CHECK_EVERY_S:
                     self._refuse_company(own=1)
+                self._publish_sides(chunk, row, message.header)
                 self._publisher.publish(message)
                 self.published += 1
+
+    def prepare(self, first: Recording) -> None:
+        """Offer the topics for the set points or gains, if the recording has those."""
+        for field, kind, topic in (
+            ("q_ref", JointState, SET_POINT_TOPIC),
+            ("impedance", Float64MultiArray, IMPEDANCE_TOPIC),
+        ):
+            if field in first.present:
+                refuse_company(self._node, topic, own=0)
+                self._sides[field] = self._node.create_publisher(kind, topic, QoSProfile(depth=100))
+
+    def _publish_sides(self, chunk: Recording, row: int, header: Any) -> None:
+        if "q_ref" in self._sides and chunk.q_ref is not None:
+            goal = JointState(header=header, name=self._robot.joint_names)
+            goal.position = chunk.q_ref[row].tolist()
+            goal.velocity = [] if chunk.dq_ref is None else chunk.dq_ref[row].tolist()
+            self._sides["q_ref"].publish(goal)
+        if "impedance" in self._sides and chunk.target_pose is not None:
+            data = np.r_[chunk.time[row], chunk.target_pose[row], np.asarray(chunk.impedance)[row]]
+            self._sides["impedance"].publish(Float64MultiArray(data=data.tolist()))
 
     def _refuse_company(self, own: int) -> None:
         self._checked = time.monotonic()

@@ -14,7 +14,7 @@ _SCORE_ROWS = (
     ("coverage", "Force errors within 2 sigma, in motion", "{:.1%}"),
     ("tau_ext_mean", "Mean external joint torque", "{:.3f} Nm"),
     ("accepted", "Samples accepted", "{}"),
-    ("rejected", "Samples rejected as not finite", "{}"),
+    ("rejected", "Samples rejected as unusable", "{}"),
     ("repeated", "Samples dropped for a repeated stamp", "{}"),
     ("restarts", "Restarts after a gap or a jump back", "{}"),
 )
