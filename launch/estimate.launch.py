@@ -7,8 +7,9 @@ from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
+from wrench_estimators.config_files import read_config
 from wrench_estimators.nodes.plan import make_plan
-from wrench_estimators.settings import Settings, read_config
+from wrench_estimators.settings import Settings
 
 ARGUMENTS = {
     "robot": "A bundled arm or a URDF file. Empty: read robot_description.",

@@ -23,7 +23,6 @@ from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.registry import METHODS, find_method, make_estimator
-from wrench_estimators.files import read_yaml
 from wrench_estimators.model.loading import Mounting, load_robot
 from wrench_estimators.model.payload import Payload, as_payload
 from wrench_estimators.model.profile import bundled_arms
@@ -33,7 +32,6 @@ from wrench_estimators.parameters import (
     Schema,
     SchemaT,
     definitions,
-    flatten,
     nest,
     parameter,
     validate,
@@ -50,7 +48,7 @@ LAWS: dict[str, type[Law]] = {Admittance.name: Admittance, Impedance.name: Imped
 _ARM = ("robot", "tool_frame", "tcp", "autostart", "executor")
 _CONTROLLED_ARM = (*_ARM, "calibration", "payload", "gravity", "joint_names")
 # For each node but the estimator: the names or groups that it shares with that, and its own.
-_NODES = {
+OTHER_NODES = {
     DETECTOR_NAME: ((*_ARM, "max_gap", "input_timeout"), tuple(DetectorParameters.model_fields)),
     ADMITTANCE_NAME: (_CONTROLLED_ARM, ("control", "admittance")),
     IMPEDANCE_NAME: (_CONTROLLED_ARM, ("control", "impedance")),
@@ -117,19 +115,20 @@ def all_parameters() -> dict[str, FieldInfo]:
 def node_parameters(node: str) -> dict[str, FieldInfo]:
     """Those of `all_parameters` that one node takes."""
     known = all_parameters()
-    if node in _NODES:
-        return {name: known[name] for name in known if _group(name) in chain(*_NODES[node])}
-    others = {group for _, own in _NODES.values() for group in own}
-    return {name: field for name, field in known.items() if _group(name) not in others}
+    if node in OTHER_NODES:
+        return {name: known[name] for name in known if group_of(name) in chain(*OTHER_NODES[node])}
+    others = {group for _, own in OTHER_NODES.values() for group in own}
+    return {name: field for name, field in known.items() if group_of(name) not in others}
 
 
-def _group(name: str) -> str:
+def group_of(name: str) -> str:
+    """A dotted name's first part."""
     return name.split(".")[0]
 
 
 def is_ros_parameter(name: str) -> bool:
     """Whether every ROS node has this parameter."""
-    return _group(name) in _ROS_OWN
+    return group_of(name) in _ROS_OWN
 
 
 @dataclass(frozen=True)
@@ -217,37 +216,3 @@ class Settings:
     def make_law(self, name: str, robot: Robot) -> Law:
         """One of `LAWS`."""
         return LAWS[name](robot, self.groups.control, getattr(self.groups, name))
-
-
-def read_config(path: Path) -> dict[str, Any]:
-    """Our nodes' parameters in a ROS 2 parameter file."""
-    sections: dict[str, dict[str, Any]] = {}
-    for name, value in flatten(read_yaml(path)).items():
-        node, marker, parameter_name = name.partition(".ros__parameters.")
-        if not marker and not (name.endswith(".ros__parameters") and value is None):
-            raise ParameterError(
-                f"{path}: '{name}' must stand under '{NODE_NAME}:' and then 'ros__parameters:'"
-            )
-        if marker and not is_ros_parameter(parameter_name):
-            sections.setdefault(node, {})[parameter_name] = value
-    last_names = {node: node.replace(".", "/").rsplit("/", 1)[-1] for node in sections}
-    shared = [node for node in sections if last_names[node] in ("*", "**")]
-    own = [node for node in sections if last_names[node] == NODE_NAME]
-    others = [node for node in sections if last_names[node] in _NODES]
-    named = [last_names[node] for node in own + others]
-    if len(set(named)) < len(named) or (sections and not shared + named):
-        raise ParameterError(
-            f"{path}: expected one section for '{NODE_NAME}' or '/**', found {list(sections)}"
-        )
-    values = {name: value for node in shared + own for name, value in sections[node].items()}
-    given: dict[str, Any] = {}
-    for node in others:
-        for name, value in sections[node].items():
-            if given.setdefault(name, value) != value and _group(name) == "control":
-                raise ParameterError(f"{path}: the controllers differ in '{name}'; use two files")
-            # About the arm the estimator's section decides, and only its autostart counts here.
-            if _group(name) not in _NODES[last_names[node]][0]:
-                values[name] = value
-            elif name not in ("autostart", "input_timeout"):
-                values.setdefault(name, value)
-    return dict(Settings.check(values, str(path)).values)

@@ -13,10 +13,11 @@ from sensor_msgs.msg import JointState
 from support import controlled, run_wrench, wrench_command
 
 from wrench_estimators import WrenchError, load_robot
+from wrench_estimators.config_files import read_config
 from wrench_estimators.nodes.command_messages import command_message, read_command
 from wrench_estimators.nodes.geometry_messages import pose_message, wrench_message
 from wrench_estimators.nodes.plan import make_plan
-from wrench_estimators.settings import Settings, read_config
+from wrench_estimators.settings import Settings
 
 # Slow enough that five processes share two cores.
 RELAXED = {"simulator.rate": 125}

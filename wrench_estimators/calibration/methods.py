@@ -13,13 +13,13 @@ from wrench_estimators.model.robot import Robot
 def add_method_fits(robot: Robot, runs: Sequence[Samples]) -> Calibration:
     """The calibration of ``robot``, completed from the runs that it was made from."""
     assert robot.calibration is not None
-    servo, gains = fit_servo(robot, runs) or (None, [None] * robot.chain.size)
+    servo, gains = fit_servo(robot, runs) or (None, [])
     joints = [
         joint.model_copy(
             update={
                 "smoothing": fit_smoothing(runs, j),
                 "sweeps": fit_sweeps(runs, j, joint),
-                "servo": gains[j],
+                "servo": gains[j] if gains else None,
             }
         )
         for j, joint in enumerate(robot.calibration.joints)

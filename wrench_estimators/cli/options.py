@@ -76,8 +76,9 @@ def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., 
 
 def _merge(config: Path | None, assignments: list[str] | None, **given: str | None) -> "Settings":
     """Options win over the file, and --set over both."""
+    from wrench_estimators.config_files import read_config
     from wrench_estimators.files import parse_yaml
-    from wrench_estimators.settings import Settings, all_parameters, read_config
+    from wrench_estimators.settings import Settings, all_parameters
 
     values = read_config(config) if config else {}
     for name, text in given.items():

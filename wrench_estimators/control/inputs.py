@@ -128,10 +128,9 @@ class Inputs:
     def problem(self, now: float) -> str:
         """Why the arm must not move on these inputs; empty if it may."""
         control, topics = self._law.control, self.topics
+        needed = _SOURCES[: 3 if control.use_detector else 2]
         if now < self.wrench_due and self.silent_for(now, "wrench") > control.timeout:
             needed = _SOURCES[:1]
-        else:
-            needed = _SOURCES[: 3 if control.use_detector else 2]
         for source in needed:
             if source in self.complaints:
                 return f"no usable data on {topics[source]}: {self.complaints[source]}"

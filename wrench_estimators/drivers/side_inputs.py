@@ -119,7 +119,7 @@ class _Reference:
     """A trajectory controller's set point, which on Humble may be under ``desired`` alone."""
 
     def __init__(self, state: Any) -> None:
-        point = getattr(state, "reference", None)
+        point: Any = getattr(state, "reference", None)
         point = (
             point
             if point is not None and len(point.positions)

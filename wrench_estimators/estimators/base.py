@@ -15,6 +15,7 @@ from wrench_estimators.estimators.arm_graph import (
     check_stamps,
     sample_rows,
 )
+from wrench_estimators.estimators.further_inputs import FurtherInputs
 from wrench_estimators.estimators.needs import check_needs, register_needs
 from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
@@ -78,8 +79,7 @@ class Estimator(ABC):
         self._q, self._dq, self._torque = (
             kernel.sample[graph.sample.layout[name]] for name in ("q", "dq", "torque")
         )
-        self._inputs = {name: kernel.sample[graph.sample.layout[name]] for name in self.inputs}
-        self._checked: Any = None
+        self._further = FurtherInputs(kernel, self.inputs, self.check_inputs)
         self._reads_effort = "effort" in self.needs
         # Single values go through a memoryview several times faster than through NumPy.
         self._sample: Any = kernel.sample.data
@@ -129,8 +129,8 @@ class Estimator(ABC):
             The estimate, or None for a sample that is not finite or repeats the last stamp.
         """
         size, sample = self._size, self._sample
-        if inputs or self._inputs or torque is None:
-            self._take_inputs(torque, inputs)
+        if inputs or self.inputs or torque is None:
+            self._further.write(inputs, has_effort=torque is not None)
             torque = torque if self._reads_effort else self._torque
         try:
             # NumPy would spread a single value over all joints.
@@ -194,40 +194,13 @@ class Estimator(ABC):
         """Internal: refuse data that lack what the method needs."""
         check_needs(self.name, given, source)
 
-    def _take_inputs(self, torque: Any, inputs: dict[str, Any]) -> None:
-        given = [name for name, value in inputs.items() if value is not None]
-        if (given, torque is None) != self._checked:
-            self.check_inputs(given if torque is None else [*given, "effort"], "step")
-            if unknown := inputs.keys() - self._inputs.keys():
-                raise DataError(f"step: {self.name} takes no {', '.join(unknown)}")
-            self._checked = given, torque is None
-        for name, place in self._inputs.items():
-            if name not in given:
-                place[...] = 0.0
-                continue
-            try:
-                if len(inputs[name]) != len(place) - 1:
-                    raise ValueError("wrong length")
-                place[:-1], place[-1] = inputs[name], 1.0
-            except (TypeError, ValueError) as error:
-                raise DataError(f"step: {name} takes {len(place) - 1} numbers: {error}") from error
-
     def _sample_rows(self, recording: Recording) -> Array:
         self.check_inputs(recording.present, recording.source)
-        torque = np.zeros((len(recording), self._size))
-        parts = [
-            sample_rows(
-                recording, self.robot.measured_torque(recording) if self._reads_effort else torque
-            )
-        ]
-        for name, place in self._inputs.items():
-            values, part = getattr(recording, name), np.zeros((len(recording), len(place)))
-            if values is not None:
-                if np.shape(values) != part[:, :-1].shape:
-                    raise DataError(f"{recording.source}: {name} must be {part[:, :-1].shape}")
-                part[:, :-1], part[:, -1] = values, 1.0
-            parts.append(part)
-        return np.hstack(parts) if len(parts) > 1 else parts[0]
+        if self._reads_effort:
+            torque = self.robot.measured_torque(recording)
+        else:
+            torque = np.zeros((len(recording), self._size))
+        return self._further.append_to(sample_rows(recording, torque), recording)
 
     def _accepted(self) -> bool:
         """Look at a sample that did not simply continue the filter."""

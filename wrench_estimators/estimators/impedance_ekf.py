@@ -117,7 +117,7 @@ class ImpedanceEkf(Estimator):
 
     def _parameter_values(self) -> dict[str, Any]:
         values, given = super()._parameter_values(), self.parameters
-        gains = [
+        gains: list[Any] = [
             [given.impedance_law == "inertia_shaping", 0, 0, 0, 1],
             given.impedance_stiffness or [0] * 6,
             given.impedance_damping or [0] * 6,

@@ -122,7 +122,9 @@ class ClosedLoop:
         elif cell.parameters.servo == "pid" and supervisor.law.output != "torque":
             side = dict(zip(("q_ref", "dq_ref"), cell.drive.set_points, strict=True))
         self._samples.append(((*sample, cell.arm.wrench_in_tool), side))
-        wanted = {name: side[name] for name in self.estimator.inputs if name in side}
+        wanted: dict[str, Any] = {
+            name: side[name] for name in self.estimator.inputs if name in side
+        }
         idle = "target_pose" in self.estimator.needs and not sent
         estimate = None if idle else self.estimator.step(*sample, **wanted)
         if estimate is not None and "wrench" not in self.silent:

@@ -84,7 +84,8 @@ def sine(loop: ClosedLoop) -> None:
 def probing(loop: ClosedLoop) -> None:
     """Down onto a surface that then holds the tool with springs along and about every axis."""
     stiffness = np.array([1e4, 1.5e4, 4e4, 100, 100, 100])
-    level, held = loop.cell.arm.tool().position[2] - 0.01, []
+    level = loop.cell.arm.tool().position[2] - 0.01
+    held: list[Array] = []
 
     def wrench(_: float, tool: ToolState) -> Array:
         if not held and tool.position[2] < level:

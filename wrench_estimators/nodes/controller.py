@@ -134,7 +134,11 @@ class ControllerNode(ManagedNode):
         except DataError as error:
             supervisor.inputs.complain(now, "joint_states", str(error))
             return
-        if values is not None:
+        if values is None and self._joints.names is None:
+            supervisor.inputs.complain(
+                now, "joint_states", self._joints.describe_miss(message.name)
+            )
+        elif values is not None:
             self._stamp, supervisor.inputs.frames.prefix = message.header.stamp, self._joints.prefix
             self._send(supervisor.on_joints(now, stamp_seconds(self._stamp), *values[:2]))
 

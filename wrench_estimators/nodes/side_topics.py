@@ -52,7 +52,7 @@ class SideSubscriptions:
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop())
 
-    def at(self, time: float, has_effort: bool) -> dict[str, Array]:
+    def at(self, time: float, has_effort: bool) -> dict[str, Any]:
         """The keywords for `Estimator.step`. Raises `DataError` if any is unknown."""
         inputs: dict[str, Array] = {}
         for source in self.sources:
