@@ -88,7 +88,7 @@ def insert_peg(arm: Arm, controller: str = "admittance", **values: Any) -> tuple
     # The chamfer's sideways push has to clear the dead band.
     force = max(PRESS_N, 3 * starting_values(arm.robot).dead_band[0] * (controller == "admittance"))
     loop.target_wrench, loop.target_frame = (0, 0, force, 0, 0, 0), arm.robot.tool_frame
-    log, hole = loop.run(8), loop.cell.surroundings[0]
+    log, hole = loop.run(12), loop.cell.surroundings[0]
     require_running(loop)
     sideways = np.linalg.norm(np.cross(log.true_wrench[:, :3], hole.axis), axis=1)
     return hole.locate(log.position[-1])[0], sideways.max()

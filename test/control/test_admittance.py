@@ -44,6 +44,12 @@ def test_the_peg_goes_in_from_a_millimetre_off_but_not_without_yielding():
     assert trials.insert_peg(controlled(), admittance=rigid, control={"frame": "tool"})[0] < 0.003
 
 
+def test_the_peg_goes_in_on_the_slower_estimate_from_currents():
+    depth, sideways = trials.insert_peg(controlled("ur5e"))
+    assert depth > 0.015
+    assert sideways < 100
+
+
 @pytest.mark.parametrize(("axis", "gains"), [(0, (30, 150, 800)), (5, (1.0, 5.0, 30))])
 def test_it_shows_the_mass_damping_and_stiffness_asked_for(axis, gains):
     assert trials.shown_admittance(controlled(), axis, *gains)[:3] == pytest.approx(gains, rel=0.1)
@@ -151,7 +157,9 @@ def test_joints_keep_their_margin_and_can_be_led_back():
 
 def test_it_slows_to_rest_before_the_elbow_is_straight_and_can_be_led_back():
     arm = controlled("ur5e")
-    loop = arm.running(simulator={"start": [0.0, -0.6, 1.0, -1.9, -1.5, 0.4]}, control=NO_DETECTOR)
+    # Along a stretched arm, stiction reads as a large force.
+    control = NO_DETECTOR | {"max_force": 300}
+    loop = arm.running(simulator={"start": [0.0, -0.6, 1.0, -1.9, -1.5, 0.4]}, control=control)
     outward = np.r_[loop.cell.arm.tool().position * [1, 1, 0], 0, 0, 0]
     push(loop, 90 * outward / np.linalg.norm(outward), 4)
     log = loop.run(3.5)

@@ -29,7 +29,6 @@ _NULL_SPACE_FOLLOWING_PER_S = 10.0
 # arm's own contact damping.
 _FIRST_CALMING, _LAST_CALMING = 0.125, 8.0
 _CALMING_RISES_S, _CALMING_FADES_S = 0.1, 0.5
-_SIDEWAYS_SHARE = 0.25
 _SMALLEST_QUIET_LOAD = (1.0, 0.2)
 
 
@@ -68,6 +67,7 @@ class Admittance(Law):
 
     def _parameter_values(self) -> dict[str, Any]:
         usual, tuning = starting_values(self.robot), self.tuning
+        has_sensors = self.robot.profile.sensing == "link"
         return {
             "mass": np.array(tuning.mass or np.repeat(usual.mass, 3)),
             "damping": tuning.damping or np.repeat(usual.damping, 3),
@@ -75,7 +75,8 @@ class Admittance(Law):
             "contact_damping": tuning.contact_damping or usual.contact_damping,
             "calming_damping": usual.contact_damping,
             "usual_dead_band": np.repeat(usual.dead_band, 3),
-            "lasting_time": 1e-6 if self.robot.profile.sensing == "link" else 0.3,
+            "lasting_time": 1e-6 if has_sensors else 0.3,
+            "sideways_share": 0.25 if has_sensors else 1.0,
             "cartesian_output": tuning.output in ("twist", "pose"),
         }
 
@@ -133,7 +134,7 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     calming = _add_calming(graph, load)
     damping = (
         axes @ ca.diag(graph.gain("damping", 6)) @ axes.T
-        + _for_each_axis(graph.gain("contact_damping", 2)) @ _in_contact(pressing.along)
+        + _for_each_axis(graph.gain("contact_damping", 2)) @ _in_contact(graph, pressing.along)
         + _for_each_axis(graph.parameters.symbol("calming_damping", 2)) * calming
     )
     drive = pressed + beside + add_force_loop(graph, pressing, damping @ twist)
@@ -146,10 +147,10 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     return axes @ ca.if_else(selected, free, _RIGID_GAIN_PER_S * offset), calming
 
 
-def _in_contact(along: Expr) -> Expr:
+def _in_contact(graph: ControlGraph, along: Expr) -> Expr:
     """Friction and edges make a contact stiff sideways too."""
     pressing = ca.fmax(ca.trace(along[:3, :3]), ca.trace(along[3:, 3:]))
-    return along + _SIDEWAYS_SHARE * (pressing * ca.SX.eye(6) - along)
+    return along + graph.parameters.symbol("sideways_share") * (pressing * ca.SX.eye(6) - along)
 
 
 def _add_calming(graph: ControlGraph, load: Expr) -> Expr:

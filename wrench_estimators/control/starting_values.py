@@ -28,7 +28,7 @@ def starting_values(robot: Robot) -> StartingValues:
             (25 * scale, 1.0 * scale),
             (250 * scale, 12 * scale),
             (18 * scale, 2 * scale),
-            (8000.0, 200.0),
+            (12000.0, 200.0),
             (12 * scale, 2 * scale),
         )
     mass, inertia = payload_inertia(robot)

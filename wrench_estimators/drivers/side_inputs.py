@@ -4,6 +4,7 @@ A bag and the node both use this, so they pair the same messages with the same s
 """
 
 from collections import deque
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -115,25 +116,16 @@ class SideInput:
         return stamp, {"q_ref": picked[0]} | ({} if picked[1] is None else {"dq_ref": picked[1]})
 
 
-class _Reference:
-    """A trajectory controller's set point, which on Humble may be under ``desired`` alone."""
-
-    def __init__(self, state: Any) -> None:
-        point: Any = getattr(state, "reference", None)
-        point = (
-            point
-            if point is not None and len(point.positions)
-            else getattr(state, "desired", point)
-        )
-        self.name, self.position, self.velocity = (
-            state.joint_names,
-            point.positions,
-            point.velocities,
-        )
-
-
 def _as_joint_state(message: Any) -> Any:
-    return _Reference(message) if hasattr(message, "joint_names") else message
+    """A trajectory controller's set point may, on Humble, be under ``desired`` alone."""
+    if not hasattr(message, "joint_names"):
+        return message
+    point: Any = getattr(message, "reference", None)
+    if point is None or not len(point.positions):
+        point = getattr(message, "desired", point)
+    return SimpleNamespace(
+        name=message.joint_names, position=point.positions, velocity=point.velocities
+    )
 
 
 def wanted_topics(topics: SideTopics, inputs: tuple[str, ...]) -> dict[str, str]:
