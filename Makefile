@@ -38,6 +38,7 @@ format: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/methods.py
+	$(BIN)/python benchmarks/payloads.py
 	$(BIN)/python benchmarks/detection.py
 	$(BIN)/python benchmarks/control.py
 	PYTHONPATH=test $(BIN)/python benchmarks/braking.py

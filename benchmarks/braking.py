@@ -30,14 +30,12 @@ def braking(arm: Arm, victim: str) -> tuple[float, float]:
                     speeds.append(np.linalg.norm(message.velocity))
                 time.sleep(0.001)
 
-        system.until_state("running")
-        system.push((0, 12, 0))
-        seen = system.peer.received["joints"]
-        system.peer.until(lambda: seen and np.linalg.norm(seen[-1].velocity) > 0.1)
         joints = system.peer.node.create_subscription(
             JointState, "joint_states", lambda _: None, 99
         )
-        listen(0.9)
+        system.until_state("running")
+        system.push((0, 12, 0))
+        listen(1.2)
         before, killed = np.median(speeds[-50:]), time.monotonic()
         system.processes[victim].kill()
         listen(1.0)

@@ -29,6 +29,7 @@ KALMAN = {
     "momentum_kalman": ("pushed", {}),
     "impedance_ekf": ("impedance_pushes", {}),
     "position_ekf": ("servo_pushed", PID_GAINS),
+    "payload_kalman": ("payload_swing", {}),
 }
 
 
@@ -69,7 +70,7 @@ def step_table(robot: Robot, recording: Recording) -> None:
         scene, parameters = KALMAN[name]
         run = scenes.simulate(scenes.find_experiment(scene), robot, {"simulator.rate": 1000}, 3.0)
         estimator = make_estimator(name, robot, **parameters)
-        given = [key for key in estimator.inputs if key in run.present]
+        given = [key for key in estimator.inputs if key in run.present - {"q"}]
         samples = [
             (
                 (run.time[k], run.q[k], run.dq[k], run.torque[k]),

@@ -13,7 +13,7 @@ import pytest
 from control_trials import Arm
 from method_trials import exact_robot as exact_robot
 
-from wrench_estimators import Recording, calibrate, load_robot
+from wrench_estimators import Payload, Recording, calibrate, load_robot
 from wrench_estimators.simulation.imperfections import realistic
 from wrench_estimators.simulation.recording import record_scene
 from wrench_estimators.simulation.scenes import SCENES
@@ -21,6 +21,9 @@ from wrench_estimators.simulation.scenes import SCENES
 ROOT = Path(__file__).resolve().parents[1]
 RECORDINGS = Path(os.environ.get("WRENCH_RECORDINGS", ROOT / "../shared/recordings"))
 ODD_ARM = ROOT / "test/model/odd_arm.urdf"
+TOOL = Payload(
+    mass=2.0, center_of_mass=[0.02, -0.01, 0.08], inertia=[0.03, 0.002, -0.003, 0.025, 0.001, 0.02]
+)
 
 needs_recordings = pytest.mark.skipif(
     not RECORDINGS.is_dir(), reason="set WRENCH_RECORDINGS to the folder of real recordings"
@@ -57,6 +60,41 @@ def exact_recording(
             reference[row] = np.r_[force, moment]
             torque[row] -= jacobian.T @ np.r_[force, moment + np.cross(point, force)]
     return Recording(time, q, dq, torque, reference=reference)
+
+
+def exact_sensor(
+    seconds=2.0, sway=1.0, start=(0, 0, 0), *, tool=TOOL, contact=((0,) * 6, (0, 0, 0)),
+    offset=(0, 0, 0), rpy=(0, 0, 0), sign=1, bias=0.0, delay=0.0,
+):  # fmt: skip
+    """A wrist sensor at 1 kHz, on a flange that sways about the rotation vector ``start``.
+
+    ``contact`` is a wrench and its point, in the flange frame.
+    """
+    tensor = np.array(tool.inertia)[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+    body = pin.Inertia(tool.mass, np.array(tool.center_of_mass, float), tensor * bool(tool.mass))
+    mount = pin.SE3(np.eye(3), np.array(offset, float))
+    axes = mount * pin.SE3(pin.rpy.rpyToMatrix(*map(float, rpy)), np.zeros(3))
+    touch = pin.SE3(np.eye(3), np.array(contact[1], float)).act(
+        pin.Force(np.array(contact[0], float))
+    )
+
+    def flange(time):
+        waves = sway * np.sin(time * np.array([2.1, 2.7, 3.2, 2.3, 1.7, 2.9]) + np.arange(6))
+        return pin.SE3(pin.exp3(np.add(start, 0.9 * waves[3:])), 0.1 * waves[:3])
+
+    def reading(time, step=1e-4):
+        before, now, after = (flange(time + k * step) for k in (-1, 0, 1))
+        early, late = (
+            pin.log6(a.actInv(b)).vector / step for a, b in ((before, now), (now, after))
+        )
+        twist, rate = pin.Motion((early + late) / 2), pin.Motion((late - early) / step)
+        rate -= pin.Motion(now.rotation.T @ [0, 0, -9.81], np.zeros(3))
+        return axes.actInv(touch - body * rate - twist.cross(body * twist)).vector
+
+    time = np.arange(0, seconds, 0.001)
+    poses = np.array([pin.SE3ToXYZQUAT(flange(t) * mount) for t in time])
+    readings = sign * np.array([reading(t - delay) for t in time]) + bias
+    return Recording(time, pose=poses, sensor_wrench=readings)
 
 
 @cache

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wrench_estimators.calibration.arm import calibrate
+    from wrench_estimators.calibration.payload import identify_payload
     from wrench_estimators.detection.detector import Contact, ContactDetector
     from wrench_estimators.errors import WrenchError
     from wrench_estimators.estimators.base import Estimator
@@ -32,6 +33,7 @@ __all__ = [
     "Robot",
     "WrenchError",
     "calibrate",
+    "identify_payload",
     "load_robot",
     "make_estimator",
     "read_chunks",
@@ -50,6 +52,7 @@ _MODULES = {
     "Robot": "model.robot",
     "WrenchError": "errors",
     "calibrate": "calibration.arm",
+    "identify_payload": "calibration.payload",
     "load_robot": "model.loading",
     "make_estimator": "estimators.registry",
     "read_chunks": "recordings.reading",

@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
+import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
 
 from wrench_estimators.errors import ParameterError, unknown_name
-from wrench_estimators.files import read_yaml
+from wrench_estimators.files import atomic_output, read_yaml
+
+MAX_TOOL_LENGTH_M = 3.0
 
 
 def _not_boolean(value: Any) -> Any:
@@ -31,6 +34,7 @@ _Positive = Annotated[list[Annotated[Number, Field(gt=0, le=1e9)]], BeforeValida
 NotNegative = Annotated[list[Annotated[Number, Field(ge=0, le=1e9)]], BeforeValidator(_as_list)]
 Positive6 = Annotated[_Positive, Field(min_length=6, max_length=6)]
 NotNegative6 = Annotated[NotNegative, Field(min_length=6, max_length=6)]
+Positive2 = Annotated[_Positive, Field(min_length=2, max_length=2)]
 NotNegative2 = Annotated[NotNegative, Field(min_length=2, max_length=2)]
 
 
@@ -46,6 +50,15 @@ SchemaT = TypeVar("SchemaT", bound=Schema)
 def parameter(default: Any, unit: str, description: str, **bounds: Any) -> Any:
     """Define a parameter; ``bounds`` are pydantic's ``ge``, ``gt`` and ``le``."""
     return Field(default, description=description, json_schema_extra={"unit": unit}, **bounds)
+
+
+def check_tool_offset(offset: list[float]) -> list[float]:
+    """Refuse an offset that is likelier millimetres, or gravity typed in the wrong place."""
+    if np.linalg.norm(offset) > MAX_TOOL_LENGTH_M:
+        raise ValueError(
+            f"{offset} is over {MAX_TOOL_LENGTH_M:g} m from the flange; give a position in metres"
+        )
+    return offset
 
 
 def check_ros_name(kind: str, name: str) -> str:
@@ -119,3 +132,11 @@ def read_stored(schema: type[SchemaT], path: Path, kind: str, version: int) -> S
             "upgrade wrench_estimators"
         )
     return validate(schema, content, str(path))
+
+
+def write_stored(path: Path, content: Mapping[str, Any], version: int) -> None:
+    """The inverse of `read_stored`. The file appears whole or not at all."""
+    whole = {"format_version": version, **content}
+    text = yaml.safe_dump(whole, sort_keys=False, default_flow_style=None, width=100)
+    with atomic_output(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")

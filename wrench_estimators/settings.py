@@ -21,12 +21,14 @@ from wrench_estimators.detection.detector import ContactDetector, DetectorParame
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import ParameterError, unknown_name
-from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, Estimator
+from wrench_estimators.estimators.payload_kalman import PayloadKalman
 from wrench_estimators.estimators.registry import METHODS, find_method, make_estimator
 from wrench_estimators.model.loading import Mounting, load_robot
-from wrench_estimators.model.payload import Payload, as_payload
+from wrench_estimators.model.payload import Payload, RigidTool, as_payload
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.model.sensor import SensorSettings
 from wrench_estimators.parameters import (
     Number,
     Schema,
@@ -49,15 +51,18 @@ _ARM = ("robot", "tool_frame", "tcp", "autostart", "executor")
 _CONTROLLED_ARM = (*_ARM, "calibration", "payload", "gravity", "joint_names")
 # For each node but the estimator: the names or groups that it shares with that, and its own.
 OTHER_NODES = {
-    DETECTOR_NAME: ((*_ARM, "max_gap", "input_timeout"), tuple(DetectorParameters.model_fields)),
+    DETECTOR_NAME: (
+        (*_ARM, "method", "max_gap", "input_timeout"),
+        tuple(DetectorParameters.model_fields),
+    ),
     ADMITTANCE_NAME: (_CONTROLLED_ARM, ("control", "admittance")),
     IMPEDANCE_NAME: (_CONTROLLED_ARM, ("control", "impedance")),
-    SIMULATOR_NAME: ((*_ARM, "payload", "gravity"), ("simulator",)),
+    SIMULATOR_NAME: ((*_ARM, "payload", "gravity", "sensor"), ("simulator",)),
 }
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
-class PayloadSettings(Payload):
+class PayloadSettings(RigidTool):
     """A payload given by value or by file."""
 
     file: str = parameter("", "", "A payload file, instead of the three values.")
@@ -84,6 +89,7 @@ class GeneralSettings(SideTopics, DriverParameters, Mounting):
     calibration: str = parameter("", "", "A file from `wrench calibrate`.")
     method: str = parameter("bayesian", "", "The estimator; see [methods](methods.md).")
     payload: PayloadSettings = PayloadSettings()
+    sensor: SensorSettings = SensorSettings()
     autostart: bool = parameter(
         True, "", "The node configures and activates itself. For a controller the default is false."
     )
@@ -131,6 +137,24 @@ def is_ros_parameter(name: str) -> bool:
     return group_of(name) in _ROS_OWN
 
 
+def does_without_arm(values: Mapping[str, Any]) -> bool:
+    """Whether the method reads a wrist sensor, and nothing names a robot or one of its links."""
+    named = any(values.get(name) for name in ("robot", "tool_frame", "sensor.frame"))
+    return values.get("method") == PayloadKalman.name and not named
+
+
+def with_payload(values: Mapping[str, Any], text: str) -> dict[str, Any]:
+    """``values``, with the payload that is written as a file's name or as ``MASS[,X,Y,Z]``."""
+    others = {name: value for name, value in values.items() if group_of(name) != "payload"}
+    if Path(text).suffix.lower() in (".yaml", ".yml") or Path(text).is_file():
+        return others | {"payload.file": text}
+    try:
+        payload = as_payload([float(part) for part in text.split(",")])
+    except ValueError:
+        raise ParameterError(f"--payload {text}: expected MASS[,X,Y,Z]|FILE") from None
+    return others | {"payload.mass": payload.mass, "payload.center_of_mass": payload.center_of_mass}
+
+
 @dataclass(frozen=True)
 class Settings:
     """Checked parameters. ``values`` holds those that were given, by dotted name."""
@@ -171,6 +195,25 @@ class Settings:
         names = (urdf, general.calibration, general.payload.file, self.config_file)
         return [str(name) for name in names if name]
 
+    @property
+    def reads_sensor(self) -> bool:
+        """Whether the method works on a wrist sensor."""
+        return "sensor_wrench" in METHODS[self.general.method].needs
+
+    @property
+    def does_without_arm(self) -> bool:
+        """See the function."""
+        return does_without_arm(self.values)
+
+    @property
+    def max_gap(self) -> float:
+        """The longest pause between two stamps, in s."""
+        return float(self.values.get("max_gap", DEFAULT_MAX_GAP_S))
+
+    def changed(self, **values: Any) -> "Settings":
+        """These settings with other values."""
+        return Settings.check({**self.values, **values}, "settings", self.config_file)
+
     def without(self, name: str) -> "Settings":
         """These settings with one parameter back at its default."""
         values = {key: value for key, value in self.values.items() if key != name}
@@ -191,17 +234,18 @@ class Settings:
     def load_robot(self, fallback: str = "") -> Robot:
         """The arm; ``fallback`` is a name or a URDF's text, for where the settings name none."""
         general = self.general
-        if not general.robot and not fallback:
+        if not general.robot and not fallback and not self.does_without_arm:
             raise ParameterError(
                 f"which arm? Give --robot: a URDF file, or one of {', '.join(bundled_arms())}"
             )
         return load_robot(
-            general.robot or fallback,
+            general.robot or fallback or None,
             general.calibration or None,
             tool_frame=general.tool_frame,
             tcp=general.tcp,
             payload=general.payload.resolve(),
             gravity=general.gravity,
+            sensor=general.sensor.model_dump(),
         )
 
     def make_estimator(self, robot: Robot, method: str | None = None) -> Estimator:

@@ -6,7 +6,7 @@ Nm, about the tool point. Joints are in chain order, base first.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ WRENCH_AXES = ("fx", "fy", "fz", "tx", "ty", "tz")
 EVIDENCE = ("q", "smooth", "smooth_bound", "fast", "fast_bound", "jolt")
 """The pose, then the external torque behind two filters, each with its contact-free bound.
 ``jolt`` is ``fast`` with less of the arm's own jerks in it."""
+SENSOR_EVIDENCE_SIZE = 7 + 6 * (len(EVIDENCE) - 1)
+"""From a wrist sensor the pose is the tool's, and the rest are wrenches. No arm gives this size."""
 
 
 def impedance_fields(joints: int) -> dict[str, int]:
@@ -70,23 +72,26 @@ class Recording:
 
     Attributes:
         time: Stamps in s.
-        q: Positions in rad or m.
+        q: Positions in rad or m. With a wrist sensor and its pose, it may have no columns.
         dq: Velocities, or None where they are to be derived.
         torque: Joint torques in Nm, gravity included. None if only currents are known, or neither.
         current: Motor currents in A. Where present, the estimator converts them with its own
             robot's constants and does not read ``torque``.
         q_ref: A position servo's set points.
         dq_ref: Their velocities, or None where they are to be derived.
-        pose: The tool point's position and quaternion in the root frame, as the driver gives it.
+        pose: The tool point's position and quaternion in the root frame, as the driver gives it;
+            beside ``sensor_wrench``, the sensor's.
         target_pose: An impedance controller's rest pose, likewise.
         impedance: That controller's gains over time, as `impedance_fields` lays them out.
+        sensor_wrench: A wrist sensor's raw reading, in its own axes.
+        pose_age: How long before each reading its pose or ``q`` was measured, in s, if known.
         reference: The true force (3 columns) or wrench (6) in tool axes, for scoring only.
         effort: What the driver's ``effort`` was taken to be. None for tables, whose columns say.
         source: Where the data came from, for messages.
     """
 
     time: Array
-    q: Array
+    q: Array = field(default_factory=lambda: np.empty(0))
     dq: Array | None = None
     torque: Array | None = None
     current: Array | None = None
@@ -98,6 +103,14 @@ class Recording:
     pose: Array | None = None
     target_pose: Array | None = None
     impedance: Array | None = None
+    sensor_wrench: Array | None = None
+    pose_age: Array | None = None
+
+    def __post_init__(self) -> None:
+        if np.shape(self.q) == (0,):
+            object.__setattr__(self, "q", np.empty((len(self.time), 0)))
+        if self.pose_age is not None:
+            object.__setattr__(self, "pose_age", np.ravel(self.pose_age))
 
     def __len__(self) -> int:
         return len(self.time)
@@ -108,11 +121,12 @@ class Recording:
     @property
     def present(self) -> set[str]:
         """The names of the fields that hold data, and ``effort`` for torque or current."""
-        names = {field.name for field in fields(self) if getattr(self, field.name) is not None}
+        names = {part.name for part in fields(self) if getattr(self, part.name) is not None}
+        names -= set() if np.shape(self.q)[-1] else {"q"}
         return names | {"effort"} if names & {"torque", "current"} else names - {"effort"}
 
     def _columns(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {part.name: getattr(self, part.name) for part in fields(self)}
         return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
     @staticmethod
@@ -165,8 +179,8 @@ class Estimate:
 
     @property
     def tau_ext(self) -> Array:
-        """External joint torques, in Nm."""
-        return self._values[..., self._layout["tau_ext"]]
+        """External joint torques, in Nm. A wrist sensor gives none."""
+        return self._values[..., self._layout.get("tau_ext", slice(0))]
 
     @property
     def sigma_tau_ext(self) -> Array | None:
@@ -181,6 +195,11 @@ class Estimate:
         """
         value = self._field("innovation")
         return None if value is None else value[..., 0][()]
+
+    @property
+    def tool_pose(self) -> Array | None:
+        """The tool point's position and quaternion, from a method that needs no joints."""
+        return self._field("tool_pose")
 
     @property
     def evidence(self) -> Array | None:

@@ -35,10 +35,12 @@ class Rig:
         self.peer.until(lambda: states and states[-1].data == state)
 
     def push(self, force, frame=None):
-        """It is repeated, since the simulator may learn of us later than we learn of it."""
         wrench, stamp = np.r_[force, 0.0, 0.0, 0.0], WrenchStamped().header.stamp
+        if self._pushed is None:
+            # The simulator may learn of us a second after we learn of it. A refusal shows when.
+            self._pushed = wrench_message(wrench, stamp, "nowhere")
+            self.peer.says("rejected a push", node="arm_simulator")
         self._pushed = wrench_message(wrench, stamp, frame or self.robot.chain.root)
-        self.peer.until(self._push.get_subscription_count)
         self._push.publish(self._pushed)
 
     @property

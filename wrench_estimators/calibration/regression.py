@@ -14,9 +14,9 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
 
 # Model error changes slowly: this much data counts as one independent observation.
-_CORRELATION_TIME_S = 0.25
+CORRELATION_TIME_S = 0.25
 # Stiction holds one value for as long as a joint rests, so a long rest teaches little.
-_REST_TIME_S = 20.0
+REST_TIME_S = 20.0
 _STUCK = NOISE_TERMS.index("stuck")
 _STUDENT_DEGREES = 4.0
 _ROUNDS = 6
@@ -49,7 +49,7 @@ def fit_arm(rows: Rows, robot: Robot, prior: Prior) -> Fit:
             variances = fit_noise(residuals[::_THIN], rows.noise[::_THIN], typical, fit.coulomb)
         variance = np.einsum("bjk,jk->bj", rows.noise, variances)
         stuck = rows.noise[..., _STUCK] * variances[:, _STUCK]
-        weights = rows.seconds[:, None] / (_CORRELATION_TIME_S * variance + _REST_TIME_S * stuck)
+        weights = rows.seconds[:, None] / (CORRELATION_TIME_S * variance + REST_TIME_S * stuck)
         if round_:
             weights *= (_STUDENT_DEGREES + 1) / (_STUDENT_DEGREES + residuals**2 / variance)
         normal, target = np.zeros((len(x), len(x))), np.zeros(len(x))

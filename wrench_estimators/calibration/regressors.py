@@ -87,16 +87,8 @@ class RowBuilder:
     """Runs the estimators' own front end, so that the fit sees the terms that they will use."""
 
     def __init__(self, robot: Robot, max_gap: float) -> None:
-        graph = ArmGraph(robot)
-        graph.finish(
-            dt=graph.ready * graph.dt,
-            dq=graph.dq,
-            ddq=graph.ddq,
-            gravity=graph.gravity_torque,
-            terms=graph.terms.T,
-            noise=noise_terms(graph.slow, graph.stuck, graph.gravity_torque).T,
-        )
-        self._kernel, self._max_gap = Kernel(graph), max_gap
+        self._kernel = Kernel.of(("rows", robot.chain.xml), lambda: _front_end(robot))
+        self._max_gap = max_gap
 
     def build(
         self, robot: Robot, recordings: Sequence[Recording], earlier: Rows | None = None
@@ -194,3 +186,16 @@ class RowBuilder:
         if with_rigid:
             bins["rigid"] = mean(robot.chain.regressors(q, dq, ddq, robot.gravity))
         return bins
+
+
+def _front_end(robot: Robot) -> ArmGraph:
+    graph = ArmGraph(robot)
+    graph.finish(
+        dt=graph.ready * graph.dt,
+        dq=graph.dq,
+        ddq=graph.ddq,
+        gravity=graph.gravity_torque,
+        terms=graph.terms.T,
+        noise=noise_terms(graph.slow, graph.stuck, graph.gravity_torque).T,
+    )
+    return graph

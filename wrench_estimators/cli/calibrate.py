@@ -26,13 +26,12 @@ def calibrate(
     from wrench_estimators.calibration.arm import identify
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary, progress_bar
-    from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
     from wrench_estimators.files import check_outputs
     from wrench_estimators.reports.tables import calibration_table, method_tables
     from wrench_estimators.signals import Recording
 
     # A shared config file names the calibration that is about to be made.
-    settings = settings.without("calibration")
+    settings = settings.without("calibration").without("method")
     estimation.check_report(report)
     check_outputs([out, report], [*inputs, *settings.input_files])
     robot = settings.load_robot()
@@ -40,9 +39,10 @@ def calibrate(
         Recording.concatenate(list(estimation.chunks_of(path, robot, settings, topic=topic)))
         for path in inputs
     ]
-    max_gap = float(settings.values.get("max_gap", DEFAULT_MAX_GAP_S))
     with progress_bar("fitting") as progress:
-        calibration, seconds, after, before = identify(recordings, robot, max_gap, progress)
+        calibration, seconds, after, before = identify(
+            recordings, robot, settings.max_gap, progress
+        )
     calibration.save(out)
     table, more = calibration_table(calibration), method_tables(calibration)
     if report:

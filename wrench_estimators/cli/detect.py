@@ -31,6 +31,7 @@ def detect(
     if out.suffix.lower() != ".csv":
         raise OutputError(f"{out}: the output's name must end in .csv")
     check_outputs([out], [path, *settings.input_files])
+    settings = estimation.with_method_for(path, settings)
     robot = settings.load_robot()
     estimators = estimation.make_estimators(settings, robot, [settings.general.method])
     detector, contacts = settings.make_detector(robot), []

@@ -39,6 +39,7 @@ def estimate(
     check_suffix(outputs[0])
     estimation.check_report(report)
     check_outputs([*outputs, report], [*inputs, *settings.input_files])
+    settings = estimation.with_method_for(inputs[0], settings)
     robot = settings.load_robot()
     (estimator,) = estimation.make_estimators(settings, robot, [settings.general.method])
     axes = estimator.parameters.axes

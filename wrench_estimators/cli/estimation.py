@@ -7,11 +7,12 @@ from typing import Any
 
 from wrench_estimators.cli.console import progress_bar
 from wrench_estimators.drivers.effort import DriverParameters
-from wrench_estimators.drivers.side_inputs import SideTopics
+from wrench_estimators.drivers.side_inputs import SENSOR_TOPIC, SideTopics
 from wrench_estimators.errors import DataError, OutputError, ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings.reading import read_chunks
+from wrench_estimators.recordings.reading import is_bag, read_chunks
+from wrench_estimators.recordings.tables import header_of
 from wrench_estimators.reports.scores import Score, reference_wrench
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
@@ -31,7 +32,7 @@ class Outcome:
     def add(self, estimates: Estimates, chunk: Recording) -> None:
         """Add the estimates that came of ``chunk``."""
         accepted = chunk[estimates.rows]
-        reference = reference_wrench(accepted, self._robot, self.axes)
+        reference = reference_wrench(accepted, self._robot, self.axes, estimates.tool_pose)
         self.score.add(estimates, accepted, reference)
         self.trace.add(estimates, reference)
 
@@ -40,15 +41,41 @@ def make_estimators(settings: Settings, robot: Robot, methods: Sequence[str]) ->
     """One estimator for each method, with a word on what would otherwise go unnoticed."""
     if unused := settings.unused(methods):
         logger.warning("%s: no effect on %s", ", ".join(unused), ", ".join(methods))
-    if robot.calibration is None:
+    if methods == ["payload_kalman"]:
+        _warn_about_sensor(settings, robot)
+    elif robot.calibration is None:
         logger.warning("no calibration: using typical friction and wide sigmas")
     elif robot.calibration.unexcited_joints:
         logger.warning("not calibrated: %s", ", ".join(robot.calibration.unexcited_joints))
-    if robot.profile.name == "generic" and not settings.general.tool_frame:
+    if robot.profile.name == "generic" and robot.chain.size and not settings.general.tool_frame:
         logger.info("the wrench acts at link '%s'; --tool-frame changes that", robot.tool_frame)
     if len(set(methods)) < len(methods):
         raise ParameterError(f"a method is named twice: {', '.join(methods)}")
     return [settings.make_estimator(robot, method) for method in methods]
+
+
+def _warn_about_sensor(settings: Settings, robot: Robot) -> None:
+    if not robot.payload.mass and robot.payload.sigma is None:
+        logger.warning("no payload is declared, so the tool's own load counts as contact")
+    if robot.sensor.bias is None and not settings.values.get("tare"):
+        logger.warning("the sensor's bias is taken as zero; `wrench payload` or --tare finds it")
+
+
+def has_sensor(path: Path, settings: Settings) -> bool:
+    """Whether the input holds a wrist sensor's readings, or the settings say that it does."""
+    if is_bag(path) and path.exists():
+        from wrench_estimators.recordings.sensor_bags import has_sensor_topic
+
+        return "sensor_topic" in settings.values or has_sensor_topic(path, SENSOR_TOPIC)
+    return "sensor_fx" in header_of(path)
+
+
+def with_method_for(path: Path, settings: Settings) -> Settings:
+    """With no arm named, the one method that needs none is the default, if it can work."""
+    if settings.general.robot or "method" in settings.values or not has_sensor(path, settings):
+        return settings
+    logger.info("no robot is named, so the method is payload_kalman")
+    return settings.changed(method="payload_kalman")
 
 
 def chunks_of(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Iterator[Recording]:
@@ -56,6 +83,8 @@ def chunks_of(path: Path, robot: Robot, settings: Settings, **topics: Any) -> It
     declared = settings.general.model_dump(
         include={*DriverParameters.model_fields, *SideTopics.model_fields}
     )
+    if not settings.reads_sensor:
+        del declared["sensor_topic"]
     with progress_bar(path.name) as progress:
         yield from read_chunks(path, robot, progress=progress, **declared, **topics)
 
@@ -71,7 +100,9 @@ def run_estimators(
         source = chunk.source
     counts = min((estimator.counts for estimator in estimators), key=lambda c: c.accepted)
     if not counts.accepted:
-        raise DataError(f"{source}: all {counts.rejected} samples hold a missing or infinite value")
+        raise DataError(
+            f"{source}: all {counts.rejected} samples hold a missing, infinite or impossible value"
+        )
     if counts.rejected or counts.repeated or counts.restarts:
         logger.warning(
             "%s: %d samples rejected as not finite or lacking an input, %d dropped for a repeated "

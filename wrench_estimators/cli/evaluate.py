@@ -33,15 +33,20 @@ def evaluate(
 
     estimation.check_report(report)
     check_outputs([report], [path, *settings.input_files])
-    robot = settings.load_robot()
+    settings = settings if method else estimation.with_method_for(path, settings)
     names = [name.strip() for name in ",".join(method or [settings.general.method]).split(",")]
+    each = [settings.changed(method=name) for name in names]
+    robot = min(each, key=lambda one: one.reads_sensor).load_robot()
     estimators = estimation.make_estimators(settings, robot, names)
     outcomes = {e.name: estimation.Outcome(robot, e.parameters.axes) for e in estimators}
-    chunks = estimation.chunks_of(
-        path, robot, settings, topic=topic, reference_topic=reference_topic
-    )
-    for estimator, estimates, chunk in estimation.run_estimators(estimators, chunks):
-        outcomes[estimator.name].add(estimates, chunk)
+    # In a bag, a wrist sensor has other rows than the joints.
+    for one in {one.reads_sensor: one for one in each}.values():
+        alike = [e for e in estimators if ("sensor_wrench" in e.needs) == one.reads_sensor]
+        chunks = estimation.chunks_of(
+            path, robot, one, topic=topic, reference_topic=reference_topic
+        )
+        for estimator, estimates, chunk in estimation.run_estimators(alike, chunks):
+            outcomes[estimator.name].add(estimates, chunk)
 
     scores = {
         e.name: {**outcomes[e.name].score.summary(), **e.counts._asdict()} for e in estimators

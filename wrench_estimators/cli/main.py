@@ -6,7 +6,17 @@ import sys
 
 import typer
 
-from wrench_estimators.cli import calibrate, demo, detect, estimate, evaluate, replay, simulate, up
+from wrench_estimators.cli import (
+    calibrate,
+    demo,
+    detect,
+    estimate,
+    evaluate,
+    payload,
+    replay,
+    simulate,
+    up,
+)
 from wrench_estimators.errors import WrenchError
 
 _USAGE_ERROR = 2
@@ -20,6 +30,7 @@ app = typer.Typer(
 )
 for _command in (
     calibrate.calibrate,
+    payload.payload,
     estimate.estimate,
     evaluate.evaluate,
     detect.detect,

@@ -17,7 +17,8 @@ _SHARED = {
     "robot": ("NAME|FILE.urdf", "A bundled arm (ur5e, fr3, iiwa14, ...) or any serial arm's URDF."),
     "method": (
         "NAME",
-        "bayesian (default), momentum_observer, momentum_kalman, impedance_ekf or position_ekf.",
+        "bayesian (default), momentum_observer, momentum_kalman, impedance_ekf, position_ekf or "
+        "payload_kalman.",
     ),
     "calibration": ("FILE", "A file from `wrench calibrate`."),
     "tool_frame": ("LINK", "Where the wrench acts; by default the flange."),
@@ -78,15 +79,14 @@ def _merge(config: Path | None, assignments: list[str] | None, **given: str | No
     """Options win over the file, and --set over both."""
     from wrench_estimators.config_files import read_config
     from wrench_estimators.files import parse_yaml
-    from wrench_estimators.settings import Settings, all_parameters
+    from wrench_estimators.settings import Settings, all_parameters, with_payload
 
     values = read_config(config) if config else {}
     for name, text in given.items():
         if text is None:
             continue
         if name == "payload":
-            values = {key: v for key, v in values.items() if not key.startswith("payload.")}
-            values.update(_payload(text))
+            values = with_payload(values, text)
         elif name in ("tcp", "gravity"):
             values[name] = _numbers(name, text)
         else:
@@ -111,12 +111,3 @@ def _numbers(name: str, text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise ParameterError(f"--{name} {text}: expected {_SHARED[name][0]}") from None
-
-
-def _payload(text: str) -> dict[str, Any]:
-    from wrench_estimators.model.payload import as_payload
-
-    if Path(text).suffix.lower() in (".yaml", ".yml") or Path(text).is_file():
-        return {"payload.file": text}
-    payload = as_payload(_numbers("payload", text))
-    return {"payload.mass": payload.mass, "payload.center_of_mass": payload.center_of_mass}

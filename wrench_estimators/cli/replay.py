@@ -19,7 +19,7 @@ _DRAIN_S = 0.3
 logger = logging.getLogger(__name__)
 
 
-@options.with_settings(*options.ARM, "calibration", *options.DRIVER)
+@options.with_settings(*options.ARM, "method", "calibration", *options.DRIVER)
 def replay(
     settings: "Settings",
     path: Annotated[Path, typer.Argument(metavar="INPUT", help="A table or a bag.")],
@@ -36,7 +36,7 @@ def replay(
     from itertools import chain
 
     from wrench_estimators.cli.console import print_summary
-    from wrench_estimators.cli.estimation import chunks_of
+    from wrench_estimators.cli.estimation import chunks_of, with_method_for
     from wrench_estimators.nodes.processes import require_ros
     from wrench_estimators.parameters import check_ros_name
 
@@ -47,6 +47,7 @@ def replay(
     if not 0 < rate < math.inf:
         raise ParameterError(f"--rate {rate}: expected a speed above zero")
     namespace = check_ros_name("namespace", namespace.strip("/"))
+    settings = with_method_for(path, settings)
     robot = settings.load_robot()
     chunks = chunks_of(path, robot, settings, topic=topic)
     first = next(chunks)

@@ -18,8 +18,8 @@ def simulate(
         str,
         typer.Argument(
             help="free: a motion to calibrate on. pushed: moving and pushed. The papers': sweeps, "
-            "lifting, servo_free, servo_pushed, servo_guiding, and impedance_ with step, sine, "
-            "probing, sliding, turn, pushes or assembly."
+            "lifting, servo_free, servo_pushed, servo_guiding, impedance_ with step, sine, "
+            "probing, sliding, turn, pushes or assembly, and payload_ with poses, swing or guiding."
         ),
     ],
     out: Annotated[Path, typer.Option(help="A .csv, .parquet or .mcap file.")],
@@ -35,7 +35,7 @@ def simulate(
 ) -> None:
     """Record a simulated arm with its true wrench.
 
-    Without --robot it is a Panda, or for sweeps and lifting a UR5. A calibration serves the
+    Without --robot it is the scene's own arm, mostly a Panda. A calibration serves the
     controller in the scenes that have one.
     """
     from wrench_estimators.cli.console import print_summary, progress_bar

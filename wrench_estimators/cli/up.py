@@ -42,12 +42,12 @@ def up(
 
     require_ros()
     plan = make_plan(settings, namespace, topic, detect, control, simulate, activate)
-    if settings.general.robot or simulate:
+    if settings.general.robot or simulate or settings.does_without_arm:
         # Fail here, rather than leave a node that cannot configure.
         robot = settings.load_robot()
         JointPicker(robot, settings.general.joint_names)
         settings.make_estimator(robot)
-        if control:
+        if control and robot.chain.size:
             law = settings.make_law(control, robot)
             if not simulate:
                 command_topic(law)

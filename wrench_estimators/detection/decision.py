@@ -21,13 +21,15 @@ _SHARP_LEVEL = 0.5
 _SHARP_SHARE = 0.3
 
 
-def decision_graph(size: int) -> ClockedGraph:
+def decision_graph(pose_size: int, size: int) -> ClockedGraph:
     """From ``time`` and the evidence to ``level``, ``loaded``, ``contact`` and ``collision``.
 
     A level is the length of the torque in units of its bound, so contact starts at one.
     """
     graph = ClockedGraph()
-    given = {name: graph.sample.symbol(name, size) for name in EVIDENCE}
+    given = {
+        name: graph.sample.symbol(name, pose_size if name == "q" else size) for name in EVIDENCE
+    }
     sensitivity = graph.parameters.symbol("sensitivity")
 
     def level(torque: Expr, bound: str) -> Expr:

@@ -13,16 +13,19 @@ from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter, validate
-from wrench_estimators.signals import EVIDENCE, Array, Estimate
+from wrench_estimators.signals import EVIDENCE, SENSOR_EVIDENCE_SIZE, Array, Estimate
 
 Kind = Literal["contact", "collision"]
 NEEDS_UNCERTAINTY = (
-    "contact detection needs evidence that only the default method gives: use bayesian"
+    "contact detection needs evidence that this method does not give: use bayesian, or with a "
+    "wrist sensor payload_kalman"
 )
+DETECTING_METHODS = ("bayesian", "payload_kalman")
 # After a start or a gap the estimate rises from zero, so a standing load would read as free.
 _SETTLING_S = 0.1
 # A torque sensor also resolves the sharp little jolt of a joint that breaks away, which is no blow.
 _LEAST_BLOW_NM, _LEAST_BLOW_SHARE = 3.0, 0.06
+_LEAST_BLOW_ON_SENSOR = np.repeat([5.0, 0.5], 3)  # N, Nm
 
 
 class DetectorParameters(Schema):
@@ -57,7 +60,7 @@ class _Ongoing:
 
 
 class ContactDetector:
-    """Finds contacts in the estimates of `bayesian`. Nothing latches.
+    """Finds contacts in the estimates of `DETECTING_METHODS`. Nothing latches.
 
     Args:
         robot: The estimator's arm.
@@ -71,12 +74,19 @@ class ContactDetector:
         self.robot = robot
         tuning = validate(DetectorParameters, parameters, "detector")
         max_gap = validate(EstimatorParameters, {"max_gap": max_gap}, "detector").max_gap
-        self._kernel = Kernel(decision_graph(robot.chain.size))
-        least_blow = np.minimum(_LEAST_BLOW_NM, _LEAST_BLOW_SHARE * robot.chain.effort_limits)
-        self._kernel.set_parameters(
-            {"max_gap": max_gap, "least_blow": least_blow, **tuning.model_dump()}
-        )
+        self._values = {"max_gap": max_gap, **tuning.model_dump()}
         self._ongoing: _Ongoing | None = None
+        self._prepare(from_sensor=not robot.chain.size)
+
+    def _prepare(self, from_sensor: bool) -> None:
+        chain, self._from_sensor = self.robot.chain, from_sensor
+        if from_sensor:
+            sizes, least_blow = (7, 6), _LEAST_BLOW_ON_SENSOR
+        else:
+            sizes = chain.size, chain.size
+            least_blow = np.minimum(_LEAST_BLOW_NM, _LEAST_BLOW_SHARE * chain.effort_limits)
+        self._kernel = Kernel.of(("decision", sizes), lambda: decision_graph(*sizes))
+        self._kernel.set_parameters({**self._values, "least_blow": least_blow})
         self.accepted = 0
 
     @property
@@ -92,6 +102,9 @@ class ContactDetector:
         ongoing = self._ongoing
         if ongoing is None:
             return None
+        if self._from_sensor:
+            force = float(np.linalg.norm(ongoing.peak[7:10]))
+            return Contact(ongoing.start, ongoing.end, ongoing.kind, self.robot.chain.flange, force)
         q, torque, bound, *_ = ongoing.peak.reshape(len(EVIDENCE), -1)
         link, force = locate(self.robot, q, torque, bound)
         name = self.robot.chain.link_names[link]
@@ -108,6 +121,10 @@ class ContactDetector:
 
     def update_rows(self, samples: Array) -> list[Contact]:
         """Internal: `update`, from rows of time and evidence."""
+        if samples.shape[1] == 1 + SENSOR_EVIDENCE_SIZE and not (
+            self._from_sensor or self.accepted
+        ):
+            self._prepare(from_sensor=True)
         if samples.shape[1] != self._kernel.sample.size:
             raise DataError(f"the estimates are not of an arm of {self.robot.chain.size} joints")
         outputs = self._kernel.run(samples)

@@ -49,7 +49,7 @@ class JointPicker:
         if joint_names and (len(set(joint_names)) != size or len(joint_names) != size):
             raise ParameterError(f"joint_names: expected {size} different names, got {joint_names}")
         self._exact, self._needs_effort = bool(joint_names), needs_effort
-        self._first_name, self.prefix = robot.joint_names[0], ""
+        self._first_name, self.prefix = "".join(robot.joint_names[:1]), ""
         self._spellings = [tuple(joint_names or robot.joint_names)]
         if not joint_names:
             aliases = robot.profile.joint_aliases

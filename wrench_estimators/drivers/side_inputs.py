@@ -18,12 +18,13 @@ from wrench_estimators.signals import Array, impedance_fields
 
 IMPEDANCE_TOPIC = "cartesian_impedance/impedance"
 SET_POINT_TOPIC = "set_points"
+SENSOR_TOPIC, POSE_TOPIC = "sensor_wrench", "pose"
 _SAME_STAMP_S = 1e-6
 _KEPT = 64
 
 
 class SideTopics(Schema):
-    """Where the EKFs' other inputs are, live or in a bag."""
+    """Where the methods' other inputs are, live or in a bag."""
 
     set_point_topic: str = parameter(
         SET_POINT_TOPIC,
@@ -38,15 +39,21 @@ class SideTopics(Schema):
         "", "", "Instead, another controller's target, as a PoseStamped that holds until the next."
     )
     pose_topic: str = parameter(
-        "", "", "The driver's PoseStamped of the tool point. Empty: it follows from the joints."
+        "",
+        "",
+        "The driver's PoseStamped of the tool point, or for `payload_kalman` see `sensor.pose_of`. "
+        "Empty: it follows from the joints, or with no robot is `pose`.",
     )
+    sensor_topic: str = parameter(SENSOR_TOPIC, "", "For `payload_kalman`: the raw WrenchStamped.")
 
 
 class SideInput:
     """One topic's recent messages.
 
     Attributes:
-        kind: ``set_points``, ``impedance``, ``target_pose`` or ``pose``.
+        kind: ``set_points``, ``impedance``, ``target_pose`` or ``pose``; or, to go with a wrist
+            sensor, ``sensor_pose`` or ``sensor_joints``.
+        frame: The last pose's ``frame_id``.
         sizes: The fields of `Recording` that it fills, and how many values each takes.
     """
 
@@ -63,7 +70,10 @@ class SideInput:
         self.sizes = {
             "set_points": {"q_ref": size, "dq_ref": size},
             "impedance": {"target_pose": 7, "impedance": sum(impedance_fields(size).values())},
+            "sensor_pose": {"pose": 7, "pose_age": 1},
+            "sensor_joints": {"q": size, "pose_age": 1},
         }.get(kind, {kind: 7})
+        self.frame = ""
 
     @property
     def newest(self) -> float:
@@ -93,6 +103,8 @@ class SideInput:
             if stamp <= time + _SAME_STAMP_S:
                 if time - stamp > self._max_age:
                     return None
+                if "pose_age" in self.sizes:
+                    return values | {"pose_age": np.array([time - stamp])}
                 if "dq_ref" in values and time - stamp > _SAME_STAMP_S:
                     # A stiff servo turns even a millisecond of travel into newton metres.
                     return values | {"q_ref": values["q_ref"] + (time - stamp) * values["dq_ref"]}
@@ -106,13 +118,16 @@ class SideInput:
                 raise DataError("it is not from a cartesian_impedance with this arm's joints")
             return float(data[0]), {"target_pose": data[1:8], "impedance": data[8:]}
         stamp = stamp_seconds(message.header.stamp)
-        if self.kind != "set_points":
+        if self.kind.endswith("pose"):
             place, turn = message.pose.position, message.pose.orientation
             pose = np.array([place.x, place.y, place.z, turn.x, turn.y, turn.z, turn.w])
-            return stamp, {self.kind: self._frames.pose(pose, message.header.frame_id)}
+            self.frame = message.header.frame_id
+            return stamp, {next(iter(self.sizes)): self._frames.pose(pose, self.frame)}
         picked = self._joints.pick(_as_joint_state(message))
         if picked is None:
             return stamp, None
+        if self.kind == "sensor_joints":
+            return stamp, {"q": picked[0]}
         return stamp, {"q_ref": picked[0]} | ({} if picked[1] is None else {"dq_ref": picked[1]})
 
 
@@ -140,3 +155,16 @@ def wanted_topics(topics: SideTopics, inputs: tuple[str, ...]) -> dict[str, str]
     if "pose" in inputs and topics.pose_topic:
         wanted["pose"] = topics.pose_topic
     return wanted
+
+
+def sensor_pose_topic(topics: SideTopics, robot: Robot, joint_topic: str) -> tuple[str, str]:
+    """The kind of `SideInput` that says where a wrist sensor is, and its topic."""
+    if topics.pose_topic or not robot.chain.size:
+        return "sensor_pose", topics.pose_topic or POSE_TOPIC
+    return "sensor_joints", joint_topic
+
+
+def wrench_values(message: Any) -> Array:
+    """Of a ``WrenchStamped``, force first."""
+    force, moment = message.wrench.force, message.wrench.torque
+    return np.array([force.x, force.y, force.z, moment.x, moment.y, moment.z])

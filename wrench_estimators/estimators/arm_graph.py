@@ -87,19 +87,6 @@ class ArmGraph(ClockedGraph):
         gradient = ca.gradient(self.dynamics.kinetic_energy(speed), self.q)
         return impulse, ca.substitute(gradient, speed, self.dq)
 
-    def optional_input(self, name: str, rows: int) -> tuple[Expr, Expr]:
-        """Add an input to the sample. Returns it, and whether it was given."""
-        both = self.sample.symbol(name, rows + 1)
-        return both[:rows], both[rows]
-
-    def add_taring(self) -> tuple[Expr, Expr]:
-        """This sample's share in the running mean over a tare's window, and the time left."""
-        remaining = self.state.symbol("tare_remaining")
-        taring = ca.logic_and(self.ready, remaining > 0)
-        elapsed = self.state.symbol("tare_elapsed") + taring * self.dt
-        self.next_state.update(tare_remaining=remaining - taring * self.dt, tare_elapsed=elapsed)
-        return ca.if_else(taring, self.dt / elapsed, 0), remaining
-
 
 def arm_parameters(robot: Robot, max_gap: float) -> dict[str, Any]:
     """The values of the parameters that `ArmGraph` itself defines."""

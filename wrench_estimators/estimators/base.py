@@ -8,25 +8,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wrench_estimators.errors import DataError, ParameterError
-from wrench_estimators.estimators.arm_graph import (
-    ArmGraph,
-    arm_parameters,
-    check_stamps,
-    sample_rows,
-)
+from wrench_estimators.errors import ParameterError
+from wrench_estimators.estimators.arm_graph import check_stamps
 from wrench_estimators.estimators.further_inputs import FurtherInputs
 from wrench_estimators.estimators.needs import check_needs, register_needs
-from wrench_estimators.kernels.clock import Status
+from wrench_estimators.kernels.clock import ClockedGraph, Status
 from wrench_estimators.kernels.kernel import Kernel
-from wrench_estimators.model.dynamics import Tool
 from wrench_estimators.model.payload import PayloadLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
 from wrench_estimators.signals import Array, Axes, Estimate, Estimates, Recording, SampleCounts
 
 DEFAULT_MAX_GAP_S = 0.1
-_CONTINUED = float(Status.CONTINUED)
+CONTINUED = float(Status.CONTINUED)
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +36,7 @@ class EstimatorParameters(Schema):
         0.0,
         "s",
         "Time for the filter to reach 90 % of a step; longer is smoother. 0: the arm's default, "
-        "0.055 with torque sensors and 0.082 with currents.",
+        "0.055 with torque sensors or a wrist sensor, and 0.082 with currents.",
         ge=0,
         le=10,
     )
@@ -67,35 +61,24 @@ class Estimator(ABC):
     """The keywords that `step` takes, which are also fields of `Recording`."""
 
     def __init_subclass__(cls) -> None:
-        register_needs(cls.name, cls.needs)
+        if hasattr(cls, "name"):
+            register_needs(cls.name, cls.needs)
 
     def __init__(self, robot: Robot, parameters: EstimatorParameters) -> None:
         self.robot, self.parameters = robot, parameters
         key = self.name, robot.chain.xml, robot.tool_in_joint[0]
         self._kernel = kernel = Kernel.of(key, self._graph, parameters.compile)
-        graph = kernel.graph
-        self._layout = graph.output.layout
-        self._size = robot.chain.size
-        self._q, self._dq, self._torque = (
-            kernel.sample[graph.sample.layout[name]] for name in ("q", "dq", "torque")
-        )
+        self._layout = kernel.graph.output.layout
         self._further = FurtherInputs(kernel, self.inputs, self.check_inputs)
-        self._reads_effort = "effort" in self.needs
         # Single values go through a memoryview several times faster than through NumPy.
         self._sample: Any = kernel.sample.data
         self._output: Any = kernel.output.data
         self.use_robot(robot)
         self.reset()
 
-    def _graph(self) -> ArmGraph:
-        graph = ArmGraph(self.robot)
-        tool_pose = graph.parameters.symbol("tool_in_joint", 3, 4)
-        self._build(graph, graph.dynamics.tool(self.robot.tool_in_joint[0], tool_pose))
-        return graph
-
     @abstractmethod
-    def _build(self, graph: ArmGraph, tool: Tool) -> None:
-        """Add the method to ``graph``, with an `optional_input` for each of `inputs`; finish it."""
+    def _graph(self) -> ClockedGraph:
+        """The finished step. Its sample ends in an `optional_input` for each of `inputs`."""
 
     @property
     def compiled(self) -> bool:
@@ -113,8 +96,9 @@ class Estimator(ABC):
             restarts=tally[Status.RESTARTED],
         )
 
+    @abstractmethod
     def step(
-        self, time: float, q: Any, dq: Any, torque: Any = None, **inputs: Any
+        self, time: float, q: Any = None, dq: Any = None, torque: Any = None, **inputs: Any
     ) -> Estimate | None:
         """Take one sample.
 
@@ -128,28 +112,6 @@ class Estimator(ABC):
         Returns:
             The estimate, or None for a sample that is not finite or repeats the last stamp.
         """
-        size, sample = self._size, self._sample
-        if inputs or self.inputs or torque is None:
-            self._further.write(inputs, has_effort=torque is not None)
-            torque = torque if self._reads_effort else self._torque
-        try:
-            # NumPy would spread a single value over all joints.
-            if len(q) != size or len(torque) != size or (dq is not None and len(dq) != size):
-                raise ValueError("wrong length")
-            sample[0] = time
-            sample[1] = dq is None
-            self._q[...] = q
-            self._dq[...] = 0.0 if dq is None else dq
-            self._torque[...] = torque
-        except (TypeError, ValueError) as error:
-            raise DataError(
-                f"step takes a time in s and {size} numbers each for q, dq and torque: {error}"
-            ) from error
-        kernel = self._kernel
-        kernel.step()
-        if self._output[0] != _CONTINUED and not self._accepted():
-            return None
-        return Estimate(kernel.output.copy(), self._layout)
 
     def run(self, recording: Recording, *, resume: bool = False) -> Estimates:
         """Estimate over a recording, exactly as `step` would.
@@ -158,6 +120,7 @@ class Estimator(ABC):
             recording: The samples.
             resume: Carry on from the present state, as for the next chunk, instead of resetting.
         """
+        self.check_inputs(recording.present, recording.source)
         samples = self._sample_rows(recording)
         if not resume:
             check_stamps(recording, self.parameters.max_gap)
@@ -181,6 +144,12 @@ class Estimator(ABC):
         self._kernel.state_of("tare_remaining")[:] = seconds
         self._kernel.state_of("tare_elapsed")[:] = 0.0
 
+    def forget_tare(self) -> None:
+        """Internal: go on as if there had never been one."""
+        for name in self._kernel.graph.state.layout:
+            if name.startswith("tare_"):
+                self._kernel.state_of(name)[:] = 0.0
+
     def set_payload(self, payload: PayloadLike) -> None:
         """Change the known tool from the next sample on; None clears it."""
         self.use_robot(self.robot.with_payload(payload))
@@ -194,13 +163,9 @@ class Estimator(ABC):
         """Internal: refuse data that lack what the method needs."""
         check_needs(self.name, given, source)
 
+    @abstractmethod
     def _sample_rows(self, recording: Recording) -> Array:
-        self.check_inputs(recording.present, recording.source)
-        if self._reads_effort:
-            torque = self.robot.measured_torque(recording)
-        else:
-            torque = np.zeros((len(recording), self._size))
-        return self._further.append_to(sample_rows(recording, torque), recording)
+        """The recording as rows of the graph's sample."""
 
     def _accepted(self) -> bool:
         """Look at a sample that did not simply continue the filter."""
@@ -215,13 +180,8 @@ class Estimator(ABC):
 
     def _parameter_values(self) -> dict[str, Any]:
         """Numbers for the graph's parameters. A method adds those that it derives."""
-        robot = self.robot
         return {
             **self.parameters.model_dump(),
-            **arm_parameters(robot, self.parameters.max_gap),
-            "terms": robot.terms,
-            "torque_scales": robot.torque_scales,
-            "tool_in_joint": robot.tool_in_joint[1][:3],
             "root_axes": self.parameters.axes == "root",
-            "rise_time": self.parameters.rise_time or robot.profile.rise_time,
+            "rise_time": self.parameters.rise_time or self.robot.profile.rise_time,
         }

@@ -13,8 +13,9 @@ from typing import Any
 import casadi as ca
 
 from wrench_estimators.estimators.arm_graph import ArmGraph
-from wrench_estimators.estimators.base import Estimator, EstimatorParameters
+from wrench_estimators.estimators.base import EstimatorParameters
 from wrench_estimators.estimators.external_torque import add_external_torque, noise_parameters
+from wrench_estimators.estimators.joint_estimator import JointEstimator
 from wrench_estimators.estimators.output_axes import root_to_output
 from wrench_estimators.kernels.algebra import beyond, symmetric, whiten
 from wrench_estimators.kernels.graph import Expr
@@ -46,7 +47,7 @@ class BayesianParameters(EstimatorParameters):
     )
 
 
-class Bayesian(Estimator):
+class Bayesian(JointEstimator):
     """Needs positions and efforts; gives the wrench with its covariance."""
 
     name = "bayesian"

@@ -9,11 +9,10 @@ from wrench_estimators.estimators.arm_graph import ArmGraph
 from wrench_estimators.estimators.residual import add_residual
 from wrench_estimators.kernels.algebra import beyond, clamped
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.kernels.low_pass import low_pass
+from wrench_estimators.kernels.low_pass import FAST_RISE_TIME_S, low_pass
 from wrench_estimators.model.noise import NOISE_TERMS, STICTION_SIGMAS, noise_terms
 from wrench_estimators.model.robot import Robot
 
-_FAST_RISE_TIME_S = 0.008
 # The filter's lag counts as an error only once a load stands this many sigmas out of the noise.
 _LAG_FROM_SIGMAS = 3.5
 # The share of the model's variance that a tare is never trusted to remove.
@@ -47,7 +46,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     smooth, lag, unseen = filtered[:size], lags[:size], ca.fabs(1 - filtered[-1])
     # Behind a fast filter acceleration is mostly noise, but left out it makes every commanded
     # jerk a blow. So only what shows both with it and without it is sped up.
-    quick = low_pass(graph, "fast", signals[:-1], _FAST_RISE_TIME_S)[0]
+    quick = low_pass(graph, "fast", signals[:-1], FAST_RISE_TIME_S)[0]
     whole, without = ca.vertsplit(quick - filtered[:-1], size)
     # Acceleration is the mean over a step. Moving the rest to the step's middle cancels it better
     # but costs time, so that is done only for telling a blow.

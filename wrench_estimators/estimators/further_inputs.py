@@ -1,4 +1,4 @@
-"""Filling in what a method takes beyond the joints' state: see `ArmGraph.optional_input`."""
+"""Filling in what a method takes beyond the joints' state: see `optional_input`."""
 
 from collections.abc import Callable, Container
 from typing import Any
@@ -33,18 +33,19 @@ class FurtherInputs:
                 place[...] = 0.0
                 continue
             try:
-                if len(inputs[name]) != len(place) - 1:
+                if len(place) > 2 and len(inputs[name]) != len(place) - 1:
                     raise ValueError("wrong length")
                 place[:-1], place[-1] = inputs[name], 1.0
             except (TypeError, ValueError) as error:
                 raise DataError(f"step: {name} takes {len(place) - 1} numbers: {error}") from error
 
-    def append_to(self, rows: Array, recording: Recording) -> Array:
-        """``rows`` of samples, with the further columns from ``recording``."""
+    def append_to(self, rows: Array, recording: Recording, unread: str = "") -> Array:
+        """``rows`` of samples, with the further columns from ``recording``, but for ``unread``."""
         parts = [rows]
         for name, place in self._places.items():
             values, part = getattr(recording, name), np.zeros((len(rows), len(place)))
-            if values is not None:
+            if values is not None and name != unread:
+                values = np.reshape(values, (-1, 1)) if len(place) == 2 else values
                 if np.shape(values) != part[:, :-1].shape:
                     raise DataError(f"{recording.source}: {name} must be {part[:, :-1].shape}")
                 part[:, :-1], part[:, -1] = values, 1.0

@@ -18,8 +18,8 @@ import numpy as np
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators import kalman_parts as parts
 from wrench_estimators.estimators.arm_graph import ArmGraph
-from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.impedance_model import predict_motion
+from wrench_estimators.estimators.joint_estimator import JointEstimator
 from wrench_estimators.kernels.algebra import fade, length, symmetric, whiten
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.kalman import Transition, add_kalman_step
@@ -49,7 +49,7 @@ class ImpedanceEkfParameters(parts.EkfParameters):
     impedance_mass: Positive6 | None = parameter(None, "kg, kg m²", "For `inertia_shaping`.")
 
 
-class ImpedanceEkf(Estimator):
+class ImpedanceEkf(JointEstimator):
     """Needs positions, and the controller's target and gains."""
 
     name = "impedance_ekf"
@@ -107,7 +107,7 @@ class ImpedanceEkf(Estimator):
         faster, further, stronger = ca.vertsplit(update.correction, 6)
         wrench = graph.ready * (forgetting @ wrench + stronger)
         # A tare is kept as joint torques, since that is where a model's errors sit.
-        moved = graph.add_taring()[0] * wrench
+        moved = graph.add_taring(graph.ready)[0] * wrench
         twist = ca.if_else(graph.ready, twist + faster, seen_twist)
         pose = ca.if_else(graph.ready, moved_pose(pose, further), seen_pose)
         graph.next_state["estimate"] = ca.vertcat(twist, pose, wrench - moved)

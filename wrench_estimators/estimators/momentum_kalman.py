@@ -15,7 +15,7 @@ import numpy as np
 
 from wrench_estimators.estimators import kalman_parts as parts
 from wrench_estimators.estimators.arm_graph import ArmGraph
-from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.joint_estimator import JointEstimator
 from wrench_estimators.estimators.moving_average import add_moving_average
 from wrench_estimators.kernels.algebra import fade, symmetric
 from wrench_estimators.kernels.graph import Expr
@@ -53,7 +53,7 @@ class MomentumKalmanParameters(parts.KalmanParameters):
     )
 
 
-class MomentumKalman(Estimator):
+class MomentumKalman(JointEstimator):
     """Needs positions and efforts; gives the wrench with its covariance."""
 
     name = "momentum_kalman"
@@ -65,7 +65,7 @@ class MomentumKalman(Estimator):
         rotor = symbol("sensed_rotor_inertia", size)
         impulse, coriolis = graph.momentum_terms()
         impulse += rotor * (graph.dq - graph.previous_dq)
-        share, _ = graph.add_taring()
+        share, _ = graph.add_taring(graph.ready)
         torque, tare = _unexplained_torque(graph), graph.state.symbol("tare_offset", size)
         tare += share * (torque + coriolis - impulse * graph.rate - tare)
         variances = symbol("span_variances", size, LONGEST_SPAN)

@@ -10,7 +10,8 @@ import math
 import casadi as ca
 
 from wrench_estimators.estimators.arm_graph import ArmGraph
-from wrench_estimators.estimators.base import Estimator, EstimatorParameters
+from wrench_estimators.estimators.base import EstimatorParameters
+from wrench_estimators.estimators.joint_estimator import JointEstimator
 from wrench_estimators.estimators.output_axes import root_to_output
 from wrench_estimators.estimators.residual import add_residual
 from wrench_estimators.kernels.algebra import fade, whiten
@@ -26,7 +27,7 @@ class MomentumObserverParameters(EstimatorParameters):
     )
 
 
-class MomentumObserver(Estimator):
+class MomentumObserver(JointEstimator):
     """Needs positions and efforts; gives no uncertainty."""
 
     name = "momentum_observer"

@@ -17,7 +17,7 @@ import numpy as np
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators import kalman_parts as parts
 from wrench_estimators.estimators.arm_graph import ArmGraph
-from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.joint_estimator import JointEstimator
 from wrench_estimators.kernels.algebra import solve_positive, symmetric
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.kalman import Transition, add_kalman_step
@@ -49,7 +49,7 @@ class PositionEkfParameters(parts.EkfParameters):
     )
 
 
-class PositionEkf(Estimator):
+class PositionEkf(JointEstimator):
     """Needs positions, set points and the servo's gains. It must start unloaded."""
 
     name = "position_ekf"
@@ -113,7 +113,7 @@ class PositionEkf(Estimator):
         dq, q, z, tau = ca.vertsplit(
             ca.if_else(graph.ready, predicted + update.correction, start), size
         )
-        moved = graph.add_taring()[0] * tau
+        moved = graph.add_taring(graph.ready)[0] * tau
         z, tau = z + moved, tau - moved
         graph.next_state["estimate"] = ca.vertcat(dq, q, z, tau)
 

@@ -8,6 +8,7 @@ from wrench_estimators.estimators.bayesian import Bayesian
 from wrench_estimators.estimators.impedance_ekf import ImpedanceEkf
 from wrench_estimators.estimators.momentum_kalman import MomentumKalman
 from wrench_estimators.estimators.momentum_observer import MomentumObserver
+from wrench_estimators.estimators.payload_kalman import PayloadKalman
 from wrench_estimators.estimators.position_ekf import PositionEkf
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import validate
@@ -18,6 +19,7 @@ METHODS: dict[str, type[Estimator]] = {
     MomentumKalman.name: MomentumKalman,
     ImpedanceEkf.name: ImpedanceEkf,
     PositionEkf.name: PositionEkf,
+    PayloadKalman.name: PayloadKalman,
 }
 
 

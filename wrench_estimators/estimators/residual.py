@@ -42,7 +42,7 @@ def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
     measured = graph.parameters.symbol("torque_scales", size) * graph.torque
     untared = rigid_body_torque + ca.sum2(coefficients * graph.terms) - measured
 
-    share, remaining = graph.add_taring()
+    share, remaining = graph.add_taring(graph.ready)
 
     def mean(name: str, value: Expr) -> Expr:
         previous = state.symbol(name, size)

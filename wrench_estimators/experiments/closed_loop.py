@@ -53,7 +53,10 @@ class ClosedLoop:
         true_robot: Robot | None = None,
     ) -> None:
         self.robot = robot = robot or settings.load_robot()
-        self.cell = Cell(true_robot or robot, settings.groups.simulator)
+        simulated = settings.groups.simulator
+        if settings.reads_sensor:
+            simulated = simulated.model_copy(update={"wrist_sensor": True})
+        self.cell = Cell(true_robot or robot, simulated)
         self.estimator = settings.make_estimator(robot)
         self.detector = settings.make_detector(robot)
         self.supervisor = Supervisor(settings.make_law(controller, robot))
@@ -121,6 +124,8 @@ class ClosedLoop:
             }
         elif cell.parameters.servo == "pid" and supervisor.law.output != "torque":
             side = dict(zip(("q_ref", "dq_ref"), cell.drive.set_points, strict=True))
+        if cell.sensor:
+            side["sensor_wrench"] = cell.sensor.read()
         self._samples.append(((*sample, cell.arm.wrench_in_tool), side))
         wanted: dict[str, Any] = {
             name: side[name] for name in self.estimator.inputs if name in side

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from wrench_estimators.errors import ParameterError, unknown_name
-from wrench_estimators.experiments import controlled
+from wrench_estimators.experiments import controlled, wrist
 from wrench_estimators.experiments.closed_loop import ClosedLoop
+from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings import Settings
 from wrench_estimators.signals import Progress, Recording, no_progress
@@ -15,6 +17,7 @@ from wrench_estimators.simulation.imperfections import ideal, realistic
 from wrench_estimators.simulation.parameters import SimulatorParameters
 from wrench_estimators.simulation.recording import check_duration, record_scene
 from wrench_estimators.simulation.scenes import SCENES, Push, Scene
+from wrench_estimators.simulation.wrist_sensor import SimulatedSensor
 
 
 class OpenLoop(NamedTuple):
@@ -23,6 +26,8 @@ class OpenLoop(NamedTuple):
     script: Callable[[Robot, SimulatorParameters], Scene]
     robot: str = "panda"
     rate: float = 500.0
+    payload: Payload | None = None
+    """With one, the arm has a wrist sensor, and carries this unless it has its own."""
 
 
 class Controlled(NamedTuple):
@@ -34,6 +39,7 @@ class Controlled(NamedTuple):
     duration: float
     robot: str = "panda"
     rate: float = 1000.0
+    payload: Payload | None = None
 
 
 def _lifting(_: Robot, given: SimulatorParameters) -> Scene:
@@ -45,6 +51,8 @@ def _impedance(play: Callable[[ClosedLoop], None], seconds: float, **values: Any
     return Controlled("impedance", controlled.IMPEDANCE | values, play, seconds)
 
 
+_WRIST = ("lwr4plus", 500.0, wrist.CYLINDER)
+_PAPERS_LOOP = wrist.GUIDING | {"control.use_detector": False}
 EXPERIMENTS: dict[str, OpenLoop | Controlled] = {
     "free": OpenLoop(lambda *_: SCENES["free"]),
     "pushed": OpenLoop(lambda *_: SCENES["pushed"]),
@@ -64,6 +72,9 @@ EXPERIMENTS: dict[str, OpenLoop | Controlled] = {
     "servo_free": OpenLoop(lambda *_: replace(SCENES["free"], servo="pid"), rate=1000),
     "servo_pushed": OpenLoop(lambda *_: replace(SCENES["pushed"], servo="pid"), rate=1000),
     "servo_guiding": Controlled("admittance", controlled.SERVO, controlled.pushes, 10.0),
+    "payload_poses": OpenLoop(lambda *_: Scene(wrist.POSES_S, 0.0, motion=wrist.poses), *_WRIST),
+    "payload_swing": OpenLoop(lambda *_: Scene(8.0, 0.0, motion=wrist.swing), *_WRIST),
+    "payload_guiding": Controlled("admittance", _PAPERS_LOOP, wrist.push_and_blow, 7.0, *_WRIST),
 }
 
 
@@ -85,11 +96,21 @@ def simulate(
     own = {"simulator.rate": scene.rate, **(scene.values if isinstance(scene, Controlled) else {})}
     settings = Settings.check({**own, **values}, "scene")
     given = settings.groups.simulator
+    if scene.payload and not robot.payload.mass:
+        robot = robot.with_payload(scene.payload)
     if isinstance(scene, OpenLoop):
         script = scene.script(robot, given)
         script = script if duration is None else replace(script, duration=duration)
         flaws = ideal(robot) if given.ideal else realistic(robot, given.seed)
-        return record_scene(script, robot, flaws, given.rate, given.seed, progress)
+        sensor = partial(
+            SimulatedSensor,
+            robot=robot,
+            seed=given.seed,
+            ideal=given.ideal,
+            drift=given.sensor_drift,
+        )
+        fitted = sensor if scene.payload or given.wrist_sensor else None
+        return record_scene(script, robot, flaws, given.rate, given.seed, progress, fitted)
     seconds = scene.duration if duration is None else duration
     check_duration(seconds)
     loop = ClosedLoop(settings, scene.controller, robot).start()

@@ -36,7 +36,8 @@ class ClockedGraph(StepGraph):
         self.time = self.sample.symbol("time")
         self._started = self.state.symbol("started")
         elapsed = self.time - self.state.symbol("time")
-        in_step = ca.logic_and(elapsed >= 0, elapsed <= self.parameters.symbol("max_gap"))
+        self.max_gap = self.parameters.symbol("max_gap")
+        in_step = ca.logic_and(elapsed >= 0, elapsed <= self.max_gap)
         self._repeated = ca.logic_and(self._started, elapsed == 0)
         self.restart = ca.logic_not(ca.logic_and(self._started, in_step))
         self.dt = ca.if_else(self.restart, 0, elapsed)
@@ -46,6 +47,19 @@ class ClockedGraph(StepGraph):
     def memory(self, name: str, rows: int = 1, columns: int = 1) -> Expr:
         """A piece of the state that goes back to zero on a restart."""
         return ca.if_else(self.restart, 0, self.state.symbol(name, rows, columns))
+
+    def optional_input(self, name: str, rows: int) -> tuple[Expr, Expr]:
+        """Add an input to the sample. Returns it, and whether it was given."""
+        both = self.sample.symbol(name, rows + 1)
+        return both[:rows], both[rows]
+
+    def add_taring(self, ready: Expr) -> tuple[Expr, Expr]:
+        """This sample's share in the running mean over a tare's window, and the time left."""
+        remaining = self.state.symbol("tare_remaining")
+        taring = ca.logic_and(ready, remaining > 0)
+        elapsed = self.state.symbol("tare_elapsed") + taring * self.dt
+        self.next_state.update(tare_remaining=remaining - taring * self.dt, tare_elapsed=elapsed)
+        return ca.if_else(taring, self.dt / elapsed, 0), remaining
 
     def require(self, condition: Expr) -> None:
         """Reject any sample for which ``condition`` does not hold."""

@@ -58,3 +58,10 @@ def pose_offset(start: Expr, goal: Expr) -> Expr:
 def moved_pose(pose: Expr, offset: Expr) -> Expr:
     """The inverse of `pose_offset`."""
     return ca.vertcat(pose[:3] + offset[:3], turned(pose[3:], offset[3:]))
+
+
+def composed(pose: Expr, inner: Expr) -> Expr:
+    """The pose of a frame that lies at ``inner`` in the frame at ``pose``."""
+    quaternion = product(pose[3:], inner[3:])
+    position = pose[:3] + rotation_of(pose[3:]) @ inner[:3]
+    return ca.vertcat(position, quaternion / length(quaternion))

@@ -4,18 +4,25 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import yaml
 from pydantic import Field, model_validator
 
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.files import PathLike, atomic_output
+from wrench_estimators.files import PathLike
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.friction import JointTerms
 from wrench_estimators.model.noise import DetectionNoise, JointNoise
 from wrench_estimators.model.profile import GENERIC
 from wrench_estimators.model.servo import JointServo, Servo
 from wrench_estimators.model.sweeps import Smoothing, Sweeps
-from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, Vector6, read_stored
+from wrench_estimators.parameters import (
+    Number,
+    Numbers,
+    Schema,
+    Vector3,
+    Vector6,
+    read_stored,
+    write_stored,
+)
 from wrench_estimators.signals import Array, EffortKind
 
 FORMAT_VERSION = 1
@@ -108,10 +115,7 @@ class Calibration(Schema):
 
     def save(self, path: PathLike) -> None:
         """Write a calibration file, whole or not at all."""
-        content = {"format_version": FORMAT_VERSION, **self.model_dump()}
-        text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, width=100)
-        with atomic_output(Path(path)) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+        write_stored(Path(path), self.model_dump(), FORMAT_VERSION)
 
     def check_belongs_to(self, chain: Chain, profile_name: str, source: str) -> None:
         """Refuse to serve another make of arm, or a URDF with other joint frames."""

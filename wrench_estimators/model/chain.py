@@ -106,6 +106,20 @@ class Chain:
         return q if self._model.nq == self.size else pin.integrate(self._model, self._neutral, q)
 
 
+class NoChain(Chain):
+    """Stands in where there is only a wrist sensor with its pose: a flange, and no joints."""
+
+    def __init__(self, root: str = "root", flange: str = "sensor") -> None:
+        self.root, self.flange, self.xml, self.size = root, flange, "", 0
+        self.joint_names = self.link_names = ()
+
+    def has_link(self, link: str) -> bool:
+        return link == self.flange
+
+    def locate(self, link: str) -> tuple[int, Array]:
+        return -1, np.eye(4)
+
+
 def _check_numbers(robot: ET.Element, source: str) -> None:
     """The URDF parser skips an <inertial> that it cannot read, which would lose that mass."""
     for owner in robot:

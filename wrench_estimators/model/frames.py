@@ -45,13 +45,15 @@ class Frames:
         return self.measured(wrench, frame)
 
     def pose(self, pose: Array, frame: str) -> Array:
-        """A position and quaternion, in the root frame."""
+        """A position and quaternion, in the root frame. Without an arm, ``frame`` is that."""
         _check(pose, "the pose")
         if abs(np.linalg.norm(pose[3:]) - 1) > 0.01:
             raise DataError(f"the orientation {pose[3:].tolist()} is no unit quaternion")
+        if not self._robot.chain.size:
+            return pose
         joint, placement = self._locate(frame, "the root")
         if joint >= 0:
-            raise DataError(f"a target pose in '{frame}' would move along with the arm")
+            raise DataError(f"a pose in '{frame}' would move along with the arm")
         given = pin.XYZQUATToSE3(np.r_[pose[:3], pose[3:] / np.linalg.norm(pose[3:])])
         return np.array(pin.SE3ToXYZQUAT(pin.SE3(placement) * given))
 

@@ -37,6 +37,11 @@ def moved(body: Array, pose_in_parent: Array) -> Array:
     return from_pseudo_inertia(pose_in_parent @ pseudo_inertia(body) @ pose_in_parent.T)
 
 
+def moving_matrix(pose_in_parent: Array) -> Array:
+    """`moved` as a 10 x 10 matrix."""
+    return np.column_stack([moved(unit, pose_in_parent) for unit in np.eye(10)])
+
+
 def from_centroidal(mass: float, center: Sequence[float], inertia: Sequence[float]) -> Array:
     """Ten parameters from mass, centre of mass and ``ixx ixy ixz iyy iyz izz`` about it."""
     body, pose = np.zeros(10), np.eye(4)

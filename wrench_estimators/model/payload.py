@@ -3,39 +3,35 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.files import PathLike
 from wrench_estimators.model.inertia import from_centroidal, pseudo_inertia
+from wrench_estimators.model.sensor import WristSensor
 from wrench_estimators.parameters import (
+    NotNegative,
+    NotNegative6,
     Number,
     Schema,
     Vector3,
     Vector6,
+    check_tool_offset,
     parameter,
     read_stored,
     validate,
+    write_stored,
 )
 from wrench_estimators.signals import Array
 
 FORMAT_VERSION = 1
-MAX_TOOL_LENGTH_M = 3.0
 
 
-def check_tool_offset(offset: list[float]) -> list[float]:
-    """Refuse an offset that is likelier millimetres, or gravity typed in the wrong place."""
-    if np.linalg.norm(offset) > MAX_TOOL_LENGTH_M:
-        raise ValueError(
-            f"{offset} is over {MAX_TOOL_LENGTH_M:g} m from the flange; give a position in metres"
-        )
-    return offset
-
-
-class Payload(Schema):
-    """A rigid tool, in flange axes. Its load is not reported as contact."""
+class RigidTool(Schema):
+    """In flange axes."""
 
     mass: Number = parameter(0.0, "kg", "Mass of a known tool.", ge=0)
     center_of_mass: Vector3 = parameter(
@@ -48,7 +44,7 @@ class Payload(Schema):
     _near_the_flange = field_validator("center_of_mass")(check_tool_offset)
 
     @model_validator(mode="after")
-    def _physical(self) -> "Payload":
+    def _physical(self) -> "RigidTool":
         moment = pseudo_inertia(from_centroidal(1.0, [0, 0, 0], self.inertia))
         if np.linalg.eigvalsh(moment)[0] < -1e-6:
             raise ValueError(f"no body has the inertia {self.inertia} (ixx ixy ixz iyy iyz izz)")
@@ -58,6 +54,31 @@ class Payload(Schema):
         """The ten inertial parameters in the flange frame; all zero without a mass."""
         body = from_centroidal(self.mass, self.center_of_mass, self.inertia)
         return body if self.mass else np.zeros(10)
+
+
+class PayloadSigma(Schema):
+    """One standard deviation of each value. ``inertia`` is None if the motion did not show it."""
+
+    mass: Number = Field(ge=0)
+    center_of_mass: Annotated[NotNegative, Field(min_length=3, max_length=3)]
+    inertia: NotNegative6 | None = None
+    bias: NotNegative6 | None = None
+
+
+class Payload(RigidTool):
+    """A rigid tool, in flange axes. Its load is not reported as contact.
+
+    Attributes:
+        sigma: Where it was identified.
+        sensor: The wrist sensor that it was identified with.
+    """
+
+    sigma: PayloadSigma | None = None
+    sensor: WristSensor | None = None
+
+    def save(self, path: PathLike) -> None:
+        """Write a payload file, whole or not at all."""
+        write_stored(Path(path), self.model_dump(exclude_none=True), FORMAT_VERSION)
 
 
 PayloadLike = Payload | PathLike | float | Sequence[float] | None

@@ -14,6 +14,7 @@ from wrench_estimators.model.inertia import from_centroidal, moved
 from wrench_estimators.model.noise import NOISE_TERMS
 from wrench_estimators.model.payload import Payload, PayloadLike, as_payload
 from wrench_estimators.model.profile import ArmProfile
+from wrench_estimators.model.sensor import SensorSettings, link_in_flange
 from wrench_estimators.signals import Array, Axes, Recording
 
 
@@ -25,6 +26,7 @@ class Robot:
         tool_frame: The link whose axes are the tool axes.
         tcp: The tool point's offset from that link's origin, in flange axes, in m.
         gravity: In the root frame, in m/s².
+        sensor: A wrist sensor, if one is used. Another payload does not change it.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Robot:
     tcp: Array
     payload: Payload
     gravity: Array
+    sensor: SensorSettings
 
     def __repr__(self) -> str:
         state = "calibrated" if self.calibration else "uncalibrated"
@@ -65,6 +68,20 @@ class Robot:
             pose[:3, :3].T @ flange_pose[:3, :3] @ self.tcp if joint == flange_joint else self.tcp
         )
 
+    @cached_property
+    def tool_in_flange(self) -> Array:
+        """The tool point's pose in the flange frame, where the two are fixed to each other."""
+        pose = link_in_flange(self.chain, self.tool_frame, "tool_frame")
+        pose[:3, 3] += self.tcp
+        return pose
+
+    @cached_property
+    def sensor_in_given_pose(self) -> Array:
+        """Where the sensor's readings are, from the frame whose pose comes with them."""
+        sensor, chain = self.sensor, self.chain
+        given = self.tool_in_flange if sensor.pose_of == "tool" else sensor.placement(chain)
+        return np.linalg.inv(given) @ sensor.reading_frame(chain)
+
     def wrench_frame(self, axes: Axes) -> str:
         """The name of the frame at the tool point that has these axes."""
         point = f"{self.tool_frame}_wrench_tcp" if self.tcp.any() else self.tool_frame
@@ -73,6 +90,8 @@ class Robot:
     def tool_pose(self, q: ArrayLike) -> Array:
         """The tool point's 4 x 4 pose in the root frame; one for each row if ``q`` has rows."""
         positions = self._joint_values("q", q)
+        if not self.chain.size:
+            raise DataError("without an arm there are no kinematics")
         joint, pose = self.tool_in_joint
         poses = self.chain.joint_poses(joint, np.atleast_2d(positions)) @ pose
         return poses.reshape(*positions.shape[:-1], 4, 4)

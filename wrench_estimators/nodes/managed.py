@@ -17,12 +17,18 @@ from std_msgs.msg import String
 
 from wrench_estimators.errors import ParameterError, WrenchError, unknown_name
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.settings import Settings, all_parameters, is_ros_parameter, node_parameters
+from wrench_estimators.settings import (
+    Settings,
+    all_parameters,
+    does_without_arm,
+    is_ros_parameter,
+    node_parameters,
+)
 
 # Best effort matches every driver; reliable matches every consumer.
 INPUT_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT_QOS = QoSProfile(depth=20, reliability=ReliabilityPolicy.RELIABLE)
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _WATCHDOG_S = 0.05
 _DIAGNOSTICS_S = 0.5
@@ -66,7 +72,7 @@ class ManagedNode(LifecycleNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT_QOS)
         self._wants_to_start = self.get_parameter("autostart").value is True
         self._description = ""
-        self.create_subscription(String, "robot_description", self._on_description, _LATCHED)
+        self.create_subscription(String, "robot_description", self._on_description, LATCHED)
         self.every(_WATCHDOG_S, self._watch)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
@@ -75,7 +81,8 @@ class ManagedNode(LifecycleNode):
 
     def waiting_for(self) -> str:
         """What must arrive before the node can configure itself; empty if nothing."""
-        if self.parameter_values().get("robot") or self._description:
+        values = self.parameter_values()
+        if values.get("robot") or self._description or does_without_arm(values):
             return ""
         return f"{self.resolve_topic_name('robot_description')}, since no robot is named"
 
@@ -85,7 +92,7 @@ class ManagedNode(LifecycleNode):
             raise ParameterError(f"nothing has come on {missing}")
         settings = self.settings_with({})
         self.input_timeout = settings.general.input_timeout
-        return settings, settings.load_robot(self._description)
+        return settings, settings.load_robot("" if settings.does_without_arm else self._description)
 
     def settings_with(self, changes: dict[str, Any]) -> Settings:
         """The checked parameters, as they would be after ``changes``."""

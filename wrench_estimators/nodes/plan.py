@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from wrench_estimators.control.parameters import COMMAND_TOPICS
-from wrench_estimators.detection.detector import NEEDS_UNCERTAINTY
+from wrench_estimators.detection.detector import DETECTING_METHODS, NEEDS_UNCERTAINTY
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings import (
@@ -55,6 +55,8 @@ def make_plan(
         raise ParameterError(unknown_name("controller", control, CONTROLLER_NAMES))
     if activate and not control:
         raise ParameterError("there is no controller to activate; name one")
+    if settings.does_without_arm and simulate:
+        raise ParameterError("the simulator needs an arm; name a robot")
     namespace = "/" + check_ros_name("namespace", namespace.strip("/"))
     # ROS has no null, and cannot tell the type of an empty list.
     given = {name: v for name, v in settings.values.items() if v is not None and v != []}
@@ -69,6 +71,8 @@ def make_plan(
         # Off the usual topics, so that a controller which starts by itself reaches no real arm.
         output = "torque" if control == "impedance" else settings.groups.admittance.output
         private = {COMMAND_TOPICS[output]: _SIMULATED_COMMANDS} if control else {}
+        if settings.reads_sensor:
+            given["simulator.wrist_sensor"] = True
         plan.append(node(SIMULATOR_NAME, "simulator", states | private))
         given["control.command_topic"] = _SIMULATED_COMMANDS
         given["control.allow_persistent_output"] = True
@@ -78,7 +82,7 @@ def make_plan(
         given["set_point_topic"] = f"{SIMULATOR_NAME}/set_points"
     plan.append(node(NODE_NAME, "estimator", states))
     if detect or (control and settings.groups.control.use_detector):
-        if settings.general.method != "bayesian":
+        if settings.general.method not in DETECTING_METHODS:
             raise ParameterError(
                 NEEDS_UNCERTAINTY + ("" if detect else ", or control.use_detector: false")
             )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -12,10 +13,16 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from wrench_estimators.drivers.effort import as_published
-from wrench_estimators.drivers.joint_state import split_seconds
-from wrench_estimators.drivers.side_inputs import IMPEDANCE_TOPIC, SET_POINT_TOPIC
+from wrench_estimators.drivers.joint_state import split_seconds, stamp_seconds
+from wrench_estimators.drivers.side_inputs import (
+    IMPEDANCE_TOPIC,
+    POSE_TOPIC,
+    SENSOR_TOPIC,
+    SET_POINT_TOPIC,
+)
 from wrench_estimators.errors import WrenchError
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.nodes.geometry_messages import pose_message, wrench_message
 from wrench_estimators.signals import Recording
 
 DISCOVERY_S = 1.5
@@ -25,6 +32,7 @@ _LONGEST_PAUSE_S = 2.0
 # After a stall, catching up in one burst would overflow the subscribers' queues.
 _MOST_CATCH_UP = 5
 _CHECK_EVERY_S = 0.25
+_LONGEST_HOLD_S = 0.04
 
 
 class Replay:
@@ -33,7 +41,7 @@ class Replay:
     def __init__(self, node: Node, executor: Executor, robot: Robot, topic: str) -> None:
         self._node, self._executor, self._robot = node, executor, robot
         self._topic = topic
-        self._checked = 0.0
+        self._checked = self._pose_time = 0.0
         self._sides: dict[str, Any] = {}
         self.published = 0
         self.wait(DISCOVERY_S)
@@ -49,7 +57,8 @@ class Replay:
 
     def wait_for_subscriber(self, seconds: float) -> bool:
         """Hold back, so that the first samples are not lost."""
-        found = self.wait(seconds, lambda: self._publisher.get_subscription_count() > 0)
+        paced = self._publisher, self._sides.get("sensor_wrench", self._publisher)
+        found = self.wait(seconds, lambda: any(p.get_subscription_count() for p in paced))
         self.wait(_MATCHING_S if found else 0.0)
         return found
 
@@ -72,14 +81,21 @@ class Replay:
                 if time.monotonic() - self._checked > _CHECK_EVERY_S:
                     self._refuse_company(own=1)
                 self._publish_sides(chunk, row, message.header)
-                self._publisher.publish(message)
+                if len(message.position):
+                    self._publisher.publish(message)
+                if chunk.sensor_wrench is not None:
+                    frame = self._robot.sensor.frame or self._robot.chain.flange
+                    reading = wrench_message(chunk.sensor_wrench[row], message.header.stamp, frame)
+                    self._sides["sensor_wrench"].publish(reading)
                 self.published += 1
 
     def prepare(self, first: Recording) -> None:
-        """Offer the topics for the set points or gains, if the recording has those."""
+        """Offer the topics for whatever the recording has besides the joints."""
         for field, kind, topic in (
             ("q_ref", JointState, SET_POINT_TOPIC),
             ("impedance", Float64MultiArray, IMPEDANCE_TOPIC),
+            ("sensor_wrench", WrenchStamped, SENSOR_TOPIC),
+            ("pose", PoseStamped, POSE_TOPIC),
         ):
             if field in first.present:
                 refuse_company(self._node, topic, own=0)
@@ -94,6 +110,19 @@ class Replay:
         if "impedance" in self._sides and chunk.target_pose is not None:
             data = np.r_[chunk.time[row], chunk.target_pose[row], np.asarray(chunk.impedance)[row]]
             self._sides["impedance"].publish(Float64MultiArray(data=data.tolist()))
+        if "pose" in self._sides and chunk.pose is not None:
+            root = self._robot.chain.root
+            # A pose that the recording merely repeats would be taken for a new one.
+            if (
+                row == 0
+                or (chunk.pose[row] != chunk.pose[row - 1]).any()
+                or self._pose_is_old(header)
+            ):
+                self._pose_time = stamp_seconds(header.stamp)
+                self._sides["pose"].publish(pose_message(chunk.pose[row], header.stamp, root))
+
+    def _pose_is_old(self, header: Any) -> bool:
+        return abs(stamp_seconds(header.stamp) - self._pose_time) > _LONGEST_HOLD_S
 
     def _refuse_company(self, own: int) -> None:
         self._checked = time.monotonic()

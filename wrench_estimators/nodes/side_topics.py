@@ -1,4 +1,4 @@
-"""The estimator node's subscriptions besides the joint states."""
+"""The estimator node's subscriptions besides the one that sets its pace."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +9,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from wrench_estimators.drivers.side_inputs import SideInput, wanted_topics
+from wrench_estimators.drivers.side_inputs import SideInput
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.needs import shortfall
@@ -27,15 +27,14 @@ class SideSubscriptions:
         node: Node,
         estimator: Estimator,
         general: GeneralSettings,
+        wanted: dict[str, str],
         on_message: Callable[[], None],
     ) -> None:
         self._node, self._method, self._on_message = node, estimator.name, on_message
         self.sources: list[SideInput] = []
         self._subscriptions: list[Any] = []
         self._problems: dict[str, str] = {}
-        wanted = wanted_topics(general, estimator.inputs)
-        if "target_pose" in wanted:
-            estimator.check_inputs({"target_pose"}, wanted["target_pose"])
+        self._also = {"sensor_wrench"} & set(estimator.needs)
         types = {kind: _message_type(kind, check_ros_name(kind, wanted[kind])) for kind in wanted}
         for kind, topic in wanted.items():
             topic, max_age = node.resolve_topic_name(topic), estimator.parameters.max_gap
@@ -57,7 +56,7 @@ class SideSubscriptions:
         inputs: dict[str, Array] = {}
         for source in self.sources:
             if (values := source.at(time)) is None:
-                advice = shortfall(self._method, {*inputs, "effort" if has_effort else ""})
+                advice = shortfall(self._method, {*inputs, *self._also, "effort" * has_effort})
                 why = self._problems.get(source.kind) or advice
                 raise DataError(f"nothing recent on {source.topic}{why and ': '}{why}")
             inputs |= values
@@ -76,6 +75,8 @@ class SideSubscriptions:
 
 
 def _message_type(kind: str, topic: str) -> Any:
+    if kind == "sensor_joints":
+        return JointState
     if kind != "set_points":
         return Float64MultiArray if kind == "impedance" else PoseStamped
     if not topic.endswith("controller_state"):

@@ -11,6 +11,7 @@ from sensor_msgs.msg import JointState
 from wrench_estimators.control.parameters import COMMAND_TOPICS
 from wrench_estimators.drivers.effort import usual_effort_factors
 from wrench_estimators.drivers.joint_state import split_seconds
+from wrench_estimators.drivers.side_inputs import SENSOR_TOPIC
 from wrench_estimators.errors import DataError, WrenchError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, read_command
@@ -54,6 +55,8 @@ class SimulatorNode(ManagedNode):
             self.fatal = str(error)
             raise
         self._states = self.create_publisher(JointState, "joint_states", OUTPUT_QOS)
+        if self._cell.sensor:
+            self._readings = self.create_publisher(WrenchStamped, SENSOR_TOPIC, OUTPUT_QOS)
         self._inputs = [
             self.create_subscription(
                 MESSAGE_TYPES[kind], topic, partial(self._on_command, kind), INPUT_QOS
@@ -73,6 +76,8 @@ class SimulatorNode(ManagedNode):
             self.destroy_timer(self._timer)
             self.destroy_publisher(self._states)
             self._states = None
+            if self._cell.sensor:
+                self.destroy_publisher(self._readings)
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         figures = {
@@ -98,6 +103,9 @@ class SimulatorNode(ManagedNode):
         stamp = message.header.stamp
         stamp.sec, stamp.nanosec = split_seconds(self._epoch + sample.time)
         self._states.publish(message)
+        if sensor := self._cell.sensor:
+            frame = self._robot.sensor.frame or self._robot.chain.flange
+            self._readings.publish(wrench_message(sensor.read(), stamp, frame))
         self._last_step = time.monotonic()
         if self._set_points.get_subscription_count():
             q, dq = self._cell.drive.set_points

@@ -13,7 +13,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
-from wrench_estimators.drivers.side_inputs import SideTopics
+from wrench_estimators.drivers.side_inputs import SideTopics, wrench_values
 from wrench_estimators.errors import DataError, WrenchError, unknown_name
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.side_topics import side_readers
@@ -23,7 +23,7 @@ from wrench_estimators.signals import Array, Progress
 JOINT_STATE = "sensor_msgs/msg/JointState"
 WRENCH_STAMPED = "geometry_msgs/msg/WrenchStamped"
 TRUE_WRENCH_TOPIC = "/true_wrench"
-_CHUNK_ROWS = 10_000
+CHUNK_ROWS = 10_000
 _PROBED_MESSAGES = 200
 
 logger = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def read_bag(
     progress: Progress,
 ) -> Iterator[Columns]:
     """Chunks of ``time``, ``q``, ``dq``, the raw ``effort``, and whatever else the bag has."""
-    with _open(path) as reader:
+    with open_bag(path) as reader:
         try:
             sides = side_readers(reader, side_topics, robot, joint_names)
         except DataError as error:
@@ -48,25 +48,21 @@ def read_bag(
         new_picker = partial(JointPicker, robot, joint_names, needs_effort=not sides)
         topic = _choose_topic(reader, topic, {side.topic for side in sides}, new_picker, path)
         picker = new_picker()
-        reference = _read_reference(reader, reference_topic, path)
+        reference = read_reference(reader, reference_topic, path)
         rows = _arm_rows(reader, topic, picker, f"{path}, topic {topic}", progress)
-        while chunk := list(islice(rows, _CHUNK_ROWS)):
+        while chunk := list(islice(rows, CHUNK_ROWS)):
             parts = zip(("time", "q", "dq", "effort"), zip(*chunk, strict=True), strict=True)
             columns = {name: np.array(values) for name, values in parts if values[0] is not None}
             if not columns["effort"].size:
                 del columns["effort"]
             for side in sides:
                 columns |= side.columns(columns["time"])
-            if reference is not None:
-                at = columns["time"]
-                columns["reference"] = np.column_stack(
-                    [np.interp(at, reference[0], axis, np.nan, np.nan) for axis in reference[1:]]
-                )
-            yield columns
+            yield columns | reference(columns["time"])
 
 
 @contextmanager
-def _open(path: Path) -> Iterator[AnyReader]:
+def open_bag(path: Path) -> Iterator[AnyReader]:
+    """Any failure to read it becomes a `DataError`."""
     try:
         with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
             yield reader
@@ -80,18 +76,20 @@ def _open(path: Path) -> Iterator[AnyReader]:
         ) from error
 
 
-def _topics(reader: AnyReader, kind: str) -> list[str]:
+def topics_of(reader: AnyReader, kind: str) -> list[str]:
+    """The bag's topics of one type."""
     return sorted({link.topic for link in reader.connections if link.msgtype == kind})
 
 
-def _messages(reader: AnyReader, topic: str, kind: str) -> Iterator[Any]:
+def messages_on(reader: AnyReader, topic: str, kind: str) -> Iterator[Any]:
+    """In the order recorded."""
     links = [link for link in reader.connections if (link.topic, link.msgtype) == (topic, kind)]
     for _, _, raw in reader.messages(links):
         yield reader.deserialize(raw, kind)
 
 
 def _named_topic(reader: AnyReader, topic: str, kind: str, path: Path) -> str:
-    topics = _topics(reader, kind)
+    topics = topics_of(reader, kind)
     for spelling in (topic, f"/{topic}"):
         if spelling in topics:
             return spelling
@@ -105,7 +103,7 @@ def _choose_topic(
     new_picker: Callable[[], JointPicker],
     path: Path,
 ) -> str:
-    topics = [name for name in _topics(reader, JOINT_STATE) if name not in taken]
+    topics = [name for name in topics_of(reader, JOINT_STATE) if name not in taken]
     if not topics:
         raise DataError(f"{path}: has no {JOINT_STATE} topic; record the driver's joint_states")
     if topic:
@@ -114,7 +112,7 @@ def _choose_topic(
     def holds_the_arm(candidate: str) -> bool:
         picker = new_picker()
         try:
-            probed = islice(_messages(reader, candidate, JOINT_STATE), _PROBED_MESSAGES)
+            probed = islice(messages_on(reader, candidate, JOINT_STATE), _PROBED_MESSAGES)
             return any(picker.pick(message) for message in probed)
         except DataError:
             return False
@@ -134,7 +132,7 @@ def _arm_rows(
     total = max(reader.topics[topic].msgcount, 1)
     good = bad = 0
     problem, others = "", []
-    for count, message in enumerate(_messages(reader, topic, JOINT_STATE)):
+    for count, message in enumerate(messages_on(reader, topic, JOINT_STATE)):
         if count % 1000 == 0:
             progress(min(1.0, count / total))
         try:
@@ -155,15 +153,16 @@ def _arm_rows(
         logger.warning("%s: left out %d messages, the first because %s", source, bad, problem)
 
 
-def _read_reference(reader: AnyReader, topic: str | None, path: Path) -> Array | None:
-    """Time and the six wrench components, as rows."""
-    if not topic and TRUE_WRENCH_TOPIC not in _topics(reader, WRENCH_STAMPED):
-        return None
+def read_reference(reader: AnyReader, topic: str | None, path: Path) -> Callable[[Array], Columns]:
+    """A function from times to the column ``reference``, or to nothing if the bag has none."""
+    if not topic and TRUE_WRENCH_TOPIC not in topics_of(reader, WRENCH_STAMPED):
+        return lambda _: {}
     topic = _named_topic(reader, topic or TRUE_WRENCH_TOPIC, WRENCH_STAMPED, path)
-    rows = []
-    for message in _messages(reader, topic, WRENCH_STAMPED):
-        f, m = message.wrench.force, message.wrench.torque
-        rows.append((stamp_seconds(message.header.stamp), f.x, f.y, f.z, m.x, m.y, m.z))
+    messages = messages_on(reader, topic, WRENCH_STAMPED)
+    rows = sorted((stamp_seconds(m.header.stamp), *wrench_values(m).tolist()) for m in messages)
     if not rows:
         raise DataError(f"{path}: the topic {topic} has no messages")
-    return np.array(sorted(rows)).T
+    stamps, *axes = np.array(rows).T
+    return lambda time: {
+        "reference": np.column_stack([np.interp(time, stamps, a, np.nan, np.nan) for a in axes])
+    }

@@ -24,6 +24,8 @@ def side_columns(size: int) -> dict[str, list[str]]:
         "pose": list(_POSE),
         "target_pose": [f"target_{name}" for name in _POSE],
         "impedance": [f"impedance_{name}" for name in gains],
+        "sensor_wrench": [f"sensor_{axis}" for axis in WRENCH_AXES],
+        "pose_age": ["pose_age"],
     }
 
 
@@ -38,9 +40,16 @@ def find_columns(header: Sequence[str], size: int, source: str) -> dict[str, lis
     # A position without an orientation is some other program's column, not half a pose.
     if "qw" not in names:
         del groups["pose"]
+    if "sensor_fx" in names and "pose" in groups and (not size or "q1" not in names):
+        groups = {group: wanted for group, wanted in groups.items() if group not in _FOR_EACH_JOINT}
+    elif not size:
+        raise DataError(
+            f"{source}: without a robot, a table needs the columns {' '.join(_POSE)} and "
+            "sensor_fx..sensor_tz"
+        )
     for name in names:
         match = re.fullmatch(rf"({'|'.join(_FOR_EACH_JOINT)})(\d+)", name)
-        if match and not 1 <= int(match[2]) <= size:
+        if match and size and not 1 <= int(match[2]) <= size:
             raise DataError(
                 f"{source}: has a column '{name}', but this arm's joints count from 1 to {size}; "
                 "check --robot and the header"

@@ -10,7 +10,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from wrench_estimators.drivers.joint_state import split_seconds
-from wrench_estimators.drivers.side_inputs import IMPEDANCE_TOPIC, SET_POINT_TOPIC
+from wrench_estimators.drivers.side_inputs import IMPEDANCE_TOPIC, SENSOR_TOPIC, SET_POINT_TOPIC
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags import JOINT_STATE, TRUE_WRENCH_TOPIC, WRENCH_STAMPED
 from wrench_estimators.signals import Array, Axes, Estimates, Recording
@@ -41,12 +41,12 @@ class BagWriter:
                 if values is not None:
                     self._wrench(f"{_NODE}/{name}", time, frame, values[row])
             for name, values in torques.items():
-                if values is not None:
+                if values is not None and values.size:
                     columns = (_NOTHING, _NOTHING, values[row])
                     self._joint_state(f"{_NODE}/{name}", time, robot.joint_names, *columns)
 
     def write_recording(self, recording: Recording, effort: Array, robot: Robot) -> None:
-        """Write ``/joint_states``, and beside it the reference wrench, set points and gains."""
+        """Write ``/joint_states``, and beside it whatever else the recording has."""
         for row, time in enumerate(recording.time):
             dq = _NOTHING if recording.dq is None else recording.dq[row]
             columns = (recording.q[row], dq, effort[row])
@@ -58,6 +58,9 @@ class BagWriter:
                 data = np.r_[time, recording.target_pose[row], recording.impedance[row]]
                 layout = self._new("std_msgs/msg/MultiArrayLayout", [], 0)
                 self._append(f"/{IMPEDANCE_TOPIC}", time, self._new(_ARRAY, layout, data))
+            if recording.sensor_wrench is not None:
+                frame = robot.sensor.frame or robot.chain.flange
+                self._wrench(f"/{SENSOR_TOPIC}", time, frame, recording.sensor_wrench[row])
             if recording.reference is not None:
                 frame = robot.wrench_frame("tool")
                 self._wrench(TRUE_WRENCH_TOPIC, time, frame, recording.reference[row])

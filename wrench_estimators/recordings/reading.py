@@ -53,6 +53,7 @@ def read_chunks(
         reference_topic: A ``WrenchStamped`` topic with the true wrench in tool axes.
         progress: Called with the fraction that has been read.
         side_topics: ``set_point_topic`` and the other parameters that name a bag's topics.
+            With ``sensor_topic``, or with no arm, a bag's rows are the sensor's readings.
     """
     path = Path(path)
     values = {"effort": effort, "effort_sign": effort_sign, "joint_names": joint_names}
@@ -60,11 +61,15 @@ def read_chunks(
     sides = validate(SideTopics, side_topics, str(path))
     if not path.exists():
         raise DataError(f"{path}: no such file or folder")
-    if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
+    if is_bag(path):
         # Imported here because it takes longer than reading a short table.
         from wrench_estimators.recordings.bags import read_bag
+        from wrench_estimators.recordings.sensor_bags import read_sensor_bag
 
-        chunks = read_bag(path, robot, joint_names, topic, reference_topic, sides, progress)
+        of_sensor = "sensor_topic" in side_topics or not robot.chain.size
+        chunks = (read_sensor_bag if of_sensor else read_bag)(
+            path, robot, joint_names, topic, reference_topic, sides, progress
+        )
     else:
         if declared != DriverParameters():
             logger.warning(
@@ -79,19 +84,28 @@ def read_chunks(
     progress(1.0)
 
 
+def is_bag(path: Path) -> bool:
+    """Rather than a table."""
+    return path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES
+
+
 def _convert(
     chunks: Iterator[tables.Columns], robot: Robot, declared: DriverParameters, source: str
 ) -> Iterator[Recording]:
     reader, effortless = None, False
     for columns in chunks:
         name = next((name for name in ("effort", "tau", "current") if name in columns), "")
-        time, q = columns["time"].ravel(), columns["q"]
-        _check_radians(q, robot, source)
+        time = columns["time"].ravel()
+        q = columns.get("q", np.empty((len(time), 0)))
+        if q.size:
+            _check_radians(q, robot, source)
         extras: dict[str, Any] = {
             field: columns.get(field) for field in ("reference", *side_columns(robot.chain.size))
         }
         if reader is None and not effortless:
-            _warn_if_slow(time, source)
+            # A sensor's rows may each be a still pose.
+            if "sensor_wrench" not in columns:
+                _warn_if_slow(time, source)
             effortless = _does_without_effort(columns, name, robot, source)
         if effortless:
             yield Recording(time, q, columns.get("dq"), source=source, **extras)
@@ -120,7 +134,7 @@ def _does_without_effort(columns: tables.Columns, name: str, robot: Robot, sourc
     """Whether the first chunk has no efforts, but what another method needs."""
     if name and np.nan_to_num(columns[name]).any():
         return False
-    if columns.keys() & {"q_ref", "target_pose"}:
+    if columns.keys() & {"q_ref", "target_pose", "sensor_wrench"}:
         return True
     if not name:
         size = robot.chain.size

@@ -18,6 +18,8 @@ _TYPES = {
     "impedance": ("Float64MultiArray",),
     "target_pose": ("PoseStamped",),
     "pose": ("PoseStamped",),
+    "sensor_pose": ("PoseStamped",),
+    "sensor_joints": ("JointState",),
 }
 
 logger = logging.getLogger(__name__)
@@ -64,18 +66,36 @@ def side_readers(
     reader: AnyReader, topics: SideTopics, robot: Robot, joint_names: Sequence[str] | None
 ) -> list[SideReader]:
     """One for each topic that the bag has. A topic that the user has named must be there."""
-    readers, defaults = [], SideTopics().model_dump().values()
-    for kind, topic in wanted_topics(topics, ("q_ref", "target_pose", "pose")).items():
-        links = [link for link in reader.connections if link.msgtype.endswith(_TYPES[kind])]
-        names = sorted({link.topic for link in links})
-        matches = [name for name in names if name == topic or name.endswith(f"/{topic}")]
-        if len(matches) == 1:
-            chosen = [link for link in links if link.topic == matches[0]]
-            messages = (
-                reader.deserialize(raw, link.msgtype) for link, _, raw in reader.messages(chosen)
-            )
-            source = SideInput(kind, matches[0], robot, joint_names, DEFAULT_MAX_GAP_S)
-            readers.append(SideReader(source, messages))
-        elif topic not in defaults:
-            raise DataError(unknown_name(f"{_TYPES[kind][0]} topic", topic, matches or names))
-    return readers
+    defaults = SideTopics().model_dump().values()
+    return [
+        side_reader(reader, kind, topic, robot, joint_names)
+        for kind, topic in wanted_topics(topics, ("q_ref", "target_pose", "pose")).items()
+        if topic not in defaults or len(matching(_names(reader, kind), topic)) == 1
+    ]
+
+
+def side_reader(
+    reader: AnyReader, kind: str, topic: str, robot: Robot, joint_names: Sequence[str] | None
+) -> SideReader:
+    """For one kind of `SideInput`."""
+    names = _names(reader, kind)
+    matches = matching(names, topic)
+    if len(matches) != 1:
+        raise DataError(unknown_name(f"{_TYPES[kind][0]} topic", topic, matches or names))
+    links = [link for link in _links(reader, kind) if link.topic == matches[0]]
+    messages = (reader.deserialize(raw, link.msgtype) for link, _, raw in reader.messages(links))
+    return SideReader(SideInput(kind, matches[0], robot, joint_names, DEFAULT_MAX_GAP_S), messages)
+
+
+def matching(names: list[str], topic: str) -> list[str]:
+    """A relative name matches at the top, or failing that under any namespace."""
+    exact = [name for name in names if name in (topic, f"/{topic}")]
+    return exact or [name for name in names if name.endswith(f"/{topic}")]
+
+
+def _links(reader: AnyReader, kind: str) -> list[Any]:
+    return [link for link in reader.connections if link.msgtype.endswith(_TYPES[kind])]
+
+
+def _names(reader: AnyReader, kind: str) -> list[str]:
+    return sorted({link.topic for link in _links(reader, kind)})

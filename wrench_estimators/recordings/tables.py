@@ -69,6 +69,19 @@ def read_csv(path: Path, size: int, progress: Progress) -> Iterator[Columns]:
             )
 
 
+def header_of(path: Path) -> list[str]:
+    """The columns' names in lower case; empty if there are none, which reading will explain."""
+    try:
+        if path.suffix.lower() == ".parquet":
+            names = pl.scan_parquet(path, glob=False).collect_schema().names()
+        else:
+            with path.open(encoding=text_encoding(path), errors="replace") as file:
+                names = _read_header(file, path)[0]
+    except (OSError, DataError, pl.exceptions.PolarsError):
+        return []
+    return [name.strip().lower() for name in names]
+
+
 def _read_header(file: TextIO, path: Path) -> tuple[list[str], str, int]:
     """The header is the first line that names ``time`` or ``q1``; titles may precede it."""
     first = ""

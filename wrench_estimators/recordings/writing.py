@@ -85,7 +85,7 @@ def _table(*groups: tuple[list[str], Array | None]) -> pl.DataFrame:
             name: np.ascontiguousarray(column)
             for names, values in groups
             if values is not None
-            for name, column in zip(names, values.T, strict=False)
+            for name, column in zip(names, np.atleast_2d(values.T), strict=False)
         }
     )
 

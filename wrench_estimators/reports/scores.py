@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Axes, Estimates, Recording
@@ -12,14 +13,19 @@ _MOVING_RAD_S = 0.05
 _SETTLING_S = 0.2
 
 
-def reference_wrench(recording: Recording, robot: Robot, axes: Axes) -> Array | None:
+def reference_wrench(
+    recording: Recording, robot: Robot, axes: Axes, tool_pose: Array | None = None
+) -> Array | None:
     """The recording's reference in the given axes, with NaN for a moment that it lacks."""
     if recording.reference is None:
         return None
     wrench = np.full((len(recording), 6), np.nan)
     wrench[:, : recording.reference.shape[1]] = recording.reference
-    if axes == "root":
-        rotations = robot.tool_pose(recording.q)[:, :3, :3]
+    if axes == "root" and len(recording):
+        if tool_pose is None:
+            rotations = robot.tool_pose(recording.q)[:, :3, :3]
+        else:
+            rotations = Rotation.from_quat(tool_pose[:, 3:]).as_matrix()
         wrench = np.einsum("nij,nkj->nki", rotations, wrench.reshape(-1, 2, 3)).reshape(-1, 6)
     return wrench
 
@@ -71,6 +77,8 @@ class Score:
 
 
 def _moving(recording: Recording) -> Any:
+    if "q" not in recording.present:
+        return np.full(len(recording), True)
     dq = recording.dq
     if dq is None:
         steps = np.diff(recording.time, prepend=np.inf)[:, None]

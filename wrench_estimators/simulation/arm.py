@@ -18,6 +18,7 @@ except ImportError as error:
     raise WrenchError("simulation needs MuJoCo: pip install mujoco") from error
 
 TIME_STEP_S = 0.001
+_PAYLOAD = "simulated_payload"
 _SERVO_RAD_S = 50.0
 _BREAKAWAY_SPEED_RAD_S = 0.03
 # Every servo has a rotor, also where the sensor is behind it and so does not see it.
@@ -49,6 +50,7 @@ class SimulatedArm:
         mujoco.mj_setConst(model, data)
         data.qpos[:] = q
         self._tool, self._flange = data.body(robot.tool_frame), data.body(robot.chain.flange)
+        self._payload = model.body(_PAYLOAD).id if robot.payload.mass else None
         self._integral = np.zeros(model.nv)
         self._command = np.zeros(model.nv)
         self._jacobian = np.zeros((6, model.nv))
@@ -125,6 +127,19 @@ class SimulatedArm:
             torque=torque + flaws.offsets + flaws.torque_noise * noise[1],
         )
 
+    def wrench_on_flange(self) -> Array:
+        """Of the payload and the push, as force and moment in the flange frame."""
+        model, data, flange = self._model, self._data, self._flange
+        force, moment = self.wrench_in_tool.reshape(2, 3) @ self._tool.xmat.reshape(3, 3).T
+        moment = moment + np.cross(self._tool_point() - flange.xpos, force)
+        if self._payload is not None:
+            mujoco.mj_rnePostConstraint(model, data)
+            # What the parent puts on the body, about the centre of mass of their whole tree.
+            turning, carrying = data.cfrc_int[self._payload].reshape(2, 3)
+            lever = data.subtree_com[model.body_rootid[self._payload]] - flange.xpos
+            force, moment = force - carrying, moment - turning - np.cross(lever, carrying)
+        return np.array([force, moment]) @ flange.xmat.reshape(3, 3)
+
     def _begin_step(self) -> None:
         flaws = self._flaws
         breakaway = 1 + flaws.breakaway * np.exp(-np.abs(self.dq) / _BREAKAWAY_SPEED_RAD_S)
@@ -167,7 +182,7 @@ def _load_model(robot: Robot) -> "mujoco.MjModel":
 
 
 def _attach_payload(urdf: ET.Element, robot: Robot) -> None:
-    payload, name = robot.payload, "simulated_payload"
+    payload, name = robot.payload, _PAYLOAD
     inertial = ET.SubElement(ET.SubElement(urdf, "link", name=name), "inertial")
     ET.SubElement(inertial, "origin", xyz=" ".join(map(str, payload.center_of_mass)))
     ET.SubElement(inertial, "mass", value=str(payload.mass))

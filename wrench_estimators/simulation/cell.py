@@ -16,6 +16,7 @@ from wrench_estimators.simulation.recording import steps_per_sample
 from wrench_estimators.simulation.scenes import Push, Touch
 from wrench_estimators.simulation.servo import make_servo
 from wrench_estimators.simulation.surroundings import Hand, Hinge, Hole, Surrounding, Wall
+from wrench_estimators.simulation.wrist_sensor import SimulatedSensor
 
 _UP = np.array([0.0, 0.0, 1.0])
 _HINGE_RADIUS_M = 0.3
@@ -41,6 +42,10 @@ class Cell:
         self.drive = Drive(
             self.arm, servo, self.period, parameters.command_delay, parameters.adds_gravity
         )
+        self.sensor = None
+        if parameters.wrist_sensor:
+            flaws_of_sensor = parameters.seed, parameters.ideal, parameters.sensor_drift
+            self.sensor = SimulatedSensor(self.arm, robot, *flaws_of_sensor)
         self.nudge = Nudge(self.arm, parameters.push_rise_time)
         self.surroundings: list[Surrounding] = []
         self.pushes: list[Push] = []

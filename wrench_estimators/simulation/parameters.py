@@ -22,6 +22,8 @@ class SimulatorParameters(Schema):
         "stiff", "", "`stiff`, or `pid`: the soft joint servo that `position_ekf` was made for."
     )
     load: Number = parameter(1.4, "kg", "What the scene `lifting` picks up.", ge=0, le=100)
+    wrist_sensor: bool = parameter(False, "", "Publish a wrist sensor's readings too.")
+    sensor_drift: Number = parameter(0.8, "N/min", "Of that sensor's bias.", ge=0, le=100)
     adds_gravity: bool = parameter(True, "", "The robot adds gravity to torque commands.")
     push_rise_time: Number = parameter(0.3, "s", "Of `~/push`; 0 makes it a blow.", ge=0, le=10)
     stiffness: Number = parameter(4e4, "N/m", "Of the wall, the hinge or the hole.", gt=0, le=3e5)

@@ -1,7 +1,7 @@
 """Running a scene and recording it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from wrench_estimators.simulation.arm import TIME_STEP_S, SimulatedArm
 from wrench_estimators.simulation.imperfections import Imperfections
 from wrench_estimators.simulation.scenes import Scene
 from wrench_estimators.simulation.servo import make_servo
+from wrench_estimators.simulation.wrist_sensor import SimulatedSensor
 
 _LONGEST_S = 3600.0
 
@@ -39,6 +40,7 @@ def record_scene(
     rate: float = 500.0,
     seed: int = 0,
     progress: Progress = no_progress,
+    fit_sensor: Callable[[SimulatedArm], SimulatedSensor] | None = None,
 ) -> Recording:
     """What the driver would log at ``rate`` Hz, with the true wrench as the reference."""
     steps = steps_per_sample(rate)
@@ -54,19 +56,24 @@ def record_scene(
         for index, force in zip(during.tolist(), touch.forces(time[during]), strict=True):
             touches[index].append((touch.link, touch.offset, force))
     rows, servo = [], make_servo(scene.servo, arm, robot, flaws)
+    sensor, readings = fit_sensor and fit_sensor(arm), []
     for index, set_point in enumerate(zip(q_ref, dq_ref, ddq_ref, strict=True)):
         servo(*set_point)
         arm.advance(wrenches[index], touches.get(index, ()))
         if (index + 1) % steps == 0:
             rows.append((*arm.sense(1 / rate), arm.wrench_in_tool))
+            readings += [sensor.read()] if sensor else []
         if index % 1000 == 0:
             progress(index / len(time))
     progress(1.0)
+    recording = replace(
+        as_recording(rows, robot), sensor_wrench=np.array(readings) if sensor else None
+    )
     if scene.servo == "stiff":
-        return as_recording(rows, robot)
+        return recording
     later = slice(steps - 1, None, steps)
     return replace(
-        as_recording(rows, robot),
+        recording,
         q_ref=(q_ref + TIME_STEP_S * dq_ref)[later],
         dq_ref=(dq_ref + TIME_STEP_S * ddq_ref)[later],
     )

@@ -1,0 +1,120 @@
+"""A wrist sensor, and weighing, over real DDS."""
+
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import InertiaStamped, PoseStamped, WrenchStamped
+from nodes.dds import estimator_node, wrench_of
+from nodes.rig import rig
+from support import TOOL, controlled, exact_sensor, simulated, wrench_command
+
+from wrench_estimators import load_robot, make_estimator
+from wrench_estimators.drivers.joint_state import split_seconds
+from wrench_estimators.experiments import wrist
+from wrench_estimators.nodes.geometry_messages import pose_message, wrench_message
+from wrench_estimators.nodes.managed import LATCHED
+from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.simulation.recording import record_scene
+from wrench_estimators.simulation.scenes import Scene
+
+
+def stamp_of(time):
+    stamp = WrenchStamped().header.stamp
+    stamp.sec, stamp.nanosec = split_seconds(100 + float(time))
+    return stamp
+
+
+def payloads(other):
+    seen = []
+    other.node.create_subscription(InertiaStamped, "wrench_estimator/payload", seen.append, LATCHED)
+    return seen
+
+
+def test_with_no_robot_a_slower_pose_gives_the_offline_estimate_in_the_sensors_frame(tmp_path):
+    TOOL.save(tmp_path / "tool.yaml")
+    recording = exact_sensor(1.0)[::10]
+    held = np.arange(len(recording)) // 2 * 2
+    with estimator_node(
+        method="payload_kalman", **{"payload.file": f"{tmp_path}/tool.yaml"}
+    ) as other:
+        poses = other.node.create_publisher(PoseStamped, "pose", 10)
+        other.driver = other.node.create_publisher(WrenchStamped, "sensor_wrench", 10)
+
+        def send(time, reading):
+            other.driver.publish(wrench_message(reading, stamp_of(time), "ft"))
+
+        probe = other.node.create_timer(0.1, lambda: send(-1, np.zeros(6)))
+        other.says("nothing recent on")
+        probe.cancel()
+        other.pause(1.1)
+        live = other.received["wrench"]
+        for row, time in enumerate(recording.time):
+            if held[row] == row:
+                poses.publish(pose_message(recording.pose[row], stamp_of(time), "base"))
+                other.pause(0.02)
+            send(time, recording.sensor_wrench[row])
+            other.until(lambda row=row: len(live) > row, 10)
+        send(1.0, np.full(6, 2e4))
+        other.says("out of range")
+        send(1.2, recording.sensor_wrench[-1])
+        other.says("nothing recent on")
+    slow = replace(
+        recording, pose=recording.pose[held], pose_age=recording.time - recording.time[held]
+    )
+    offline = make_estimator("payload_kalman", load_robot(None, payload=TOOL)).run(slow)
+    np.testing.assert_allclose([wrench_of(message) for message in live], offline.wrench, atol=1e-5)
+    assert live[-1].header.frame_id == "ft"
+    assert other.received["external_torque"] == []
+
+
+def test_readings_in_another_link_than_the_one_assumed_are_refused():
+    with estimator_node(method="payload_kalman", robot="ur5e") as other:
+        driver = other.node.create_publisher(WrenchStamped, "sensor_wrench", 10)
+        message = wrench_message(np.zeros(6), stamp_of(0), "forearm_link")
+        other.node.create_timer(0.05, lambda: driver.publish(message))
+        other.says("set sensor.frame")
+
+
+@pytest.mark.parametrize("method", ["payload_kalman", "bayesian"])
+def test_a_replayed_tool_is_weighed_and_then_cleared(method, tmp_path):
+    arm, given = simulated("panda"), {"method": method}
+    if method == "bayesian":
+        recording = record_scene(
+            Scene(9.0, 0.5, rests=()), arm.nominal.with_payload(TOOL), arm.flaws, 125
+        )
+        arm.robot.calibration.save(tmp_path / "arm.yaml")
+        given |= {"robot": "panda", "calibration": f"{tmp_path}/arm.yaml", "tare": 0.3}
+    else:
+        recording = exact_sensor(9.0, sway=0.3)[::8]
+    write_recording(tmp_path / "run.csv", recording, arm.nominal)
+    with estimator_node(**given) as other:
+        seen, wrenches = payloads(other), other.received["wrench"]
+        assert "stale" in other.trigger("weigh").message
+        options = ["--robot", "panda"] * (method == "bayesian")
+        command = wrench_command(
+            "replay", tmp_path / "run.csv", "--namespace", other.node.get_namespace(), *options
+        )
+        with subprocess.Popen(command):
+            other.until(lambda: len(wrenches) > 60)
+            assert other.trigger("weigh").success
+            assert "under way" in other.trigger("tare").message
+            other.until(lambda: seen and seen[-1].inertia.m > 0)
+            assert seen[-1].inertia.m == pytest.approx(TOOL.mass, rel=0.05)
+            other.pause(0.5)
+            assert np.abs(wrench_of(wrenches[-1])).max() < 2
+            assert other.set("payload.mass", 0.0).successful
+            other.pause(0.5)
+            assert seen[-1].inertia.m == 0
+            assert np.linalg.norm(wrench_of(wrenches[-1])) > 15
+
+
+def test_the_papers_loop_follows_a_light_push_and_will_not_weigh_meanwhile():
+    values = {**wrist.GUIDING, "payload.mass": 1.042, "simulator.rate": 125}
+    with rig(controlled(), **values) as system:
+        system.until_state("running")
+        system.push((0, 3, 0))
+        positions = system.watch(2.0)[1]
+        assert positions[-1] - positions[0] == pytest.approx([0, 0.03, 0], abs=0.012)
+        assert "cartesian_admittance moves the arm" in system.peer.trigger("weigh").message

@@ -1,0 +1,75 @@
+"""``wrench payload``."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wrench_estimators.cli import options
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+
+@options.with_settings(*options.ARM, "calibration", *options.DRIVER)
+def payload(
+    settings: "Settings",
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="Contact-free tables or bags.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="PAYLOAD.yaml", help="Where to store the result.")],
+    efforts: Annotated[
+        bool, typer.Option("--efforts", help="Read the efforts even if there is a wrist sensor.")
+    ] = False,
+    topic: options.Topic = None,
+    as_json: options.Json = False,
+) -> None:
+    """Identify the tool, from a wrist sensor or from joint efforts.
+
+    With --payload, it also says how far that is off.
+    """
+    from dataclasses import replace
+
+    from wrench_estimators.calibration.payload import fit_tool
+    from wrench_estimators.cli import estimation
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.files import check_outputs
+    from wrench_estimators.reports.tool import mismatch, payload_table
+    from wrench_estimators.signals import Recording
+
+    # A shared config file names the payload that is about to be identified.
+    stored = settings.general.payload.file
+    if settings.config_file and stored and Path(stored).resolve() == out.resolve():
+        settings = settings.without("payload.file")
+    check_outputs([out], [*inputs, *settings.input_files])
+    from_sensor = not efforts and estimation.has_sensor(inputs[0], settings)
+    settings = settings.changed(method="payload_kalman" if from_sensor else "bayesian")
+    robot = settings.load_robot()
+    recordings = [
+        Recording.concatenate(list(estimation.chunks_of(path, robot, settings, topic=topic)))
+        for path in inputs
+    ]
+    if not from_sensor:
+        recordings = [replace(recording, sensor_wrench=None) for recording in recordings]
+    fit = fit_tool(recordings, robot, settings.max_gap)
+    for note in fit.notes:
+        logger.warning("%s", note)
+    fit.payload.save(out)
+    lines = [mismatch(robot.payload, fit.payload)] if robot.payload.mass else []
+    if fit.missing_poses:
+        carrier = "sensor" if from_sensor else "flange"
+        lines.append(
+            f"For a surer result, add poses with the {carrier}'s {', '.join(fit.missing_poses)}."
+        )
+    summary = {
+        "output": str(out),
+        "source": "sensor" if from_sensor else "efforts",
+        **fit.payload.model_dump(),
+        "missing_poses": fit.missing_poses,
+        "declared_mass": robot.payload.mass,
+        "settings": settings.values,
+    }
+    print_summary(as_json, summary, payload_table(fit), *lines, f"Wrote {out}")

@@ -1,0 +1,54 @@
+"""The part of a step that reads a wrist sensor and finds where it is."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pinocchio as pin
+
+from wrench_estimators.kernels.algebra import length
+from wrench_estimators.kernels.clock import ClockedGraph
+from wrench_estimators.kernels.rotations import composed, quaternion_of
+from wrench_estimators.model.dynamics import Dynamics
+from wrench_estimators.model.robot import Robot
+
+
+class SensorGraph(ClockedGraph):
+    """A step on ``time``, a reading, and a pose or joint positions.
+
+    Attributes:
+        reading: In our sign, less the bias that is known beforehand.
+        pose: Of the frame that the readings are in.
+        pose_age: How long before the reading that was measured, if ``knows_age``.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        super().__init__()
+        symbol, chain = self.parameters.symbol, robot.chain
+        reading, _ = self.optional_input("sensor_wrench", 6)
+        pose, has_pose = self.optional_input("pose", 7)
+        self.pose_age, self.knows_age = self.optional_input("pose_age", 1)
+        q, _ = self.optional_input("q", chain.size)
+        self.reading = symbol("sign") * (reading - symbol("bias", 6))
+        self.pose = composed(pose, symbol("sensor_in_given", 7))
+        if chain.size:
+            dynamics = Dynamics(chain, q, ca.SX(10, chain.size))
+            sensor = dynamics.tool(chain.size - 1, symbol("sensor_in_joint", 3, 4))
+            from_joints = ca.vertcat(sensor.position, quaternion_of(sensor.rotation))
+            self.pose = ca.if_else(has_pose, self.pose, from_joints)
+        self.require(ca.logic_or(1 - has_pose, ca.fabs(length(pose[3:]) - 1) < 0.01))
+        self.require(ca.fabs(self.pose_age) <= self.max_gap)
+        self.require(ca.mmax(ca.fabs(reading) - ca.kron(symbol("range", 2), ca.SX.ones(3))) <= 0)
+
+
+def sensor_parameters(robot: Robot) -> dict[str, Any]:
+    """The values of the parameters that `SensorGraph` and the pose filter take from the sensor."""
+    sensor, chain = robot.sensor, robot.chain
+    return {
+        "sign": sensor.sign or 1,
+        "bias": sensor.bias or np.zeros(6),
+        "delay": sensor.delay or 0.0,
+        "range": sensor.range,
+        "sensor_in_given": pin.SE3ToXYZQUAT(pin.SE3(robot.sensor_in_given_pose)),
+        "sensor_in_joint": (chain.locate(chain.flange)[1] @ sensor.reading_frame(chain))[:3],
+    }

@@ -1,0 +1,51 @@
+"""An identified tool, as text."""
+
+from collections.abc import Sequence
+
+from wrench_estimators.calibration.payload_solve import ToolFit
+from wrench_estimators.model.payload import Payload
+from wrench_estimators.reports.tables import Table
+
+
+def payload_table(fit: ToolFit) -> Table:
+    """Each value beside one standard deviation."""
+    tool, sigma, sensor = fit.payload, fit.payload.sigma, fit.payload.sensor
+    if sigma is None:
+        raise ValueError("this payload was not identified")
+    rows = [
+        _row("Mass, kg", [tool.mass], [sigma.mass], 1, 3),
+        _row("Centre of mass, mm", tool.center_of_mass, sigma.center_of_mass, 1e3, 1),
+    ]
+    if sigma.inertia:
+        for name, places in (("ixx iyy izz", (0, 3, 5)), ("ixy ixz iyz", (1, 2, 4))):
+            values, sigmas = ([part[k] for k in places] for part in (tool.inertia, sigma.inertia))
+            rows.append(_row(f"{name}, g m²", values, sigmas, 1e3, 2))
+    else:
+        rows.append(["Inertia", "not shown; turn the tool briskly", ""])
+    if sensor and sensor.bias and sigma.bias:
+        rows.append(_row("Force bias, N", sensor.bias[:3], sigma.bias[:3], 1, 2))
+        rows.append(_row("Moment bias, Nm", sensor.bias[3:], sigma.bias[3:], 1, 3))
+    if sensor and sensor.delay:
+        rows.append(["Sensor's delay, ms", f"{1e3 * sensor.delay:.1f}", ""])
+    title = f"The tool, in flange axes. It leaves {fit.misfit} RMS unexplained:"
+    return Table(title, ["", "Value", "Sigma"], rows)
+
+
+def mismatch(declared: Payload, found: Payload) -> str:
+    """Whether the declared payload is the one that is there."""
+    excess, sigma = declared.mass - found.mass, found.sigma.mass if found.sigma else 0.0
+    if abs(excess) < 3 * sigma + 0.01 * found.mass:
+        return f"The declared payload of {declared.mass:.3f} kg agrees."
+    way = "heavy" if excess > 0 else "light"
+    return (
+        f"Payload mismatch: the declared {declared.mass:.3f} kg is {abs(excess):.2f} kg too {way}."
+    )
+
+
+def _row(
+    name: str, values: Sequence[float], sigmas: Sequence[float], scale: float, digits: int
+) -> list[str]:
+    return [
+        name,
+        *(", ".join(f"{scale * x:.{digits}f}" for x in part) for part in (values, sigmas)),
+    ]
