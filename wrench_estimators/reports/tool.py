@@ -45,7 +45,5 @@ def mismatch(declared: Payload, found: Payload) -> str:
 def _row(
     name: str, values: Sequence[float], sigmas: Sequence[float], scale: float, digits: int
 ) -> list[str]:
-    return [
-        name,
-        *(", ".join(f"{scale * x:.{digits}f}" for x in part) for part in (values, sigmas)),
-    ]
+    parts = (values, digits), (sigmas, digits + 1)
+    return [name, *(", ".join(f"{scale * x:.{n}f}" for x in part) for part, n in parts)]
