@@ -39,6 +39,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/payloads.py
+	$(BIN)/python benchmarks/primitives.py
 	$(BIN)/python benchmarks/detection.py
 	$(BIN)/python benchmarks/control.py
 	PYTHONPATH=test $(BIN)/python benchmarks/braking.py

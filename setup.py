@@ -20,6 +20,7 @@ setup(
         (SHARE, ["package.xml"]),
         (f"{SHARE}/config", glob("config/*.yaml")),
         (f"{SHARE}/config/arms", glob("config/arms/*.yaml")),
+        (f"{SHARE}/config/contacts", glob("config/contacts/*.yaml")),
         (f"{SHARE}/launch", glob("launch/*.launch.py")),
         (f"{SHARE}/urdf", glob("urdf/*.urdf")),
     ],
@@ -67,6 +68,7 @@ setup(
             f"cartesian_admittance = {NAME}.nodes.admittance:main",
             f"cartesian_impedance = {NAME}.nodes.impedance:main",
             f"contact_detector = {NAME}.nodes.detector:main",
+            f"contact_mpc = {NAME}.nodes.mpc:main",
             f"wrench_estimator = {NAME}.nodes.estimator:main",
         ]
     },

@@ -101,7 +101,7 @@ def scene_table(panda: Arm, ur5: Arm) -> None:
     """On one arm of each make."""
     print(f"\n{HEADER}")
     for name, scene in EXPERIMENTS.items():
-        if name not in FOR_CALIBRATING and not scene.payload:
+        if name not in FOR_CALIBRATING and not scene.payload and not name.startswith("contact_"):
             arm = ur5 if scene.robot == "ur5" else panda
             rows(f"`{name}`", arm.robot, trials.record(arm, name))
 

@@ -29,6 +29,7 @@ KALMAN = {
     "momentum_kalman": ("pushed", {}),
     "impedance_ekf": ("impedance_pushes", {}),
     "position_ekf": ("servo_pushed", PID_GAINS),
+    "contact_ekf": ("contact_sliding", {"contact": "table"}),
     "payload_kalman": ("payload_swing", {}),
 }
 

@@ -31,6 +31,7 @@ GROUPS = {
     "control": "Both controllers",
     "admittance": "`cartesian_admittance`",
     "impedance": "`cartesian_impedance`",
+    "mpc": "`contact_mpc`",
     "simulator": "`arm_simulator`",
 }
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤"}
@@ -57,7 +58,7 @@ def render() -> str:
     """The whole page."""
     shared = dict(definitions(EstimatorParameters))
     groups = {"Arm, driver and node": dict(definitions(GeneralSettings)), "Every method": shared}
-    for title, schema in (("The Kalman methods", KalmanParameters), ("Both EKFs", EkfParameters)):
+    for title, schema in (("The Kalman methods", KalmanParameters), ("The EKFs", EkfParameters)):
         groups[title] = {k: f for k, f in definitions(schema) if k not in shared}
         shared = shared | groups[title]
     for name, method in METHODS.items():

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wrench_estimators.calibration.arm import calibrate
+    from wrench_estimators.calibration.contact import fit_contact
     from wrench_estimators.calibration.payload import identify_payload
     from wrench_estimators.detection.detector import Contact, ContactDetector
     from wrench_estimators.errors import WrenchError
     from wrench_estimators.estimators.base import Estimator
     from wrench_estimators.estimators.registry import make_estimator
     from wrench_estimators.model.calibration import Calibration
+    from wrench_estimators.model.contact import ContactModel, Primitive
     from wrench_estimators.model.loading import load_robot
     from wrench_estimators.model.payload import Payload
     from wrench_estimators.model.robot import Robot
@@ -25,14 +27,17 @@ __all__ = [
     "Calibration",
     "Contact",
     "ContactDetector",
+    "ContactModel",
     "Estimate",
     "Estimates",
     "Estimator",
     "Payload",
+    "Primitive",
     "Recording",
     "Robot",
     "WrenchError",
     "calibrate",
+    "fit_contact",
     "identify_payload",
     "load_robot",
     "make_estimator",
@@ -44,14 +49,17 @@ _MODULES = {
     "Calibration": "model.calibration",
     "Contact": "detection.detector",
     "ContactDetector": "detection.detector",
+    "ContactModel": "model.contact",
     "Estimate": "signals",
     "Estimates": "signals",
     "Estimator": "estimators.base",
     "Payload": "model.payload",
+    "Primitive": "model.contact",
     "Recording": "signals",
     "Robot": "model.robot",
     "WrenchError": "errors",
     "calibrate": "calibration.arm",
+    "fit_contact": "calibration.contact",
     "identify_payload": "calibration.payload",
     "load_robot": "model.loading",
     "make_estimator": "estimators.registry",

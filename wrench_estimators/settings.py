@@ -12,10 +12,12 @@ from pydantic.fields import FieldInfo
 from wrench_estimators.control.admittance import Admittance
 from wrench_estimators.control.impedance import Impedance
 from wrench_estimators.control.law import Law
+from wrench_estimators.control.mpc import ContactMpc
 from wrench_estimators.control.parameters import (
     AdmittanceParameters,
     ControlParameters,
     ImpedanceParameters,
+    MpcParameters,
 )
 from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
 from wrench_estimators.drivers.effort import DriverParameters
@@ -24,6 +26,7 @@ from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, Estimator
 from wrench_estimators.estimators.payload_kalman import PayloadKalman
 from wrench_estimators.estimators.registry import METHODS, find_method, make_estimator
+from wrench_estimators.model.contact import as_contact
 from wrench_estimators.model.loading import Mounting, load_robot
 from wrench_estimators.model.payload import Payload, RigidTool, as_payload
 from wrench_estimators.model.profile import bundled_arms
@@ -44,6 +47,7 @@ NODE_NAME = "wrench_estimator"
 DETECTOR_NAME = "contact_detector"
 ADMITTANCE_NAME = "cartesian_admittance"
 IMPEDANCE_NAME = "cartesian_impedance"
+MPC_NAME = "contact_mpc"
 SIMULATOR_NAME = "arm_simulator"
 CONTROLLER_NAMES = {Admittance.name: ADMITTANCE_NAME, Impedance.name: IMPEDANCE_NAME}
 LAWS: dict[str, type[Law]] = {Admittance.name: Admittance, Impedance.name: Impedance}
@@ -57,6 +61,7 @@ OTHER_NODES = {
     ),
     ADMITTANCE_NAME: (_CONTROLLED_ARM, ("control", "admittance")),
     IMPEDANCE_NAME: (_CONTROLLED_ARM, ("control", "impedance")),
+    MPC_NAME: ((*_ARM, "calibration", "payload", "contact"), ("mpc",)),
     SIMULATOR_NAME: ((*_ARM, "payload", "gravity", "sensor"), ("simulator",)),
 }
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
@@ -107,6 +112,7 @@ class Groups(Schema):
     control: ControlParameters = ControlParameters()
     admittance: AdmittanceParameters = AdmittanceParameters()
     impedance: ImpedanceParameters = ImpedanceParameters()
+    mpc: MpcParameters = MpcParameters()
     simulator: SimulatorParameters = SimulatorParameters()
 
 
@@ -125,6 +131,11 @@ def node_parameters(node: str) -> dict[str, FieldInfo]:
         return {name: known[name] for name in known if group_of(name) in chain(*OTHER_NODES[node])}
     others = {group for _, own in OTHER_NODES.values() for group in own}
     return {name: field for name, field in known.items() if group_of(name) not in others}
+
+
+def law_of(controller: str) -> str:
+    """The MPC works through the impedance."""
+    return Impedance.name if controller == "mpc" else controller
 
 
 def group_of(name: str) -> str:
@@ -192,7 +203,8 @@ class Settings:
         """The files that these settings read."""
         general = self.general
         urdf = "" if general.robot in bundled_arms() else general.robot
-        names = (urdf, general.calibration, general.payload.file, self.config_file)
+        names: tuple[Any, ...] = (urdf, general.calibration, general.payload.file, self.config_file)
+        names += (self.values.get("contact"),)
         return [str(name) for name in names if name]
 
     @property
@@ -260,3 +272,7 @@ class Settings:
     def make_law(self, name: str, robot: Robot) -> Law:
         """One of `LAWS`."""
         return LAWS[name](robot, self.groups.control, getattr(self.groups, name))
+
+    def make_mpc(self, robot: Robot) -> ContactMpc:
+        """What moves the impedance controller's rest pose."""
+        return ContactMpc(robot, as_contact(self.values.get("contact", "")), self.groups.mpc)

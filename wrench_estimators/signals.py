@@ -197,6 +197,24 @@ class Estimate:
         return None if value is None else value[..., 0][()]
 
     @property
+    def tracked(self) -> dict[str, tuple[Any, Any]]:
+        """For each tracked parameter of a contact, its value and sigma.
+
+        The value is NaN for as long as the motion does not show it.
+        """
+        found = {}
+        for key, place in self._layout.items():
+            if key.startswith("tracked "):
+                value, sigma, shown = np.moveaxis(self._values[..., place], -1, 0)
+                found[key.removeprefix("tracked ")] = np.where(shown, value, np.nan)[()], sigma
+        return found
+
+    @property
+    def contact_state(self) -> Array | None:
+        """What `contact_mpc` reads: ``q``, ``dq``, and the rows of the contact model."""
+        return self._field("contact_state")
+
+    @property
     def tool_pose(self) -> Array | None:
         """The tool point's position and quaternion, from a method that needs no joints."""
         return self._field("tool_pose")

@@ -12,7 +12,7 @@ from wrench_estimators.estimators.registry import METHODS
 WRENCH = (10, -20, 15, 1, -0.5, 2)
 
 
-@pytest.fixture(params=[name for name, kind in METHODS.items() if "effort" in kind.needs])
+@pytest.fixture(params=[name for name, kind in METHODS.items() if kind.needs == ("effort",)])
 def make(request):
     # The recordings are free of noise.
     tuning = {"momentum_observer": {"damping": 1e-3}, "momentum_kalman": {"velocity_noise": 1e-5}}

@@ -15,13 +15,13 @@ from wrench_estimators.nodes.command_messages import MESSAGE_TYPES
 from wrench_estimators.nodes.geometry_messages import wrench_message
 from wrench_estimators.nodes.plan import make_plan
 from wrench_estimators.nodes.processes import running
-from wrench_estimators.settings import CONTROLLER_NAMES, Settings
+from wrench_estimators.settings import CONTROLLER_NAMES, Settings, law_of
 
 
 class Rig:
     def __init__(self, other, robot, controller, output, processes):
         self.peer, self.robot, self.processes = other, robot, processes
-        self.node = {"node": CONTROLLER_NAMES[controller]}
+        self.node = {"node": CONTROLLER_NAMES[law_of(controller)]}
         other.listen(JointState, "joint_states", "joints")
         other.listen(String, f"{self.node['node']}/state", "state")
         other.listen(MESSAGE_TYPES[output], "arm_simulator/commands", "commands")
@@ -70,7 +70,9 @@ def rig(arm, controller="admittance", autostart=True, **values):
         if not autostart:
             unset = {k: v for k, v in plan[-1].parameters.items() if k != "autostart"}
             plan[-1] = replace(plan[-1], parameters=unset)
-        output = "torque" if controller == "impedance" else settings.groups.admittance.output
+        output = (
+            "torque" if law_of(controller) == "impedance" else settings.groups.admittance.output
+        )
         with running(plan) as processes, peer(namespace, outputs={}) as other:
             names = [node.name for node in plan]
             yield Rig(

@@ -46,3 +46,9 @@ def test_guiding_starts_by_itself_only_in_simulation(name):
     with launched(name, robot="panda", payload="1,0,0,0.05", simulate="true") as other:
         other.says("simulating", node="arm_simulator")
         other.until(lambda: "position" in str(other.statuses))
+
+
+@pytest.mark.parametrize("name", ["contact_sliding", "contact_pivoting"])
+def test_the_mpc_plans_in_simulation(name):
+    with launched(name, robot="panda", simulate="true") as other:
+        other.says("planning", node="contact_mpc")

@@ -37,6 +37,7 @@ class Rows:
         terms: Times a joint's coefficients, what the joint adds.
         effort: As recorded, in A or Nm.
         noise: Times a joint's noise variances, its variance.
+        smooth_q: The positions, smoothed as the efforts are.
         seconds: The length of the bin.
         fold: Which fifth of its recording the bin lies in.
         recording: The index of that recording.
@@ -48,6 +49,7 @@ class Rows:
     effort: Array
     noise: Array
     q: Array
+    smooth_q: Array
     dq: Array
     seconds: Array
     fold: NDArray[np.intp]
@@ -138,7 +140,7 @@ class RowBuilder:
             for start in range(0, max(len(recording), 1), _CHUNK_ROWS)
         ]
         bins = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-        for name in bins.keys() & {"rigid", "terms", "effort"}:
+        for name in bins.keys() & {"rigid", "terms", "effort", "smooth_q"}:
             bins[name] = ndimage.convolve1d(bins[name], _SMOOTHING, axis=0, origin=_TRAILING)
         count = len(bins["seconds"])
         bins["fold"] = np.arange(count) * FOLDS // max(count, 1)
@@ -178,6 +180,7 @@ class RowBuilder:
             "effort": mean(effort[rows]),
             "noise": outputs[ends, layout["noise"]].reshape(-1, size, len(NOISE_TERMS)),
             "q": q[ends],
+            "smooth_q": mean(q),
             "dq": mean(dq),
             "seconds": seconds,
             "age": age[rows[ends]],

@@ -1,5 +1,6 @@
 """From a wrist sensor's recordings to the rows of a regression, with both sides filtered alike."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -23,6 +24,8 @@ _CORRELATION_TIME_S = 0.25
 _FASTEST_RAD_S = 30.0
 _STILL_RAD = 0.005
 _LONGEST_HOLD_S = 0.05
+
+logger = logging.getLogger(__name__)
 
 
 class Stretch(NamedTuple):
@@ -65,6 +68,8 @@ def _stretches(recording: Recording, robot: Robot, max_gap: float) -> Iterator[S
     age = np.zeros(len(recording)) if recording.pose_age is None else recording.pose_age
     table = np.column_stack([recording.time, age, np.asarray(recording.sensor_wrench), place])
     table = table[np.isfinite(table).all(axis=1)]
+    if lost := len(recording) - len(table):
+        logger.warning("%s: left out %d rows that lack a value", recording.source, lost)
     if not len(table):
         return
     time, age, readings, place = table[:, 0], table[:, 1], table[:, 2:8], table[:, 8:]

@@ -28,17 +28,13 @@ def calibrate(
     from wrench_estimators.cli.console import print_summary, progress_bar
     from wrench_estimators.files import check_outputs
     from wrench_estimators.reports.tables import calibration_table, method_tables
-    from wrench_estimators.signals import Recording
 
     # A shared config file names the calibration that is about to be made.
     settings = settings.without("calibration").without("method")
     estimation.check_report(report)
     check_outputs([out, report], [*inputs, *settings.input_files])
     robot = settings.load_robot()
-    recordings = [
-        Recording.concatenate(list(estimation.chunks_of(path, robot, settings, topic=topic)))
-        for path in inputs
-    ]
+    recordings = [estimation.read_whole(path, robot, settings, topic=topic) for path in inputs]
     with progress_bar("fitting") as progress:
         calibration, seconds, after, before = identify(
             recordings, robot, settings.max_gap, progress

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 @options.with_settings(
-    *options.ARM, "method", "calibration", "tare", "sensitivity", *options.DRIVER
+    *options.ARM, "method", "calibration", "contact", "tare", "sensitivity", *options.DRIVER
 )
 def detect(
     settings: "Settings",

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wrench_estimators.cli.console import progress_bar
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.side_inputs import SENSOR_TOPIC, SideTopics
@@ -61,6 +63,12 @@ def _warn_about_sensor(settings: Settings, robot: Robot) -> None:
         logger.warning("the sensor's bias is taken as zero; `wrench payload` or --tare finds it")
 
 
+def _warn_about_hidden(estimates: Estimates, source: object) -> None:
+    hidden = [name for name, (value, _) in estimates.tracked.items() if np.isnan(value[-1:]).any()]
+    if hidden:
+        logger.warning("%s: by its end, the motion does not show %s", source, ", ".join(hidden))
+
+
 def has_sensor(path: Path, settings: Settings) -> bool:
     """Whether the input holds a wrist sensor's readings, or the settings say that it does."""
     if is_bag(path) and path.exists():
@@ -89,15 +97,23 @@ def chunks_of(path: Path, robot: Robot, settings: Settings, **topics: Any) -> It
         yield from read_chunks(path, robot, progress=progress, **declared, **topics)
 
 
+def read_whole(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Recording:
+    """All of `chunks_of`."""
+    return Recording.concatenate(list(chunks_of(path, robot, settings, **topics)))
+
+
 def run_estimators(
     estimators: Sequence[Estimator], chunks: Iterator[Recording]
 ) -> Iterator[tuple[Estimator, Estimates, Recording]]:
     """Each estimator's result on each chunk; at the end, refuse or warn about lost samples."""
-    source = ""
+    source, last = "", {}
     for chunk in chunks:
         for estimator in estimators:
-            yield estimator, estimator.run(chunk, resume=bool(source)), chunk
+            last[estimator] = estimator.run(chunk, resume=bool(source))
+            yield estimator, last[estimator], chunk
         source = chunk.source
+    for estimates in last.values():
+        _warn_about_hidden(estimates, source)
     counts = min((estimator.counts for estimator in estimators), key=lambda c: c.accepted)
     if not counts.accepted:
         raise DataError(

@@ -12,6 +12,7 @@ from wrench_estimators.cli import (
     detect,
     estimate,
     evaluate,
+    fit_contact,
     payload,
     replay,
     simulate,
@@ -31,6 +32,7 @@ app = typer.Typer(
 for _command in (
     calibrate.calibrate,
     payload.payload,
+    fit_contact.fit_contact,
     estimate.estimate,
     evaluate.evaluate,
     detect.detect,

@@ -17,9 +17,10 @@ _SHARED = {
     "robot": ("NAME|FILE.urdf", "A bundled arm (ur5e, fr3, iiwa14, ...) or any serial arm's URDF."),
     "method": (
         "NAME",
-        "bayesian (default), momentum_observer, momentum_kalman, impedance_ekf, position_ekf or "
-        "payload_kalman.",
+        "bayesian (default), momentum_observer, momentum_kalman, impedance_ekf, position_ekf, "
+        "contact_ekf or payload_kalman.",
     ),
+    "contact": ("FILE", "Contact primitives, as from `wrench fit-contact`."),
     "calibration": ("FILE", "A file from `wrench calibrate`."),
     "tool_frame": ("LINK", "Where the wrench acts; by default the flange."),
     "tcp": ("X,Y,Z", "Shifts that point, in flange axes, in m."),
@@ -33,7 +34,7 @@ _SHARED = {
 }
 ARM = ("robot", "tool_frame", "tcp", "payload", "gravity")
 DRIVER = ("effort", "effort_sign")
-ESTIMATION = ("calibration", "axes", "tare")
+ESTIMATION = ("calibration", "contact", "axes", "tare")
 
 
 def _text_option(flag: str, metavar: str, text: str, kind: Any = str) -> Any:

@@ -38,7 +38,6 @@ def payload(
     from wrench_estimators.cli.console import print_summary
     from wrench_estimators.files import check_outputs
     from wrench_estimators.reports.tool import mismatch, payload_table
-    from wrench_estimators.signals import Recording
 
     # A shared config file names the payload that is about to be identified.
     stored = settings.general.payload.file
@@ -48,10 +47,7 @@ def payload(
     from_sensor = not efforts and estimation.has_sensor(inputs[0], settings)
     settings = settings.changed(method="payload_kalman" if from_sensor else "bayesian")
     robot = settings.load_robot()
-    recordings = [
-        Recording.concatenate(list(estimation.chunks_of(path, robot, settings, topic=topic)))
-        for path in inputs
-    ]
+    recordings = [estimation.read_whole(path, robot, settings, topic=topic) for path in inputs]
     if not from_sensor:
         recordings = [replace(recording, sensor_wrench=None) for recording in recordings]
     fit = fit_tool(recordings, robot, settings.max_gap)

@@ -19,7 +19,8 @@ def simulate(
         typer.Argument(
             help="free: a motion to calibrate on. pushed: moving and pushed. The papers': sweeps, "
             "lifting, servo_free, servo_pushed, servo_guiding, impedance_ with step, sine, "
-            "probing, sliding, turn, pushes or assembly, and payload_ with poses, swing or guiding."
+            "probing, sliding, turn, pushes or assembly, contact_ with pressing, material, normal, "
+            "sliding or pivoting, and payload_ with poses, swing or guiding."
         ),
     ],
     out: Annotated[Path, typer.Option(help="A .csv, .parquet or .mcap file.")],

@@ -25,7 +25,7 @@ def up(
     namespace: options.Namespace = "",
     detect: Annotated[bool, typer.Option("--detect", help="Also run contact_detector.")] = False,
     control: Annotated[
-        str, typer.Option(metavar="admittance|impedance", help="Also run that controller.")
+        str, typer.Option(metavar="admittance|impedance|mpc", help="Also run that controller.")
     ] = "",
     activate: Annotated[
         bool, typer.Option("--activate", help="Let the controller start: the arm may move.")
@@ -39,6 +39,7 @@ def up(
     from wrench_estimators.drivers.joint_state import JointPicker
     from wrench_estimators.nodes.plan import make_plan
     from wrench_estimators.nodes.processes import require_ros, running
+    from wrench_estimators.settings import law_of
 
     require_ros()
     plan = make_plan(settings, namespace, topic, detect, control, simulate, activate)
@@ -48,7 +49,9 @@ def up(
         JointPicker(robot, settings.general.joint_names)
         settings.make_estimator(robot)
         if control and robot.chain.size:
-            law = settings.make_law(control, robot)
+            law = settings.make_law(law_of(control), robot)
+            if control == "mpc":
+                settings.make_mpc(robot)
             if not simulate:
                 command_topic(law)
     if control and not (activate or simulate):

@@ -173,3 +173,38 @@ class ImpedanceParameters(Schema):
     robot_adds_gravity: bool | None = parameter(
         None, "", "Whether the robot adds gravity to commands. Unset: true, for bundled arms only."
     )
+
+
+class MpcParameters(Schema):
+    """Tuning of `contact_mpc`, and a task for where nobody publishes targets."""
+
+    steps: int = parameter(13, "", "Of the horizon.", ge=2, le=50)
+    step: Number = parameter(0.03, "s", "Their length, and the time for a solve.", ge=0.01, le=0.1)
+    max_impedance_force: Number = parameter(
+        15.0, "N", "What the controller's spring may pull with.", gt=0, le=1e3
+    )
+    max_impedance_moment: Number = parameter(6.0, "Nm", "The same for its moment.", gt=0, le=1e3)
+    speed: Number = parameter(
+        0.03,
+        "m/s",
+        "Towards the target pose. A turn counts as at 0.2 m from its axis.",
+        gt=0,
+        le=0.25,
+    )
+    approach_speed: Number = parameter(
+        0.015, "m/s", "Towards a surface that is to be pressed.", gt=0, le=0.1
+    )
+    speed_weight: Number = parameter(0.05, "s²", "On the error in speed.", ge=0, le=10)
+    force_weight: Number = parameter(5e-5, "m²/N²", "On the error in force.", ge=0, le=1)
+    change_weight: Number = parameter(
+        2e-5, "m²/N²", "On steps of the spring's force; more is calmer.", gt=0, le=1
+    )
+    timeout: Number = parameter(
+        0.06, "s", "Filter or controller silent for this long: hold.", gt=0, le=1
+    )
+    target_timeout: Number = parameter(
+        0.5, "s", "A target wrench that is not repeated within this ramps to zero.", gt=0, le=10
+    )
+    move: Vector3 = parameter([0.0] * 3, "m", "On activation, move so far along the root's axes.")
+    turn: Vector3 = parameter([0.0] * 3, "rad", "And turn by this rotation vector.")
+    force: Vector3 = parameter([0.0] * 3, "N", "And apply this force, until a target wrench comes.")

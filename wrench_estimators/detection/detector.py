@@ -20,7 +20,7 @@ NEEDS_UNCERTAINTY = (
     "contact detection needs evidence that this method does not give: use bayesian, or with a "
     "wrist sensor payload_kalman"
 )
-DETECTING_METHODS = ("bayesian", "payload_kalman")
+DETECTING_METHODS = ("bayesian", "contact_ekf", "payload_kalman")
 # After a start or a gap the estimate rises from zero, so a standing load would read as free.
 _SETTLING_S = 0.1
 # A torque sensor also resolves the sharp little jolt of a joint that breaks away, which is no blow.

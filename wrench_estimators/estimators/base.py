@@ -66,7 +66,7 @@ class Estimator(ABC):
 
     def __init__(self, robot: Robot, parameters: EstimatorParameters) -> None:
         self.robot, self.parameters = robot, parameters
-        key = self.name, robot.chain.xml, robot.tool_in_joint[0]
+        key = self.name, robot.chain.xml, robot.tool_in_joint[0], self._variant()
         self._kernel = kernel = Kernel.of(key, self._graph, parameters.compile)
         self._layout = kernel.graph.output.layout
         self._further = FurtherInputs(kernel, self.inputs, self.check_inputs)
@@ -75,6 +75,10 @@ class Estimator(ABC):
         self._output: Any = kernel.output.data
         self.use_robot(robot)
         self.reset()
+
+    def _variant(self) -> tuple[Any, ...]:
+        """What else the graph's shape depends on, besides the method and the arm."""
+        return ()
 
     @abstractmethod
     def _graph(self) -> ClockedGraph:

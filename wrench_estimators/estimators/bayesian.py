@@ -55,7 +55,7 @@ class Bayesian(JointEstimator):
 
     def _build(self, graph: ArmGraph, tool: Tool) -> None:
         rotation, _, jacobian = tool
-        tau_ext, variance, lag, surprise, evidence = add_external_torque(graph)
+        tau_ext, _, variance, lag, surprise, evidence = add_external_torque(graph)
         last, recent = graph.memory("wrench", 6), symmetric(graph.memory("recent", 6, 6))
         prior = _prior(graph, last, recent)
 

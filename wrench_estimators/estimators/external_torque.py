@@ -23,12 +23,14 @@ class ExternalTorque(NamedTuple):
     """One value for each joint, but for the last two.
 
     Attributes:
+        raw: ``value`` before the filter.
         lag: By how much the filter may trail the truth.
         surprise: The mean square of ``value`` in sigmas of the noise.
         evidence: The parts of `signals.EVIDENCE`, stacked.
     """
 
     value: Expr
+    raw: Expr
     variance: Expr
     lag: Expr
     surprise: Expr
@@ -80,6 +82,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     so_far = ca.if_else(graph.ready, residual.torque, graph.gravity_torque - graph.torque)
     return ExternalTorque(
         value=smooth,
+        raw=residual.torque,
         variance=noise + (symbol("load_error") * smooth) ** 2,
         lag=lag + unseen * (so_far - smooth),
         surprise=surprise,

@@ -8,6 +8,7 @@ NEEDS = {
     "effort": "effort data (tau1.. or current1.., or a JointState's effort)",
     "q_ref": "set points of the servo (q_ref1.., or the topic that set_point_topic names)",
     "target_pose": "target of the impedance controller (target_x..target_qw, or its topic)",
+    "contact": "contact model",
     "sensor_wrench": "readings of a wrist sensor (sensor_fx..sensor_tz, or sensor_topic)",
 }
 _BY_METHOD: dict[str, tuple[str, ...]] = {}

@@ -5,6 +5,7 @@ from typing import Any
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.bayesian import Bayesian
+from wrench_estimators.estimators.contact_ekf import ContactEkf
 from wrench_estimators.estimators.impedance_ekf import ImpedanceEkf
 from wrench_estimators.estimators.momentum_kalman import MomentumKalman
 from wrench_estimators.estimators.momentum_observer import MomentumObserver
@@ -19,6 +20,7 @@ METHODS: dict[str, type[Estimator]] = {
     MomentumKalman.name: MomentumKalman,
     ImpedanceEkf.name: ImpedanceEkf,
     PositionEkf.name: PositionEkf,
+    ContactEkf.name: ContactEkf,
     PayloadKalman.name: PayloadKalman,
 }
 

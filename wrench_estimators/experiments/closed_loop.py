@@ -9,10 +9,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from wrench_estimators.control.commands import command_of
+from wrench_estimators.control.mpc import ContactMpc
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.settings import Settings
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.settings import Settings, law_of
+from wrench_estimators.signals import Array, Estimate, Recording
 from wrench_estimators.simulation.cell import Cell
 from wrench_estimators.simulation.recording import as_recording
 
@@ -36,7 +37,7 @@ class ClosedLoop:
 
     Args:
         settings: For all four.
-        controller: ``admittance`` or ``impedance``.
+        controller: ``admittance``, ``impedance``, or ``mpc``, which moves an impedance.
         robot: What estimator and controller believe; by default that of the settings.
         true_robot: What is simulated, where its payload differs.
 
@@ -59,7 +60,13 @@ class ClosedLoop:
         self.cell = Cell(true_robot or robot, simulated)
         self.estimator = settings.make_estimator(robot)
         self.detector = settings.make_detector(robot)
-        self.supervisor = Supervisor(settings.make_law(controller, robot))
+        self.mpc = settings.make_mpc(robot) if controller == "mpc" else None
+        self.supervisor = Supervisor(settings.make_law(law_of(controller), robot))
+        if self.mpc:
+            # Simulated time stands still during a solve.
+            self.mpc.clock = lambda: self.now
+            self.mpc.activate()
+        self.estimate: Estimate | None = None
         self.silent: set[str] = set()
         self.target_wrench: Sequence[float] | None = None
         self.target_frame = robot.chain.root
@@ -131,12 +138,14 @@ class ClosedLoop:
             name: side[name] for name in self.estimator.inputs if name in side
         }
         idle = "target_pose" in self.estimator.needs and not sent
-        estimate = None if idle else self.estimator.step(*sample, **wanted)
+        self.estimate = estimate = None if idle else self.estimator.step(*sample, **wanted)
         if estimate is not None and "wrench" not in self.silent:
             inputs.wrench(now, sample.time, estimate.wrench, self._frame)
         if supervisor.law.control.use_detector and "contact_state" not in self.silent:
             self.detector.update(estimate)
             inputs.contact(now, self.detector.state)
+        if self.mpc:
+            self._plan(self.mpc, sample.time, side)
         tool = cell.arm.tool()
         return {
             "time": cell.time,
@@ -151,3 +160,12 @@ class ClosedLoop:
             "sent": sent,
             "state": supervisor.state,
         }
+
+    def _plan(self, mpc: ContactMpc, stamp: float, side: dict[str, Array]) -> None:
+        mpc.controller_state(self.now, self.supervisor.state)
+        if "impedance" in side:
+            mpc.take("controller", self.now, stamp, np.r_[side["target_pose"], side["impedance"]])
+        if self.estimate and "filter" not in self.silent:
+            mpc.take("contact_state", self.now, stamp, np.asarray(self.estimate.contact_state))
+        if (rest := mpc.plan(self.now)) is not None:
+            self.supervisor.inputs.target_pose(self.now, rest, self.robot.chain.root)

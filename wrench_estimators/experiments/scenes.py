@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from wrench_estimators.errors import ParameterError, unknown_name
-from wrench_estimators.experiments import controlled, wrist
+from wrench_estimators.experiments import contact, controlled, wrist
 from wrench_estimators.experiments.closed_loop import ClosedLoop
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
@@ -72,6 +72,13 @@ EXPERIMENTS: dict[str, OpenLoop | Controlled] = {
     "servo_free": OpenLoop(lambda *_: replace(SCENES["free"], servo="pid"), rate=1000),
     "servo_pushed": OpenLoop(lambda *_: replace(SCENES["pushed"], servo="pid"), rate=1000),
     "servo_guiding": Controlled("admittance", controlled.SERVO, controlled.pushes, 10.0),
+    "contact_pressing": Controlled(
+        "admittance", contact.JOGGING, contact.pressing, 4.0, "ur16e", 500
+    ),
+    "contact_material": Controlled("impedance", contact.PROBING, contact.material, 0.5),
+    "contact_normal": Controlled("impedance", contact.PROBING, contact.normal, 0.5),
+    "contact_sliding": Controlled("mpc", contact.preset("contact_sliding"), lambda _: None, 8.0),
+    "contact_pivoting": Controlled("mpc", contact.preset("contact_pivoting"), lambda _: None, 9.0),
     "payload_poses": OpenLoop(lambda *_: Scene(wrist.POSES_S, 0.0, motion=wrist.poses), *_WRIST),
     "payload_swing": OpenLoop(lambda *_: Scene(8.0, 0.0, motion=wrist.swing), *_WRIST),
     "payload_guiding": Controlled("admittance", _PAPERS_LOOP, wrist.push_and_blow, 7.0, *_WRIST),

@@ -96,6 +96,13 @@ class Robot:
         poses = self.chain.joint_poses(joint, np.atleast_2d(positions)) @ pose
         return poses.reshape(*positions.shape[:-1], 4, 4)
 
+    def tool_jacobian(self, q: Array) -> Array:
+        """Internal: of the tool point in root axes, for each row of ``q``."""
+        joint, pose = self.tool_in_joint
+        points, axes = np.tile(pose[:3, 3], (self.chain.size, 1)), self.chain.joint_poses(joint, q)
+        local = np.array([self.chain.body_jacobians(row, points)[joint] for row in q])
+        return (axes[:, None, :3, :3] @ local.reshape(len(q), 2, 3, -1)).reshape(local.shape)
+
     @cached_property
     def payload_inertias(self) -> Array:
         """What the payload adds to each joint's ten inertial parameters."""

@@ -7,7 +7,6 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.duration import Duration
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
@@ -20,7 +19,7 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.nodes import interlock
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, command_message
 from wrench_estimators.nodes.geometry_messages import read_pose, read_wrench
-from wrench_estimators.nodes.managed import OUTPUT_QOS, Health, ManagedNode
+from wrench_estimators.nodes.managed import NEWEST_QOS, OUTPUT_QOS, Health, ManagedNode
 from wrench_estimators.nodes.wait_set import take
 from wrench_estimators.settings import DETECTOR_NAME
 
@@ -31,8 +30,6 @@ _TOPICS = {
     "target_pose": "~/target_pose",
     "target_wrench": "~/target_wrench",
 }
-# A queue would feed the law old values after any delay.
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _WATCHDOG_S = 0.01
 _LONGEST_FAREWELL_S = 3.0
 
@@ -73,7 +70,9 @@ class ControllerNode(ManagedNode):
             (PoseStamped, "target_pose", self._on_target_pose),
             (WrenchStamped, "target_wrench", self._on_target_wrench),
         ):
-            self._inputs.append(self.create_subscription(kind, _TOPICS[source], callback, _NEWEST))
+            self._inputs.append(
+                self.create_subscription(kind, _TOPICS[source], callback, NEWEST_QOS)
+            )
         for warning in law.warnings():
             self.get_logger().warning(warning)
         self.get_logger().info(f"{law.output} commands go to {self._commands.topic_name}")

@@ -10,10 +10,13 @@ from geometry_msgs.msg import InertiaStamped, TransformStamped, WrenchStamped
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+from visualization_msgs.msg import MarkerArray
 
 from wrench_estimators.model.chain import NoChain
+from wrench_estimators.model.contact import ROW_SIZE
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.nodes.contact_messages import primitive_markers
 from wrench_estimators.nodes.geometry_messages import assign, wrench_message
 from wrench_estimators.nodes.managed import LATCHED, OUTPUT_QOS
 from wrench_estimators.signals import Array, Axes, Estimate
@@ -26,6 +29,13 @@ _TOPICS = {
     "covariance": Float64MultiArray,
     "evidence": Float64MultiArray,
 }
+_CONTACT_TOPICS = {
+    "contact_parameters": JointState,
+    "contact_parameters_sigma": JointState,
+    "contact_state": Float64MultiArray,
+    "contact_markers": MarkerArray,
+}
+_MARKER_PERIOD_S = 0.1
 _TF_PERIOD_S = 0.02
 
 logger = logging.getLogger(__name__)
@@ -34,12 +44,13 @@ logger = logging.getLogger(__name__)
 class EstimatePublisher:
     """The output topics, and the frame that they name if the URDF lacks it."""
 
-    def __init__(self, node: Node, robot: Robot, axes: Axes) -> None:
+    def __init__(self, node: Node, robot: Robot, axes: Axes, has_contact: bool) -> None:
+        self._last_markers = -math.inf
         self._node, self._robot, self._axes = node, robot, axes
         self._frame = robot.wrench_frame(axes)
         self._publishers = {
             name: node.create_publisher(kind, f"~/{name}", OUTPUT_QOS)
-            for name, kind in _TOPICS.items()
+            for name, kind in (_TOPICS | _CONTACT_TOPICS if has_contact else _TOPICS).items()
         }
         self._publishers["payload"] = node.create_publisher(InertiaStamped, "~/payload", LATCHED)
         self._last_transform, self._names = -math.inf, ("", "")
@@ -90,10 +101,35 @@ class EstimatePublisher:
                 state = JointState(name=names, effort=values.tolist())
                 state.header.stamp = stamp
                 self._publishers[topic].publish(state)
-        for topic, values in (("evidence", estimate.evidence), ("covariance", estimate.covariance)):
+        if (state := estimate.contact_state) is not None:
+            self._publish_contact(estimate, state, stamp)
+        for topic, values in (
+            ("evidence", estimate.evidence),
+            ("covariance", estimate.covariance),
+            ("contact_state", state),
+        ):
             if values is not None and self._wanted(topic):
                 data = [float(estimate.time), *values.ravel().tolist()]
                 self._publishers[topic].publish(Float64MultiArray(data=data))
+
+    def _publish_contact(self, estimate: Estimate, state: Array, stamp: Any) -> None:
+        for k, topic in enumerate(("contact_parameters", "contact_parameters_sigma")):
+            if self._wanted(topic):
+                shown = {n: pair for n, pair in estimate.tracked.items() if math.isfinite(pair[0])}
+                message = JointState(
+                    name=list(shown), position=[float(p[k]) for p in shown.values()]
+                )
+                message.header.stamp = stamp
+                self._publishers[topic].publish(message)
+        due = abs(estimate.time - self._last_markers) >= _MARKER_PERIOD_S
+        if due and self._wanted("contact_markers"):
+            self._last_markers, size = estimate.time, self._robot.chain.size
+            rows, tool = (
+                state[2 * size :].reshape(-1, ROW_SIZE),
+                self._robot.tool_pose(state[:size]),
+            )
+            markers = primitive_markers(rows, tool, self._robot.chain.root)
+            self._publishers["contact_markers"].publish(markers)
 
     def _wanted(self, topic: str) -> bool:
         return self._publishers[topic].get_subscription_count() > 0

@@ -18,6 +18,7 @@ from wrench_estimators.nodes.managed import Health, ManagedNode
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.nodes.weighing import Weighing
 from wrench_estimators.settings import NODE_NAME
+from wrench_estimators.signals import Estimate
 
 _TARE_S = 0.5
 _CHANGEABLE = ("payload.", "impedance_stiffness", "impedance_damping", "impedance_mass")
@@ -36,6 +37,7 @@ class EstimatorNode(ManagedNode):
         self._weighing: Weighing | None = None
         self._trouble, self._trouble_time = "", 0.0
         self._weighed, self._restarts, self._just_restarted = "", 0, False
+        self._estimate_now: Estimate | None = None
         self._users = Users(self, "~/wrench")
         self.create_service(Trigger, "~/tare", self._on_tare)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -47,7 +49,9 @@ class EstimatorNode(ManagedNode):
         self._estimator = estimator = settings.make_estimator(robot)
         feed = SensorFeed if settings.reads_sensor else JointFeed
         self._feed = feed(self, estimator, settings.general, self._estimate, self._note)
-        self._outputs = EstimatePublisher(self, robot, estimator.parameters.axes)
+        self._outputs = EstimatePublisher(
+            self, robot, estimator.parameters.axes, "contact" in estimator.needs
+        )
         self._outputs.publish_payload(robot.payload)
         self._restarts, self._weighed = 0, ""
         self.get_logger().info(f"estimating with {estimator.name} for {robot!r}")
@@ -96,6 +100,9 @@ class EstimatorNode(ManagedNode):
         if self.input_is_stale:
             silence = f"no usable data on {feed.topic}{trouble and ': '}{trouble}"
             return (DiagnosticStatus.ERROR, silence), figures
+        tracked = self._estimate_now.tracked if self._estimate_now else {}
+        if hidden := [name for name, (value, _) in tracked.items() if np.isnan(value)]:
+            warnings.append(f"the motion does not show {', '.join(hidden)}")
         text = "; ".join(filter(None, [trouble, self._weighed, *warnings, *self.notes]))
         level = DiagnosticStatus.WARN if text else DiagnosticStatus.OK
         return (level, text or "estimating"), figures
@@ -115,6 +122,7 @@ class EstimatorNode(ManagedNode):
             self._note("the stamps keep jumping back, or ahead by more than max_gap")
             return
         self.input_arrived()
+        self._estimate_now = estimate
         self._outputs.publish(estimate, arrival.stamp, arrival.arguments.get("q"), self._feed.names)
         if self._weighing:
             self._weighing.add(arrival.arguments)

@@ -17,6 +17,7 @@ _ARGUMENTS = {
     "robot": "A bundled arm or a URDF file. Empty: read robot_description.",
     "calibration": "A file from `wrench calibrate`.",
     "payload": "A file from `wrench payload`, or MASS[,X,Y,Z].",
+    "contact": "A file from `wrench fit-contact`, for contact_ekf.",
     "method": "The estimator; by default bayesian.",
     "config": "A ROS 2 parameter file with any other parameter.",
     "topic": "The driver's JointState topic; by default joint_states.",
@@ -58,7 +59,9 @@ def describe(*switches: str, control: str = "", preset: str = "") -> LaunchDescr
 def _settings(given: Mapping[str, str], preset: str) -> Settings:
     values = read_config(share_folder() / "config" / preset) if preset else {}
     values |= read_config(Path(given["config"])) if given["config"] else {}
-    values |= {name: given[name] for name in ("robot", "calibration", "method") if given[name]}
+    values |= {
+        name: given[name] for name in ("robot", "calibration", "contact", "method") if given[name]
+    }
     if given["payload"]:
         values = with_payload(values, given["payload"])
     return Settings.check(values, "launch")

@@ -28,6 +28,8 @@ from wrench_estimators.settings import (
 # Best effort matches every driver; reliable matches every consumer.
 INPUT_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT_QOS = QoSProfile(depth=20, reliability=ReliabilityPolicy.RELIABLE)
+# A queue would feed a controller old values after any delay.
+NEWEST_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _WATCHDOG_S = 0.05

@@ -11,9 +11,11 @@ from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings import (
     CONTROLLER_NAMES,
     DETECTOR_NAME,
+    MPC_NAME,
     NODE_NAME,
     SIMULATOR_NAME,
     Settings,
+    law_of,
     node_parameters,
 )
 
@@ -47,12 +49,15 @@ def make_plan(
         namespace: Likewise.
         topic: The joint states, if they are not on ``joint_states``.
         detect: Add the detector. A controller brings it along, unless told to do without.
-        control: ``admittance`` or ``impedance``.
+        control: ``admittance``, ``impedance``, or ``mpc``, which brings the impedance along.
         simulate: Add the simulator, and let the controller start by itself.
         activate: Let it start by itself on a real arm.
     """
+    plans, control = control == "mpc", law_of(control)
     if control and control not in CONTROLLER_NAMES:
-        raise ParameterError(unknown_name("controller", control, CONTROLLER_NAMES))
+        raise ParameterError(unknown_name("controller", control, [*CONTROLLER_NAMES, "mpc"]))
+    if plans and settings.general.method != "contact_ekf":
+        raise ParameterError("the MPC reads the state of contact_ekf: give that as the method")
     if activate and not control:
         raise ParameterError("there is no controller to activate; name one")
     if settings.does_without_arm and simulate:
@@ -92,6 +97,8 @@ def make_plan(
         plan.append(
             node(CONTROLLER_NAMES[control], control, inputs, autostart=simulate or activate)
         )
+    if plans:
+        plan.append(node(MPC_NAME, "mpc", {}, autostart=simulate or activate))
     return plan
 
 

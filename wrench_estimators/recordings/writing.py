@@ -98,7 +98,11 @@ def _estimate_table(estimates: Estimates) -> pl.DataFrame:
         ([f"sigma_{axis}" for axis in WRENCH_AXES], estimates.sigma),
         (numbered("tau_ext", size), estimates.tau_ext),
         (numbered("sigma_tau_ext", size), estimates.sigma_tau_ext),
-    )
+        *(
+            ([name, f"sigma_{name}"], np.column_stack(pair))
+            for name, pair in estimates.tracked.items()
+        ),
+    ).fill_nan(None)
 
 
 @contextmanager

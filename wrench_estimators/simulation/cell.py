@@ -6,7 +6,7 @@ import numpy as np
 
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Sample
+from wrench_estimators.signals import Array, Sample
 from wrench_estimators.simulation.arm import SimulatedArm
 from wrench_estimators.simulation.drive import Drive
 from wrench_estimators.simulation.imperfections import ideal, realistic
@@ -15,11 +15,12 @@ from wrench_estimators.simulation.parameters import SimulatorParameters
 from wrench_estimators.simulation.recording import steps_per_sample
 from wrench_estimators.simulation.scenes import Push, Touch
 from wrench_estimators.simulation.servo import make_servo
-from wrench_estimators.simulation.surroundings import Hand, Hinge, Hole, Surrounding, Wall
+from wrench_estimators.simulation.surroundings import AtTip, Hand, Hinge, Hole, Surrounding, Wall
 from wrench_estimators.simulation.wrist_sensor import SimulatedSensor
 
 _UP = np.array([0.0, 0.0, 1.0])
 _HINGE_RADIUS_M = 0.3
+_CORNER_WALL_SHARE = 3300 / 2570
 GUIDED_BLOW_S, GUIDED_S = 7.0, 9.5
 
 
@@ -53,6 +54,7 @@ class Cell:
         self.time, self.playing = 0.0, True
         scenes: dict[str, Callable[[], None]] = {
             "wall": self._add_wall,
+            "corner": self._add_corner,
             "hinge": self._add_hinge,
             "peg": self._add_hole,
             "guided": self._add_guide,
@@ -79,12 +81,17 @@ class Cell:
             arm.advance(wrench + on_tool, on_links)
         return arm.sense(self.period)
 
-    def _add_wall(self) -> None:
+    def _add_wall(self, normal: Array = _UP, share: float = 1.0) -> None:
         """A table under the tool."""
-        given, start = self.parameters, self.arm.tool().position
-        self.surroundings.append(
-            Wall(given.stiffness, given.friction, start - given.gap * _UP, _UP)
-        )
+        given, tool = self.parameters, self.arm.tool()
+        point = tool.position + tool.rotation @ given.tip - given.gap * normal
+        wall = Wall(share * given.stiffness, given.friction, point, normal)
+        self.surroundings.append(AtTip(wall, np.array(given.tip)) if any(given.tip) else wall)
+
+    def _add_corner(self) -> None:
+        """That, and a slightly stiffer wall ahead along the root's x, as Haninger has them."""
+        self._add_wall()
+        self._add_wall(np.array([-1.0, 0.0, 0.0]), _CORNER_WALL_SHARE)
 
     def _add_hinge(self) -> None:
         """An upright axis, beside the tool along the root's y."""

@@ -2,14 +2,14 @@
 
 from typing import Literal
 
-from wrench_estimators.parameters import Number, Numbers, Schema, parameter
+from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, parameter
 
 
 class SimulatorParameters(Schema):
     """The simulated arm, and what surrounds it."""
 
-    scene: Literal["empty", "wall", "hinge", "peg", "guided"] = parameter(
-        "empty", "", "`empty`, `wall`, `hinge`, `peg` or `guided`."
+    scene: Literal["empty", "wall", "corner", "hinge", "peg", "guided"] = parameter(
+        "empty", "", "`empty`, `wall`, `corner`, `hinge`, `peg` or `guided`."
     )
     rate: Number = parameter(
         250.0, "Hz", "Of the joint states; it must divide 1000.", ge=20, le=1e3
@@ -29,4 +29,7 @@ class SimulatorParameters(Schema):
     stiffness: Number = parameter(4e4, "N/m", "Of the wall, the hinge or the hole.", gt=0, le=3e5)
     friction: Number = parameter(0.2, "", "Of the wall or the hole.", ge=0, le=2)
     gap: Number = parameter(0.005, "m", "From the tool point to the wall or the hole.", ge=0, le=2)
+    tip: Vector3 = parameter(
+        [0.0] * 3, "m", "What meets the wall or the corner, in the tool frame."
+    )
     offset: Number = parameter(0.001, "m", "From the peg to the hole's axis.", ge=0, le=1)

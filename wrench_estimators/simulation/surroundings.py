@@ -77,6 +77,22 @@ class Wall(_Surface):
 
 
 @dataclass
+class AtTip:
+    """Lets a surrounding meet another point of the tool: ``tip``, in the tool frame."""
+
+    met: Surrounding
+    tip: Array
+
+    def wrench(self, time: float, tool: ToolState) -> Array:
+        (x, y, z), speed = (lever := tool.rotation @ self.tip), tool.twist.copy()
+        across = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+        speed[:3] -= across @ speed[3:]
+        wrench = self.met.wrench(time, tool._replace(position=tool.position + lever, twist=speed))
+        wrench[3:] += across @ wrench[:3]
+        return wrench
+
+
+@dataclass
 class Hole(_Surface):
     """A plate with a chamfered blind hole, for a peg that ends at the tool point.
 

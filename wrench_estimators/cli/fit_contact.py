@@ -1,0 +1,69 @@
+"""``wrench fit-contact``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wrench_estimators.cli import options
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+
+@options.with_settings(*options.ARM, "calibration", "contact", *options.DRIVER)
+def fit_contact(
+    settings: "Settings",
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT...", help="Tables or bags of pressing.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="CONTACT.yaml", help="Where to store the result.")],
+    use_reference: Annotated[
+        bool, typer.Option("--use-reference", help="Read the recorded wrench, not the efforts.")
+    ] = False,
+    track: Annotated[
+        str,
+        typer.Option(metavar="NAME,..", help="For contact_ekf to track: stiffness, rest_position."),
+    ] = "",
+    topic: options.Topic = None,
+    reference_topic: options.ReferenceTopic = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit what the tool presses on: by default one plane, else the primitives of --contact."""
+    from wrench_estimators.calibration.contact import find_contact
+    from wrench_estimators.cli import estimation
+    from wrench_estimators.cli.console import print_summary, progress_bar
+    from wrench_estimators.files import check_outputs
+    from wrench_estimators.model.contact import as_contact
+    from wrench_estimators.reports.contact import contact_table, shown_values
+
+    estimation.check_report(report)
+    # A shared config file names the contact that is about to be fitted.
+    if settings.config_file and Path(settings.values.get("contact", "")).resolve() == out.resolve():
+        settings = settings.without("contact")
+    check_outputs([out, report], [*inputs, *settings.input_files])
+    robot, given = settings.load_robot(), settings.values.get("contact")
+    start = as_contact(given) if given else None
+    topics = {"topic": topic, "reference_topic": reference_topic}
+    recordings = [estimation.read_whole(path, robot, settings, **topics) for path in inputs]
+    with progress_bar("fitting") as progress:
+        fit = find_contact(recordings, robot, start, use_reference, settings.max_gap, progress)
+    if track:
+        fit = fit._replace(model=fit.model.tracking(*(name.strip() for name in track.split(","))))
+    table = contact_table(fit)
+    if report:
+        from wrench_estimators.estimators.windowed_stiffness import windowed_stiffness
+        from wrench_estimators.reports.pages import contact_figure, write_page
+
+        figure = contact_figure(fit, *windowed_stiffness(recordings[0], robot))
+        note = f"Fitted to the {'recorded wrench' if use_reference else 'efforts'}."
+        write_page(report, f"What {robot.name} touches", note, [(table, figure)], settings.values)
+    fit.model.save(out)
+    summary = {
+        "output": str(out),
+        "source": "reference" if use_reference else "efforts",
+        "primitives": [shown_values(primitive) for primitive in fit.model.primitives],
+        "settings": settings.values,
+    }
+    print_summary(as_json, summary, table, f"Wrote {out}")
