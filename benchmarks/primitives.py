@@ -31,18 +31,11 @@ def real_table(robot: Robot, recording: Recording) -> None:
         )
         size = f"{plane.stiffness[2] / 1e3:.1f} ± {plane.sigma['stiffness.z'] / 1e3:.1f} N/mm"
         print(f"| {name} | {size} | {error:.1f} N |")
+    (early,) = fit_contact(recording[recording.time < recording.time[0] + 2.6], robot).primitives
+    size = f"{early.stiffness[2] / 1e3:.1f} ± {early.sigma['stiffness.z'] / 1e3:.1f} N/mm"
+    print(f"| Currents, the first 2.6 s | {size} | |")
     error = trials.force_error(robot, recording, "momentum_observer")
     print(f"| `momentum_observer` | | {error:.1f} N |")
-
-
-def sensors_own(robot: Robot, recording: Recording) -> None:
-    """What the data allow: the slope of a line through the sensor's force so far."""
-    poses = robot.tool_pose(recording.q)
-    force, height = (poses[:, 2, :3] * recording.reference[:, :3]).sum(axis=1), poses[:, 2, 3]
-    ends = np.arange(50, len(recording), 10)
-    slopes = np.array([-np.polyfit(height[:end], force[:end], 1)[0] for end in ends])
-    seconds = trials.settling(recording, recording.time[ends], slopes, trials.REAL_N_M)
-    print(f"\nA line through the sensor's force so far settles after {seconds:.2f} s.")
 
 
 def settling_row(name: str, runs: list[tuple[Robot, Recording]], true: float) -> None:
@@ -127,7 +120,6 @@ if __name__ == "__main__":
     pressing = [trials.real_pressing()] if real.FOLDER.is_dir() else []
     if pressing:
         real_table(*pressing[0])
-        sensors_own(*pressing[0])
     print("\n| Run | With measured torque | Without | Windowed observer |\n|---|---|---|---|")
     if pressing:
         settling_row("`ur16e/pressing`", pressing, trials.REAL_N_M)

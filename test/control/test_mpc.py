@@ -67,7 +67,7 @@ def test_a_late_or_failed_solve_holds_the_last_target_and_says_so(fault, caplog)
 
 
 def test_after_a_stop_the_task_is_forgotten():
-    loop = sliding(**{"simulator.gap": 0.2, "contact": "table", "mpc.force": [0.0] * 3})
+    loop = sliding(**{"simulator.gap": 0.2, "mpc.force": [0.0] * 3})
     loop.cell.pushes.append(Push(loop.cell.time, loop.cell.time + 0.03, (0, 0, 80, 0, 0, 0), 0.01))
     loop.run(1.0)
     assert loop.supervisor.state == "stopped"

@@ -16,7 +16,7 @@ from wrench_estimators.signals import Array
 _MOST_STEPS = 15
 _SHARES = 0.5 ** np.arange(8)
 # A step ends the solve if the cost and the limits came out as foreseen, within these.
-_COST_SHARE, _LIMIT_N = 1e-3, 0.02
+_COST_SHARE, _LIMIT_N, _PRICE_SHARE = 1e-3, 0.02, 0.5
 _QP = {"error_on_fail": False, "daqp": {"iter_limit": 200}}
 
 
@@ -94,11 +94,14 @@ class Solver:
         x = self.guess.ravel()
         here = self._values(x=x, p=self.given)
         for _ in range(_MOST_STEPS):
+            prices = self._prices
             if (planned := self._step(x, here)) is None:
                 break
             step, foreseen = planned
             there = self._values(x=x + step)
-            if self._came_true(there, foreseen):
+            # Prices that were far off have given the limits a false curvature.
+            steady = np.abs(self._prices - prices).max() <= _PRICE_SHARE * self._prices.max()
+            if steady and self._came_true(there, foreseen):
                 self._last = (x + step).reshape(-1, 6)
                 return Solution(there["rest"], float(there["errors"] @ there["errors"]))
             for share in _SHARES:

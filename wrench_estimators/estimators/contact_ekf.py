@@ -41,6 +41,7 @@ from wrench_estimators.parameters import Number, parameter
 
 # The joint model's error: for how long its quick part holds, and its slow one.
 _QUICK_ERROR_S, _SLOW_ERROR_S = 0.005, 5.0
+_DOUBTED_ERROR_S = 0.05
 _CREEP_RAD_S, _CREEP_TIME_S = 5e-4, 0.2
 _JITTER_SHARE = 0.1
 _UNEXPLAINED_FROM_SIGMAS = 4.0
@@ -105,12 +106,14 @@ class ContactEkf(JointEstimator):
         size, dt, jacobian = graph.size, graph.dt, tool.jacobian
         external = add_external_torque(graph)
         q, dq, error = ca.vertsplit(graph.state.symbol("estimate", 3 * size), size)
-        kept, eye, none = fade(dt / _SLOW_ERROR_S), ca.SX.eye(size), ca.SX(size, size)
-        error, q = kept * error, q + dt * dq
+        eye, none, q = ca.SX.eye(size), ca.SX(size, size), q + dt * dq
         # At the measured pose, the encoders' noise would be in both the slopes and the innovation.
         ahead = shifted(tool, graph.ready * jacobian @ (q - graph.q))
         counts = len(self.model.primitives), len(self._unknowns)
         contact = Tracking(graph, tool, ahead, *counts, external)
+        # After a blow, the error could go on cancelling a plane that is not there.
+        kept = fade(dt / ca.if_else(contact.lacking, _DOUBTED_ERROR_S, _SLOW_ERROR_S))
+        error = kept * error
         rotor = graph.parameters.symbol("seen_rotor_inertia", size)
         mass = graph.dynamics.mass_matrix() + ca.diag(rotor)
         stiffness = symmetric(jacobian.T @ contact.stiffness @ jacobian)

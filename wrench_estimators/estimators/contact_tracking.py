@@ -30,6 +30,7 @@ class Tracking:
         wrench: Of the springs at the predicted pose ``ahead``, before this step's update.
         stiffness: 6 x 6, against a move of the tool.
         slopes: Of ``wrench`` in the tracked parameters.
+        lacking: Whether a plane that may move gives far less force than it should.
         transition, wander: Carry their covariance on, and add to it.
     """
 
@@ -55,7 +56,9 @@ class Tracking:
 
         rows, movable = self._start + self._basis @ self._change, self._owners.T @ is_rest > 0
         now = springs(rows, ahead.rotation, ahead.position)
-        pressed, plausible = ca.horzsplit(ca.vertcat(*(_judge(s, tool, external) for s in now)))
+        verdicts = ca.vertcat(*(_judge(spring, tool, external) for spring in now))
+        pressed, plausible, lacking = ca.horzsplit(verdicts)
+        self.lacking = ca.dot(movable, lacking) > 0
         # A plane that is felt must act, even if it was thought to be further off.
         found = movable * pressed
         free = springs(self._free, ahead.rotation, ahead.position)
@@ -158,14 +161,15 @@ def shifted(tool: Tool, offset: Expr) -> Tool:
 
 
 def _judge(spring: Spring, tool: Tool, external: ExternalTorque) -> Expr:
-    """Whether a plane is felt, and whether it may act as modelled, if too lightly to be felt."""
+    """Whether a plane is felt; may act as modelled, if too lightly for that; lacks its force."""
     levers = spring.to_wrench.T @ tool.jacobian
     weighted = levers @ ca.diag(1 / external.variance)
     information = weighted @ levers.T + ca.SX.eye(3) / _LARGEST_FORCE_N**2
     white = whiten(information, ca.horzcat(spring.normal, weighted @ external.value))
     force, least = ca.dot(white[:, 0], white[:, 1]), _PRESSED_FROM_SIGMAS * length(white[:, 0])
     pressed = ca.logic_or(1 - spring.lets_go, force > least)
-    return ca.horzcat(pressed, ca.logic_or(pressed, length(spring.force) < least))
+    lacking = spring.lets_go * spring.engaged() * (force < length(spring.force) / 2)
+    return ca.horzcat(pressed, ca.logic_or(pressed, length(spring.force) < least), lacking)
 
 
 def tracking_parameters(model: ContactModel, unknowns: Unknowns) -> dict[str, Any]:

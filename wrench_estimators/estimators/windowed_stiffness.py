@@ -11,7 +11,7 @@ _LEAST_TRAVEL_M = 5e-4
 
 
 def windowed_stiffness(
-    recording: Recording, robot: Robot, window: float = 0.1
+    recording: Recording, robot: Robot, window: float = 0.5
 ) -> tuple[Array, Array]:
     """The stamps, and at each the stiffness along the root's axes over the last ``window`` s.
 

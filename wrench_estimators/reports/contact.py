@@ -50,6 +50,9 @@ def contact_table(fit: ContactFit) -> Table:
         sigma = fit.model.primitives[owner].sigma.get(name.split(".", 1)[1])
         scale, unit = (1e3, "mm") if part else (1e-3, "N/mm")
         cells = ["not shown", ""] if sigma is None else [f"{scale * x:.2f}" for x in (value, sigma)]
+        if sigma is not None and name.endswith(".rest_position"):
+            point = fit.model.primitives[owner].rest_position
+            cells[0] = ", ".join(f"{scale * x:.1f}" for x in point)
         rows.append([f"{name}, {unit}", *cells])
     misfit = np.sqrt(((fit.felt - fit.modelled) ** 2).sum(axis=1).mean())
     title = f"The contact, in root axes. It leaves {misfit:.1f} N RMS unexplained:"
