@@ -4,11 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # A sourced distribution brings its own rclpy, which must not be mixed with the wheels.
+# Without one, the tests generate the message packages that PyPI lacks.
 ifdef ROS_DISTRO
 EXTRAS := sim,dev
 VENV_FLAGS := --system-site-packages
 else
-EXTRAS := sim,dev,ros
+EXTRAS := sim,dev,ros,generators
+MESSAGES := $(VENV)/.messages
 endif
 INSTALLED := $(VENV)/.installed-$(or $(ROS_DISTRO),wheels)
 
@@ -20,7 +22,7 @@ demo: $(INSTALLED)
 # A sourced distribution's pytest plugins are written for its own, older pytest.
 # The nodes run in real time, so their tests get the machine to themselves.
 test: export PYTEST_DISABLE_PLUGIN_AUTOLOAD = 1
-test: $(INSTALLED)
+test: $(INSTALLED) $(MESSAGES)
 	export WRENCH_TEST_CACHE=$$(mktemp -d); trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; \
 	$(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes && \
 	$(BIN)/python -m pytest test/nodes
@@ -49,6 +51,10 @@ docs: $(INSTALLED)
 	$(BIN)/python docs/parameter_reference.py
 
 venv: $(INSTALLED)
+
+$(VENV)/.messages: $(INSTALLED) $(wildcard config/messages/*/*/*)
+	$(BIN)/python test/generate_messages.py
+	touch $@
 
 $(INSTALLED): setup.py
 	$(PYTHON) -m venv --clear $(VENV_FLAGS) $(VENV)

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from wrench_estimators.errors import ParameterError
-from wrench_estimators.files import read_yaml
 from wrench_estimators.parameters import flatten
 from wrench_estimators.settings import NODE_NAME, OTHER_NODES, Settings, group_of, is_ros_parameter
+from wrench_estimators.yaml_files import read_yaml
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -38,6 +38,6 @@ def read_config(path: Path) -> dict[str, Any]:
             # About the arm the estimator's section decides, and only its autostart counts here.
             if group_of(name) not in OTHER_NODES[last_names[node]][0]:
                 values[name] = value
-            elif name not in ("autostart", "input_timeout"):
+            elif name not in ("autostart", "input_timeout", "cpus"):
                 values.setdefault(name, value)
     return dict(Settings.check(values, str(path)).values)

@@ -24,6 +24,10 @@ class CalibrationError(WrenchError):
     """The data cannot support a fit, or a calibration does not belong to this arm."""
 
 
+class NotYet(WrenchError):
+    """Something that a node needs may still arrive."""
+
+
 class OutputError(WrenchError):
     """A result cannot be written."""
 

@@ -1,18 +1,14 @@
-"""Finding the bundled data, reading text and YAML, and writing without leaving half a file."""
+"""Finding the bundled data, reading text, and writing without leaving half a file."""
 
 import codecs
 import os
-import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import yaml
-
-from wrench_estimators.errors import OutputError, ParameterError, WrenchError
+from wrench_estimators.errors import OutputError, WrenchError
 
 PathLike = str | os.PathLike[str]
 
@@ -29,60 +25,38 @@ def share_folder() -> Path:
 
 
 def text_encoding(path: Path) -> str:
-    """The encoding that the file's byte-order mark declares, else UTF-8."""
+    """By the byte-order mark, else by how the file starts: UTF-16, UTF-8, or Windows' own."""
     with path.open("rb") as file:
-        is_utf16 = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    return "utf-16" if is_utf16 else "utf-8-sig"
+        start = file.read(4096)
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if len(start) > 3 and b"\0\0" in (start[0:4:2], start[1:4:2]):
+        return "utf-16-le" if start[0] else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeError:
+        return "cp1252"
+    return "utf-8-sig"
 
 
-def read_text(path: Path, error: type[WrenchError]) -> str:
+def read_text(path: Path, error: type[WrenchError], most_bytes: int) -> str:
     """Read a text file, raising ``error`` where that fails."""
     try:
-        return path.read_text(encoding=text_encoding(path))
+        if path.exists() and not path.is_file():
+            raise error(f"{path}: is no plain file")
+        if path.stat().st_size > most_bytes:
+            raise error(f"{path}: is over {most_bytes / 1e6:g} MB; is it the right file?")
+        encoding = text_encoding(path)
+        try:
+            return path.read_text(encoding=encoding)
+        except UnicodeError:
+            return path.read_text(encoding="cp1252" if encoding == "utf-8-sig" else encoding)
     except OSError as cause:
         raise error(f"{path}: cannot read it: {cause.strerror}") from cause
     except UnicodeError as cause:
-        raise error(f"{path}: not UTF-8 or UTF-16 text; save it as UTF-8") from cause
-
-
-class _Loader(yaml.SafeLoader):
-    """Reads ``1e-3`` as a number, as ROS does, and refuses a key that is given twice."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    problem = f"'{key.value}' is given twice"
-                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float",
-    re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"),
-    list("-+.0123456789"),
-)
-
-
-def parse_yaml(text: str, source: str) -> Any:
-    """Parse plain YAML data; ``source`` names it in errors."""
-    try:
-        return yaml.load(text, _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise ParameterError(f"{source}{line}: not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, ValueError) as error:
-        raise ParameterError(f"{source}: not valid YAML: {error}") from error
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    """Read a YAML file whose top level is a mapping."""
-    content = parse_yaml(read_text(path, ParameterError), str(path))
-    if not isinstance(content, dict):
-        raise ParameterError(f"{path}: expected lines of 'name: value'")
-    return content
+        raise error(f"{path}: is no text that we can read; save it as UTF-8") from cause
 
 
 @contextmanager

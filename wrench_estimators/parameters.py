@@ -11,7 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic.fields import FieldInfo
 
 from wrench_estimators.errors import ParameterError, unknown_name
-from wrench_estimators.files import atomic_output, read_yaml
+from wrench_estimators.files import atomic_output
+from wrench_estimators.yaml_files import read_yaml
 
 MAX_TOOL_LENGTH_M = 3.0
 

@@ -1,5 +1,6 @@
 """The parameters that commands and nodes share, and what they build."""
 
+import logging
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -21,12 +22,14 @@ from wrench_estimators.control.parameters import (
 )
 from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
 from wrench_estimators.drivers.effort import DriverParameters
+from wrench_estimators.drivers.profile import Driver, driver_profile
 from wrench_estimators.drivers.side_inputs import SideTopics
-from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.errors import ParameterError, WrenchError, unknown_name
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, Estimator
 from wrench_estimators.estimators.payload_kalman import PayloadKalman
 from wrench_estimators.estimators.registry import METHODS, find_method, make_estimator
 from wrench_estimators.model.contact import as_contact
+from wrench_estimators.model.description import described
 from wrench_estimators.model.loading import Mounting, load_robot
 from wrench_estimators.model.payload import Payload, RigidTool, as_payload
 from wrench_estimators.model.profile import bundled_arms
@@ -41,6 +44,7 @@ from wrench_estimators.parameters import (
     parameter,
     validate,
 )
+from wrench_estimators.recordings.request import TableUnits
 from wrench_estimators.simulation.parameters import SimulatorParameters
 
 NODE_NAME = "wrench_estimator"
@@ -51,8 +55,11 @@ MPC_NAME = "contact_mpc"
 SIMULATOR_NAME = "arm_simulator"
 CONTROLLER_NAMES = {Admittance.name: ADMITTANCE_NAME, Impedance.name: IMPEDANCE_NAME}
 LAWS: dict[str, type[Law]] = {Admittance.name: Admittance, Impedance.name: Impedance}
-_ARM = ("robot", "tool_frame", "tcp", "autostart", "executor")
-_CONTROLLED_ARM = (*_ARM, "calibration", "payload", "gravity", "joint_names")
+_ARM = (
+    *("robot", "tool_frame", "tcp", "driver", "joint_names", "use_description"),
+    *("autostart", "executor", "realtime_priority", "cpus"),
+)
+_CONTROLLED_ARM = (*_ARM, "calibration", "payload", "gravity")
 # For each node but the estimator: the names or groups that it shares with that, and its own.
 OTHER_NODES = {
     DETECTOR_NAME: (
@@ -65,6 +72,8 @@ OTHER_NODES = {
     SIMULATOR_NAME: ((*_ARM, "payload", "gravity", "sensor"), ("simulator",)),
 }
 _ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+
+logger = logging.getLogger(__name__)
 
 
 class PayloadSettings(RigidTool):
@@ -85,7 +94,7 @@ class PayloadSettings(RigidTool):
         return Payload(**self.model_dump(exclude={"file"}))
 
 
-class GeneralSettings(SideTopics, DriverParameters, Mounting):
+class GeneralSettings(TableUnits, SideTopics, DriverParameters, Mounting):
     """Everything but the tuning of a method."""
 
     robot: str = parameter(
@@ -95,11 +104,32 @@ class GeneralSettings(SideTopics, DriverParameters, Mounting):
     method: str = parameter("bayesian", "", "The estimator; see [methods](methods.md).")
     payload: PayloadSettings = PayloadSettings()
     sensor: SensorSettings = SensorSettings()
+    use_description: bool = parameter(
+        True,
+        "",
+        "For a bundled arm, a node prefers the `robot_description` that its driver publishes.",
+    )
+    use_configured_load: bool = parameter(
+        True, "", "With no payload given, take [the one that a Franka reports](franka.md#the-tool)."
+    )
     autostart: bool = parameter(
         True, "", "The node configures and activates itself. For a controller the default is false."
     )
     executor: Literal["fast", "stock"] = parameter(
         "fast", "", "`fast`: a wait set of our own. `stock`: rclpy's executor. Read at start-up."
+    )
+    realtime_priority: int = parameter(
+        0, "", "SCHED_FIFO at this priority, where that is allowed. 0: the normal one.", ge=0, le=99
+    )
+    cpus: list[int] | None = parameter(None, "", "The cores that a node may run on. Unset: all.")
+    output_frame: str = parameter(
+        "", "", "A link or TF frame in which `~/wrench_in_frame` also gives the wrench."
+    )
+    consumer_topic: str = parameter(
+        "", "", "A further topic for the wrench, on which a zero follows when the estimate ends."
+    )
+    tf_root: str = parameter(
+        "", "", "For `payload_kalman`: take the sensor's pose from TF, relative to this frame."
     )
     input_timeout: Number = parameter(
         0.2, "s", "Estimator and detector report their input as stale after this long.", gt=0
@@ -129,7 +159,9 @@ def node_parameters(node: str) -> dict[str, FieldInfo]:
     known = all_parameters()
     if node in OTHER_NODES:
         return {name: known[name] for name in known if group_of(name) in chain(*OTHER_NODES[node])}
-    others = {group for _, own in OTHER_NODES.values() for group in own}
+    others = {group for _, own in OTHER_NODES.values() for group in own} | {
+        *TableUnits.model_fields
+    }
     return {name: field for name, field in known.items() if group_of(name) not in others}
 
 
@@ -192,6 +224,8 @@ class Settings:
         general = part(GeneralSettings)
         if general.method not in METHODS:
             raise ParameterError(f"{source}: {unknown_name('method', general.method, METHODS)}")
+        if general.driver != "auto":
+            driver_profile(general.driver)
         settings = Settings(dict(values), general, part(Groups), config_file)
         part(DetectorParameters)
         for method in METHODS.values():
@@ -221,6 +255,11 @@ class Settings:
     def max_gap(self) -> float:
         """The longest pause between two stamps, in s."""
         return float(self.values.get("max_gap", DEFAULT_MAX_GAP_S))
+
+    def takes_configured_load(self, robot: Robot) -> bool:
+        """Whether a Franka's own idea of its tool is welcome: nothing else accounts for one."""
+        of_franka = robot.profile.name in driver_profile("franka_ros2").arms
+        return of_franka and self.general.use_configured_load and self._leaves_the_tool_open(robot)
 
     def changed(self, **values: Any) -> "Settings":
         """These settings with other values."""
@@ -259,6 +298,38 @@ class Settings:
             gravity=general.gravity,
             sensor=general.sensor.model_dump(),
         )
+
+    def load_described(self, description: str) -> Robot:
+        """`load_robot`, preferring the description that a driver publishes to a bundled arm."""
+        general = self.general
+        robot = self.load_robot("" if self.does_without_arm else description)
+        if not (description and general.use_description and general.robot in bundled_arms()):
+            return robot
+        try:
+            urdf, tool, mount = described(description, robot, general.joint_names)
+            known = robot.calibration
+            gravity = robot.gravity if general.gravity or known else mount @ robot.gravity
+            own = self.changed(robot=urdf, gravity=gravity.tolist()).load_robot()
+        except WrenchError as error:
+            logger.warning("keeping the bundled %s; robot_description: %s", robot.name, error)
+            return robot
+        logger.info("using the arm in robot_description")
+        return own.with_payload(tool) if self._leaves_the_tool_open(robot) else own
+
+    def for_driver(self, driver: Driver) -> "Settings":
+        """A driver that takes no stream of positions gets them as trajectories."""
+        lacking = (
+            "position" not in driver.profile.commands and not self.groups.control.command_topic
+        )
+        if lacking and self.groups.admittance.output == "position":
+            return self.changed(**{"admittance.output": "trajectory"})
+        return self
+
+    def _leaves_the_tool_open(self, robot: Robot) -> bool:
+        payload, known = self.general.payload, robot.calibration
+        if payload.mass or payload.file or self.reads_sensor:
+            return False
+        return known.payload_mass > 0 if known else self.general.robot in bundled_arms()
 
     def make_estimator(self, robot: Robot, method: str | None = None) -> Estimator:
         """The chosen method, or another one, with its share of the parameters."""

@@ -7,6 +7,7 @@ from support import controlled
 
 from wrench_estimators import WrenchError
 from wrench_estimators.control.commands import command_topic
+from wrench_estimators.drivers.profile import usual_driver
 from wrench_estimators.settings import Settings
 from wrench_estimators.simulation.scenes import Touch
 
@@ -233,7 +234,8 @@ def test_bad_gains_are_refused(name, value):
 )
 def test_commands_that_outlive_the_process_need_consent(controller, values):
     robot = controlled().robot
+    topics = usual_driver("generic").command_topics()
     with pytest.raises(WrenchError, match="allow_persistent_output"):
-        command_topic(Settings.check(values, "test").make_law(controller, robot))
+        command_topic(Settings.check(values, "test").make_law(controller, robot), topics)
     settings = Settings.check(values | {"control.allow_persistent_output": True}, "test")
-    assert command_topic(settings.make_law(controller, robot)).startswith("forward_")
+    assert command_topic(settings.make_law(controller, robot), topics).startswith("forward_")

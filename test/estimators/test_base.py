@@ -145,7 +145,7 @@ def test_misuse_is_refused(make):
     with pytest.raises(WrenchError, match="tare"):
         make(tare=-1)
     recording = exact_recording(exact_robot(), seconds=0.1)
-    with pytest.raises(WrenchError, match="convert it to seconds"):
+    with pytest.raises(WrenchError, match="--time-unit"):
         estimator.run(replace(recording, time=recording.time * 1000))
     with pytest.raises(WrenchError, match="never advance"):
         estimator.run(replace(recording, time=recording.time * 0))

@@ -56,7 +56,7 @@ class Peer:
     def listen(self, kind, topic, key):
         self.node.create_subscription(kind, topic, lambda m: self.received[key].append(m), 5000)
 
-    def until(self, condition, seconds=60.0):
+    def until(self, condition, seconds=40.0):
         deadline = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < deadline, f"timed out; diagnostics: {self.statuses}"

@@ -8,8 +8,10 @@ import pytest
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nodes.dds import new_namespace, peer, wrench_of
 from nodes.rig import rig
+from rclpy.serialization import deserialize_message
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 from support import controlled, run_wrench, wrench_command
 
 from wrench_estimators import WrenchError, load_robot
@@ -157,9 +159,11 @@ def test_a_command_survives_its_message(kind):
     }.get(kind, values)
     stamp = PoseStamped().header.stamp
     message = command_message(kind, command, stamp, robot.joint_names, "base_link")
-    np.testing.assert_equal(read_command(kind, message, robot), command)
+    if isinstance(message, bytes):
+        message = deserialize_message(message, Float64MultiArray)
+    np.testing.assert_equal(read_command(kind, message, robot.joint_names, "base_link"), command)
     with pytest.raises(WrenchError):
-        read_command(kind, message, load_robot("panda"))
+        read_command(kind, message, load_robot("panda").joint_names, "panda_link0")
 
 
 def test_a_controller_starts_by_itself_only_where_it_can_reach_no_real_arm():

@@ -59,6 +59,11 @@ def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_
         assert not other.trigger("reset", **NODE).success
         assert (states(other), other.received["in_contact"]) == (["unknown"], [])
         other.start_driver()
+        # The two nodes may find each other seconds after we have found both.
+        while states(other) == ["unknown"]:
+            other.play(robot, recording[:1])
+            recording.time[:] += 0.008
+            other.pause(0.008)
         other.play(robot, recording[:-25])
         other.until(lambda: len(other.received["events"]) == 5)
         other.says("collision on panda_link4", **NODE)

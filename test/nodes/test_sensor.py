@@ -14,7 +14,7 @@ from wrench_estimators import load_robot, make_estimator
 from wrench_estimators.drivers.joint_state import split_seconds
 from wrench_estimators.experiments import wrist
 from wrench_estimators.nodes.geometry_messages import pose_message, wrench_message
-from wrench_estimators.nodes.managed import LATCHED
+from wrench_estimators.nodes.qos import LATCHED
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.simulation.recording import record_scene
 from wrench_estimators.simulation.scenes import Scene

@@ -53,7 +53,7 @@ def test_every_kind_of_bag_reads_alike_in_chunks(tmp_path, monkeypatch, name, st
     if inside:
         (path / "metadata.yaml").unlink()
         path = next(path.glob(inside))
-    monkeypatch.setattr(bags, "CHUNK_ROWS", 16)
+    monkeypatch.setattr(bags, "CHUNK_ROWS", 32)
     assert [len(chunk) for chunk in read_chunks(path, ROBOT)] == [16, 16, 16, 2]
     recording = read_recording(path, ROBOT)
     assert recording.effort == ("current", 1)

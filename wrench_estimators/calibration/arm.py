@@ -195,4 +195,5 @@ def _record(
         held_out=None,
         detection=robot.profile.typical_detection_noise(),
         joints=joints,
+        payload_mass=robot.payload.mass,
     )

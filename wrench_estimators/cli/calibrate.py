@@ -33,7 +33,7 @@ def calibrate(
     settings = settings.without("calibration").without("method")
     estimation.check_report(report)
     check_outputs([out, report], [*inputs, *settings.input_files])
-    robot = settings.load_robot()
+    robot = estimation.with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
     recordings = [estimation.read_whole(path, robot, settings, topic=topic) for path in inputs]
     with progress_bar("fitting") as progress:
         calibration, seconds, after, before = identify(

@@ -26,8 +26,10 @@ class _Handler(logging.Handler):
         _errors.print(text, style="yellow" if warning else None, soft_wrap=True)
 
 
-def show_log() -> None:
-    """Print what the core has to say."""
+def show_log(bars: bool = True) -> None:
+    """Print what the core has to say. Of several processes, only one may draw ``bars``."""
+    global _errors
+    _errors = Console(stderr=True, force_terminal=None if bars else False, **_PLAIN)
     logger = logging.getLogger("wrench_estimators")
     logger.handlers = [_Handler()]
     logger.setLevel(logging.INFO)

@@ -32,7 +32,7 @@ def detect(
         raise OutputError(f"{out}: the output's name must end in .csv")
     check_outputs([out], [path, *settings.input_files])
     settings = estimation.with_method_for(path, settings)
-    robot = settings.load_robot()
+    robot = estimation.with_recorded_load(path, settings.load_robot(), settings, topic)
     estimators = estimation.make_estimators(settings, robot, [settings.general.method])
     detector, contacts = settings.make_detector(robot), []
     chunks = estimation.chunks_of(path, robot, settings, topic=topic)

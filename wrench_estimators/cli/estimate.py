@@ -18,6 +18,9 @@ def estimate(
     out: Annotated[
         Path, typer.Option(help="A .csv, .parquet or .mcap file; for several inputs, a folder.")
     ],
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Inputs at once; by default one a core, if large.")
+    ] = None,
     topic: options.Topic = None,
     reference_topic: options.ReferenceTopic = None,
     report: options.Report = None,
@@ -28,8 +31,9 @@ def estimate(
 
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.estimate_file import Job, run_jobs
     from wrench_estimators.files import atomic_output, check_outputs
-    from wrench_estimators.recordings.writing import check_suffix, estimate_writer
+    from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import score_table
 
     to_folder = len(inputs) > 1 or out.is_dir()
@@ -44,28 +48,20 @@ def estimate(
     (estimator,) = estimation.make_estimators(settings, robot, [settings.general.method])
     axes = estimator.parameters.axes
 
-    files: list[dict[str, Any]] = []
-    sections = []
     # All results appear together, or none does.
     with ExitStack() as pending:
-        for path, output in zip(inputs, outputs, strict=True):
-            outcome = estimation.Outcome(robot, axes)
-            chunks = estimation.chunks_of(
-                path, robot, settings, topic=topic, reference_topic=reference_topic
-            )
-            with estimate_writer(
-                pending.enter_context(atomic_output(output)), robot, axes
-            ) as write:
-                for _, estimates, chunk in estimation.run_estimators([estimator], chunks):
-                    write(estimates)
-                    if report:
-                        outcome.add(estimates, chunk)
-            counts, score = estimator.counts._asdict(), outcome.score.summary()
+        scratch = [pending.enter_context(atomic_output(output)) for output in outputs]
+        rest = settings, topic, reference_topic, bool(report)
+        work = [Job(path, output, *rest) for path, output in zip(inputs, scratch, strict=True)]
+        results = run_jobs(work, jobs)
+        files: list[dict[str, Any]] = []
+        sections = []
+        for path, output, (tally, outcome) in zip(inputs, outputs, results, strict=True):
+            counts, score = tally._asdict(), outcome.score.summary()
             files.append({"input": str(path), "output": str(output), **counts})
             shown = {**score, **counts} if score["against"] == "reference" else counts
-            sections.append(
-                (score_table(str(path), {estimator.name: shown}), {estimator.name: outcome})
-            )
+            table = score_table(str(path), {estimator.name: shown})
+            sections.append((table, {estimator.name: outcome}))
         if report:
             estimation.write_wrench_report(report, robot, settings, sections)
     summary = {

@@ -10,10 +10,16 @@ import numpy as np
 from wrench_estimators.cli.console import progress_bar
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.side_inputs import SENSOR_TOPIC, SideTopics
+from wrench_estimators.drivers.vendor_messages import WRENCH_STAMPED
 from wrench_estimators.errors import DataError, OutputError, ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings.reading import is_bag, read_chunks
+from wrench_estimators.recordings.bag_files import is_bag, open_bag
+from wrench_estimators.recordings.bag_status import recorded_load
+from wrench_estimators.recordings.bags import find_driver
+from wrench_estimators.recordings.reading import read_chunks
+from wrench_estimators.recordings.request import NO_REFERENCE, TableUnits
+from wrench_estimators.recordings.side_topics import matching
 from wrench_estimators.recordings.tables import header_of
 from wrench_estimators.reports.scores import Score, reference_wrench
 from wrench_estimators.reports.tables import Table
@@ -27,14 +33,14 @@ logger = logging.getLogger(__name__)
 class Outcome:
     """One method's score and plot on one input."""
 
-    def __init__(self, robot: Robot, axes: Axes) -> None:
-        self._robot, self.axes = robot, axes
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
         self.score, self.trace = Score(), Trace()
 
-    def add(self, estimates: Estimates, chunk: Recording) -> None:
+    def add(self, estimates: Estimates, chunk: Recording, robot: Robot) -> None:
         """Add the estimates that came of ``chunk``."""
         accepted = chunk[estimates.rows]
-        reference = reference_wrench(accepted, self._robot, self.axes, estimates.tool_pose)
+        reference = reference_wrench(accepted, robot, self.axes, estimates.tool_pose)
         self.score.add(estimates, accepted, reference)
         self.trace.add(estimates, reference)
 
@@ -72,9 +78,9 @@ def _warn_about_hidden(estimates: Estimates, source: object) -> None:
 def has_sensor(path: Path, settings: Settings) -> bool:
     """Whether the input holds a wrist sensor's readings, or the settings say that it does."""
     if is_bag(path) and path.exists():
-        from wrench_estimators.recordings.sensor_bags import has_sensor_topic
-
-        return "sensor_topic" in settings.values or has_sensor_topic(path, SENSOR_TOPIC)
+        with open_bag(path) as bag:
+            found = matching(bag.names_of(WRENCH_STAMPED), SENSOR_TOPIC)
+        return "sensor_topic" in settings.values or bool(found)
     return "sensor_fx" in header_of(path)
 
 
@@ -86,13 +92,26 @@ def with_method_for(path: Path, settings: Settings) -> Settings:
     return settings.changed(method="payload_kalman")
 
 
+def with_recorded_load(path: Path, robot: Robot, settings: Settings, topic: str | None) -> Robot:
+    """The robot, carrying what a Franka's bag says that it was told to, where that is wanted."""
+    if not (is_bag(path) and path.exists() and settings.takes_configured_load(robot)):
+        return robot
+    with open_bag(path) as bag:
+        load = recorded_load(bag, find_driver(bag, robot, settings.general.driver, topic))
+    if load is None or not load.mass:
+        return robot
+    logger.info("%s: the payload is the robot's configured load of %.3f kg", path, load.mass)
+    return robot.with_payload(load)
+
+
 def chunks_of(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Iterator[Recording]:
-    """Read ``path`` behind a progress bar."""
+    """Read ``path`` behind a progress bar; its reference only if ``reference_topic`` is given."""
     declared = settings.general.model_dump(
-        include={*DriverParameters.model_fields, *SideTopics.model_fields}
+        include={*DriverParameters.model_fields, *SideTopics.model_fields, *TableUnits.model_fields}
     )
     if not settings.reads_sensor:
         del declared["sensor_topic"]
+    topics.setdefault("reference_topic", NO_REFERENCE)
     with progress_bar(path.name) as progress:
         yield from read_chunks(path, robot, progress=progress, **declared, **topics)
 

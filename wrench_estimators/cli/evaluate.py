@@ -37,8 +37,9 @@ def evaluate(
     names = [name.strip() for name in ",".join(method or [settings.general.method]).split(",")]
     each = [settings.changed(method=name) for name in names]
     robot = min(each, key=lambda one: one.reads_sensor).load_robot()
+    robot = estimation.with_recorded_load(path, robot, settings, topic)
     estimators = estimation.make_estimators(settings, robot, names)
-    outcomes = {e.name: estimation.Outcome(robot, e.parameters.axes) for e in estimators}
+    outcomes = {e.name: estimation.Outcome(e.parameters.axes) for e in estimators}
     # In a bag, a wrist sensor has other rows than the joints.
     for one in {one.reads_sensor: one for one in each}.values():
         alike = [e for e in estimators if ("sensor_wrench" in e.needs) == one.reads_sensor]
@@ -46,7 +47,7 @@ def evaluate(
             path, robot, one, topic=topic, reference_topic=reference_topic
         )
         for estimator, estimates, chunk in estimation.run_estimators(alike, chunks):
-            outcomes[estimator.name].add(estimates, chunk)
+            outcomes[estimator.name].add(estimates, chunk, robot)
 
     scores = {
         e.name: {**outcomes[e.name].score.summary(), **e.counts._asdict()} for e in estimators

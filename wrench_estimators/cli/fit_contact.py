@@ -44,8 +44,9 @@ def fit_contact(
         settings = settings.without("contact")
     check_outputs([out, report], [*inputs, *settings.input_files])
     robot, given = settings.load_robot(), settings.values.get("contact")
+    robot = estimation.with_recorded_load(inputs[0], robot, settings, topic)
     start = as_contact(given) if given else None
-    topics = {"topic": topic, "reference_topic": reference_topic}
+    topics = {"topic": topic} | ({"reference_topic": reference_topic} if use_reference else {})
     recordings = [estimation.read_whole(path, robot, settings, **topics) for path in inputs]
     with progress_bar("fitting") as progress:
         fit = find_contact(recordings, robot, start, use_reference, settings.max_gap, progress)

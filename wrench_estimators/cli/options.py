@@ -28,12 +28,19 @@ _SHARED = {
     "gravity": ("X,Y,Z", "In the root frame, for wall and ceiling mounts."),
     "effort": ("KIND", "What the driver's effort is: current, torque or torque_without_gravity."),
     "effort_sign": ("1|-1", "-1 where the driver negates effort."),
+    "driver": (
+        "NAME",
+        "franka_ros2, ur_robot_driver, lbr_fri_ros2_stack, kuka_drivers or generic.",
+    ),
+    "time_unit": ("s|ms|us|ns", "Of a table's time, where it is not seconds."),
+    "angle_unit": ("rad|deg", "Of a table's joints."),
     "axes": ("tool|root", "Axes of the output; by default tool."),
     "tare": ("SECONDS", "The first seconds are contact-free: zero on them."),
     "sensitivity": ("FACTOR", "Of contact detection; by default 1. 2 finds loads half as large."),
 }
 ARM = ("robot", "tool_frame", "tcp", "payload", "gravity")
-DRIVER = ("effort", "effort_sign")
+LIVE_DRIVER = ("driver", "effort", "effort_sign")
+DRIVER = (*LIVE_DRIVER, "time_unit", "angle_unit")
 ESTIMATION = ("calibration", "contact", "axes", "tare")
 
 
@@ -47,7 +54,10 @@ Topic = Annotated[
     str | None, typer.Option(metavar="NAME", help="The JointState topic, where a bag has several.")
 ]
 ReferenceTopic = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A bag's WrenchStamped topic to compare with.")
+    str | None,
+    typer.Option(
+        metavar="NAME", help="A bag's topic to compare with; by default the vendor's. Or: none."
+    ),
 ]
 Namespace = Annotated[str, typer.Option(metavar="NAME", help="The ROS namespace to work in.")]
 
@@ -79,8 +89,8 @@ def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., 
 def _merge(config: Path | None, assignments: list[str] | None, **given: str | None) -> "Settings":
     """Options win over the file, and --set over both."""
     from wrench_estimators.config_files import read_config
-    from wrench_estimators.files import parse_yaml
     from wrench_estimators.settings import Settings, all_parameters, with_payload
+    from wrench_estimators.yaml_files import parse_yaml
 
     values = read_config(config) if config else {}
     for name, text in given.items():

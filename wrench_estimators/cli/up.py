@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-@options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER, "sensitivity")
+@options.with_settings(
+    *options.ARM, "method", *options.ESTIMATION, *options.LIVE_DRIVER, "sensitivity"
+)
 def up(
     settings: "Settings",
     topic: Annotated[
@@ -37,6 +39,7 @@ def up(
     """Run the estimator, and other nodes by option, until Ctrl-C, without launch_ros."""
     from wrench_estimators.control.commands import command_topic
     from wrench_estimators.drivers.joint_state import JointPicker
+    from wrench_estimators.drivers.profile import usual_driver
     from wrench_estimators.nodes.plan import make_plan
     from wrench_estimators.nodes.processes import require_ros, running
     from wrench_estimators.settings import law_of
@@ -49,11 +52,12 @@ def up(
         JointPicker(robot, settings.general.joint_names)
         settings.make_estimator(robot)
         if control and robot.chain.size:
-            law = settings.make_law(law_of(control), robot)
+            driver = usual_driver(settings.general.driver)
+            law = settings.for_driver(driver).make_law(law_of(control), robot)
             if control == "mpc":
                 settings.make_mpc(robot)
             if not simulate:
-                command_topic(law)
+                command_topic(law, driver.command_topics())
     if control and not (activate or simulate):
         logger.info("the controller waits to be configured and activated; --activate does both")
     with suppress(KeyboardInterrupt), running(plan) as processes:

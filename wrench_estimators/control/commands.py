@@ -1,11 +1,11 @@
 """A law's last result as the command that its output takes."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from wrench_estimators.control.law import Law
-from wrench_estimators.control.parameters import COMMAND_TOPICS
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.parameters import check_ros_name
 
@@ -22,7 +22,7 @@ def command_of(law: Law) -> Any:
     return outputs["q" if law.output == "position" else law.output].copy()
 
 
-def command_topic(law: Law) -> str:
+def command_topic(law: Law, of_driver: Mapping[str, str]) -> str:
     """Where the commands go. Refuses a kind that outlives us, unless the user has accepted that."""
     if law.output in ("velocity", "torque") and not law.control.allow_persistent_output:
         raise ParameterError(
@@ -30,4 +30,9 @@ def command_topic(law: Law) -> str:
             "controllers have no timeout; set control.allow_persistent_output to accept that"
         )
     given = check_ros_name("control.command_topic", law.control.command_topic)
-    return given or COMMAND_TOPICS[law.output]
+    if not given and law.output not in of_driver:
+        raise ParameterError(
+            f"this driver takes no {law.output} commands, only {', '.join(of_driver)}. If you have "
+            "added such a controller, name its control.command_topic"
+        )
+    return given or of_driver[law.output]

@@ -15,14 +15,6 @@ from wrench_estimators.parameters import (
 )
 
 Output = Literal["position", "velocity", "trajectory", "twist", "pose", "torque"]
-COMMAND_TOPICS: dict[str, str] = {
-    "position": "forward_position_controller/commands",
-    "velocity": "forward_velocity_controller/commands",
-    "trajectory": "joint_trajectory_controller/joint_trajectory",
-    "twist": "servo_node/delta_twist_cmds",
-    "pose": "cartesian_motion_controller/target_frame",
-    "torque": "forward_effort_controller/commands",
-}
 READ_ON_CONFIGURE = frozenset(
     {
         "control.frame",

@@ -1,6 +1,7 @@
 """From a driver's ``effort`` to torque with gravity, and back."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -8,12 +9,13 @@ import numpy as np
 
 from wrench_estimators.drivers.gravity_fit import GravityMonitor, gravity_ratio
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.parameters import Schema, parameter
+from wrench_estimators.parameters import Number, Schema, parameter
 from wrench_estimators.signals import Array, EffortMeaning, Recording
 
 # The candidates differ by a factor of ten or in sign, so this much slack leaves a wide gap.
 _SLACK = 2.0
 _NOTICEABLE_NM = 0.5
+_SHORTEST_FILTER_STEP_S, _LONGEST_FILTER_STEP_S = 0.001, 0.1
 
 NO_EFFORT = "no effort data: the efforts are all zero or NaN; check that the driver publishes them"
 
@@ -23,6 +25,17 @@ logger = logging.getLogger(__name__)
 class DriverParameters(Schema):
     """What a driver's ``JointState`` means. Tables need none of it: their columns say."""
 
+    driver: str = parameter(
+        "auto", "", "A [driver's profile](drivers.md). `auto`: the one whose topics are there."
+    )
+    torque_lag: Number | None = parameter(
+        None,
+        "s",
+        "The time constant of a filter in the driver that efforts pass, but positions do not. It "
+        "is undone. Unset: the profile's.",
+        ge=0,
+        le=1,
+    )
     effort: Literal["auto", "current", "torque", "torque_without_gravity"] = parameter(
         "auto",
         "",
@@ -37,9 +50,11 @@ class DriverParameters(Schema):
     )
 
 
-def candidates(robot: Robot, declared: DriverParameters) -> list[EffortMeaning]:
+def candidates(
+    robot: Robot, declared: DriverParameters, of_driver: Sequence[EffortMeaning] = ()
+) -> list[EffortMeaning]:
     """What the efforts may be, the likeliest first."""
-    options, known = robot.profile.efforts, robot.calibration
+    options, known = list(of_driver or robot.profile.efforts), robot.calibration
     if known and known.effort_sign:
         options = [EffortMeaning(known.effort, known.effort_sign)]
     elif known:
@@ -61,7 +76,10 @@ class EffortReader:
         seen_effort: Whether any effort so far was finite and not zero.
     """
 
-    def __init__(self, robot: Robot, options: list[EffortMeaning], source: str) -> None:
+    def __init__(
+        self, robot: Robot, options: list[EffortMeaning], source: str, lag: float = 0.0
+    ) -> None:
+        self._lag, self._last = lag, np.full(robot.chain.size + 1, np.nan)
         self.robot, self._options, self._source = robot, options, source
         self.meaning = options[0] if len(options) == 1 else None
         self.guessed = self.seen_effort = False
@@ -85,12 +103,31 @@ class EffortReader:
             rows = np.flatnonzero(finite & zero)
             loaded = np.abs(self.robot.gravity_torque(q[rows])).max(axis=1) > _NOTICEABLE_NM
             values[rows[loaded]] = np.nan
+        values = self._without_lag(time, values) if self._lag else values
         current, torque = (values, None) if kind == "current" else (None, values)
         if current is not None and self.robot.torque_constants is not None:
             torque = self.robot.torque_from_current(current)
         if torque is not None:
             self.monitor.watch(self.robot, time, q, dq, torque * self.robot.torque_scales)
         return Recording(time, q, dq, torque, current, effort=self.meaning, source=self._source)
+
+    def factors(self) -> Array | None:
+        """From effort to torque, once it is known that nothing more is needed."""
+        if self.meaning is None or self._lag or not self.seen_effort:
+            return None
+        scales = {"current": self.robot.torque_constants, "torque": np.ones(self.robot.chain.size)}
+        scale = scales.get(self.meaning.kind)
+        return None if scale is None else self.meaning.sign * scale
+
+    def _without_lag(self, time: Array, values: Array) -> Array:
+        """The inverse of an exponential filter, over the steps that it is likely to have taken."""
+        rows = np.vstack([self._last, np.column_stack([time, values])])
+        self._last, changes = rows[-1], np.nan_to_num(np.diff(rows, axis=0))
+        steps = changes[:, :1]
+        usable = (steps > 0) & (steps < _LONGEST_FILTER_STEP_S)
+        return values + usable * self._lag * changes[:, 1:] / np.maximum(
+            steps, _SHORTEST_FILTER_STEP_S
+        )
 
     def _decide(self, q: Array, dq: Array | None, effort: Array) -> EffortMeaning:
         robot, misfits = self.robot, {}
@@ -126,12 +163,6 @@ def as_published(robot: Robot, recording: Recording) -> Array:
     if meaning and meaning.kind == "torque_without_gravity":
         values = values - _nominal_gravity(robot, recording.q)
     return values * (meaning.sign if meaning else 1)
-
-
-def usual_effort_factors(robot: Robot) -> Array:
-    """From torque to the ``effort`` that the arm's driver most commonly publishes."""
-    (kind, sign), constants = robot.profile.efforts[0], robot.profile.torque_constants
-    return sign / np.array(constants if kind == "current" else np.ones(robot.chain.size))
 
 
 def _nominal_gravity(robot: Robot, q: Array) -> Array:

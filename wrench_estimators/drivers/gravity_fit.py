@@ -11,7 +11,7 @@ from wrench_estimators.signals import Array
 _TELLING = 1.5
 _WORTH_A_WARNING = 2.0
 _PLAUSIBLE_RATIO = (0.5, 1.7)
-_INTERVAL_S = 0.1
+INTERVAL_S = 0.1
 _MEMORY_SAMPLES = 200
 _FEWEST_SAMPLES = 5
 
@@ -52,7 +52,7 @@ class GravityMonitor:
 
     def watch(self, robot: Robot, time: Array, q: Array, dq: Array | None, torque: Array) -> None:
         """Look at one sample in every tenth of a second."""
-        slots = np.floor(time / _INTERVAL_S)
+        slots = np.floor(time / INTERVAL_S)
         for row in np.flatnonzero(slots != np.append(self._last_slot, slots[:-1])):
             self._last_slot = slots[row]
             if np.isfinite(q[row]).all() and np.isfinite(torque[row]).all():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wrench_estimators.drivers.cdr import Stamp
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
@@ -21,12 +22,12 @@ def stamp_seconds(stamp: Any) -> float:
     return stamp.sec + stamp.nanosec / 1e9
 
 
-def split_seconds(time: float) -> tuple[int, int]:
-    """The ``sec`` and ``nanosec`` of a ROS time."""
+def split_seconds(time: float) -> Stamp:
+    """The inverse."""
     if not 0 <= time < 2**31:
         raise DataError(f"the time {time} does not fit a ROS stamp, which counts seconds from 0")
     whole = int(time)
-    return divmod(whole * 10**9 + round((time - whole) * 1e9), 10**9)
+    return Stamp(*divmod(whole * 10**9 + round((time - whole) * 1e9), 10**9))
 
 
 class JointPicker:
@@ -64,6 +65,7 @@ class JointPicker:
         """Positions, velocities and efforts in chain order; None for another device's message.
 
         Velocities are None if the driver has none. Raises `DataError` for an unusable message.
+        Messages that are laid out alike may come as one, with a column for each.
         """
         names = tuple(message.name)
         if names not in self._layouts:
@@ -82,12 +84,12 @@ class JointPicker:
             self._has_effort = len(getattr(message, "effort", ())) > 0
         lacking = not self._needs_effort and len(getattr(message, "effort", ())) != len(names)
         effort = (
-            np.full(len(q) * self._has_effort, np.nan)
+            np.full_like(q, np.nan)[: len(q) * self._has_effort]
             if lacking
             else _column(message, "effort", index)
         )
         if self._has_velocity is None:
-            if not np.isfinite(q).all():
+            if not np.isfinite(q).all(axis=0).any():
                 raise DataError("the positions are not finite")
             # ros2_control fills an interface that the hardware lacks with NaN.
             self._has_velocity = len(message.velocity) > 0 and bool(

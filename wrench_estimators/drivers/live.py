@@ -1,25 +1,35 @@
 """From one ``JointState`` at a time to samples, by the same rules as for a bag."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortReader, candidates
+from wrench_estimators.drivers.gravity_fit import INTERVAL_S
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Sample
+from wrench_estimators.signals import Array, EffortMeaning, Sample
 
 
 class LiveArm:
     """One arm on one topic."""
 
     def __init__(
-        self, robot: Robot, declared: DriverParameters, topic: str, needs_effort: bool = True
+        self,
+        robot: Robot,
+        declared: DriverParameters,
+        topic: str,
+        needs_effort: bool = True,
+        of_driver: Sequence[EffortMeaning] = (),
     ) -> None:
         self.topic, self._needs_effort = topic, needs_effort
         self.joints = JointPicker(robot, declared.joint_names, needs_effort)
-        self.efforts = EffortReader(robot, candidates(robot, declared), topic)
+        options = candidates(robot, declared, of_driver)
+        self.efforts = EffortReader(robot, options, topic, declared.torque_lag or 0.0)
+        self._factors: Array | None = None
+        self._watched = -np.inf
 
     def sample(self, message: Any) -> Sample | None:
         """None for another device's message. Raises `DataError` for an unusable one."""
@@ -30,10 +40,18 @@ class LiveArm:
         time = stamp_seconds(message.header.stamp)
         if not self._needs_effort:
             return Sample(time, q, dq, None)
+        # The long way also checks against gravity, which one sample in many is enough for.
+        if (
+            self._factors is not None
+            and time // INTERVAL_S == self._watched
+            and any(effort.tolist())
+        ):
+            return Sample(time, q, dq, effort * self._factors)
         row = self.efforts.convert(
             np.array([time]), q[None], None if dq is None else dq[None], effort[None]
         )
         torque = self.efforts.robot.measured_torque(row)[0]
         if not effort.any() and (not self.efforts.seen_effort or np.isnan(torque).any()):
             raise DataError(NO_EFFORT)
+        self._factors, self._watched = self.efforts.factors(), time // INTERVAL_S
         return Sample(time, q, dq, torque)

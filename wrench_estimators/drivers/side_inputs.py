@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
-from wrench_estimators.errors import DataError
+from wrench_estimators.drivers.profile import Driver
+from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Schema, parameter
@@ -30,21 +31,39 @@ class SideTopics(Schema):
         SET_POINT_TOPIC,
         "",
         "For `position_ekf`: a JointState, or a trajectory controller's state if the name ends in "
-        "`controller_state`.",
+        "`controller_state`. Left alone, it is the driver's.",
     )
     impedance_topic: str = parameter(
         IMPEDANCE_TOPIC, "", "For `impedance_ekf`: what `cartesian_impedance` says of itself."
     )
     target_pose_topic: str = parameter(
-        "", "", "Instead, another controller's target, as a PoseStamped that holds until the next."
+        "",
+        "",
+        "Instead, another controller's target, as a PoseStamped that holds until the next. "
+        "`driver`: the profile's.",
     )
     pose_topic: str = parameter(
         "",
         "",
         "The driver's PoseStamped of the tool point, or for `payload_kalman` see `sensor.pose_of`. "
-        "Empty: it follows from the joints, or with no robot is `pose`.",
+        "Empty: it follows from the joints, or with no robot is `pose`. `driver`: the profile's.",
     )
     sensor_topic: str = parameter(SENSOR_TOPIC, "", "For `payload_kalman`: the raw WrenchStamped.")
+
+    def of_driver(self, driver: Driver) -> "SideTopics":
+        """With the driver's own topics for ``driver``, and for set points that were left alone."""
+        profile, found = driver.profile, {}
+        own = {
+            "set_point": profile.set_points,
+            "pose": profile.pose,
+            "target_pose": profile.target_pose,
+        }
+        for name, topic in own.items():
+            if getattr(self, f"{name}_topic") in ("driver", SET_POINT_TOPIC):
+                if not topic:
+                    raise ParameterError(f"{name}_topic: the driver {profile.name} has none")
+                found[f"{name}_topic"] = topic if topic == SET_POINT_TOPIC else driver.topic(topic)
+        return self.model_copy(update=found)
 
 
 class SideInput:
@@ -80,6 +99,11 @@ class SideInput:
         """The last message's stamp."""
         return self._messages[-1][0] if self._messages else -np.inf
 
+    @property
+    def joint_names(self) -> tuple[str, ...]:
+        """The driver's, once they are known."""
+        return self._joints.names or ()
+
     def is_behind(self, time: float) -> bool:
         """Whether a message for this sample may still come."""
         return self.kind != "target_pose" and self.newest < time - _SAME_STAMP_S
@@ -92,6 +116,10 @@ class SideInput:
         if stamp < self.newest:
             self._messages.clear()
         self._messages.append((stamp, values))
+
+    def use_prefix(self, prefix: str) -> None:
+        """What the driver puts before the URDF's names."""
+        self._frames.prefix = prefix
 
     def forget(self) -> None:
         """Drop all messages."""

@@ -117,6 +117,6 @@ def check_stamps(recording: Recording, max_gap: float) -> None:
     if period > max_gap:
         raise DataError(
             f"{recording.source}: samples are {period:g} s apart, more than max_gap "
-            f"({max_gap:g} s). If time is in ms or ns, convert it to seconds; otherwise record "
+            f"({max_gap:g} s). If time is in ms or us, give --time-unit; otherwise record "
             "faster, or raise max_gap"
         )

@@ -27,7 +27,7 @@ from wrench_estimators.signals import Array, EffortKind
 
 FORMAT_VERSION = 1
 # Factory calibrations move a joint by about a millimetre; other models differ by centimetres.
-_GEOMETRY_TOLERANCE = 0.008
+GEOMETRY_TOLERANCE = 0.008
 
 
 class JointCalibration(Schema):
@@ -83,6 +83,7 @@ class Calibration(Schema):
         gravity: In the root frame, in m/s²; the default wherever this calibration is used.
         rise_time: Of the filter behind which the noise was measured, in s.
         servo: What the joints' servos have in common.
+        payload_mass: Of the declared payload. If zero, any tool has become part of the last link.
     """
 
     robot: str
@@ -94,6 +95,7 @@ class Calibration(Schema):
     detection: DetectionNoise
     joints: list[JointCalibration]
     servo: Servo | None = None
+    payload_mass: Number = Field(0.0, ge=0)
 
     @model_validator(mode="after")
     def _one_for_each_joint(self) -> "Calibration":
@@ -129,7 +131,7 @@ class Calibration(Schema):
                 f"{source}: made for {len(self.joints)} joints, not {chain.size}; {way_out}"
             )
         for joint, geometry in zip(self.joints, joint_geometry(chain), strict=True):
-            if np.abs(geometry - joint.geometry).max() > _GEOMETRY_TOLERANCE:
+            if np.abs(geometry - joint.geometry).max() > GEOMETRY_TOLERANCE:
                 raise CalibrationError(
                     f"{source}: joint '{joint.name}' sits elsewhere in this URDF; {way_out}"
                 )

@@ -27,6 +27,7 @@ class Frames:
     def measured(self, wrench: Array, frame: str) -> Array:
         """The wrench, moved to the tool point; a seventh value says if it is in tool axes."""
         _check(wrench, "the wrench")
+        frame = self._plain(frame)
         if frame not in self._known:
             joint, pose = self._locate(frame, "a link that rides with the tool")
             if joint < 0:
@@ -37,7 +38,7 @@ class Frames:
 
     def target(self, wrench: Array, frame: str) -> Array:
         """The same, but a frame that stands with the root lends only its axes."""
-        if frame not in self._known:
+        if self._plain(frame) not in self._known:
             joint, pose = self._locate(frame, "the root, or a link that rides with the tool")
             if joint < 0:
                 _check(wrench, "the wrench")
@@ -56,6 +57,10 @@ class Frames:
             raise DataError(f"a pose in '{frame}' would move along with the arm")
         given = pin.XYZQUATToSE3(np.r_[pose[:3], pose[3:] / np.linalg.norm(pose[3:])])
         return np.array(pin.SE3ToXYZQUAT(pin.SE3(placement) * given))
+
+    def _plain(self, frame: str) -> str:
+        bare = frame.removeprefix(self.prefix)
+        return bare if bare in self._known else frame
 
     def _locate(self, frame: str, advice: str) -> tuple[int, Array]:
         chain = self._robot.chain

@@ -24,7 +24,7 @@ from wrench_estimators.model.profile import (
 )
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.model.sensor import SensorSettings
-from wrench_estimators.model.urdf import Urdf
+from wrench_estimators.model.urdf import MOST_BYTES, Urdf
 from wrench_estimators.parameters import Schema, Vector3, check_tool_offset, parameter, validate
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
@@ -133,7 +133,7 @@ def _read_urdf(robot: str) -> Urdf:
         path = share_folder() / "urdf" / f"{robot}.urdf"
     elif not path.suffix and not path.is_file():
         raise ModelError(f"{unknown_name('robot', robot, bundled_arms())}, or give a URDF file")
-    return Urdf(read_text(path, ModelError), robot)
+    return Urdf(read_text(path, ModelError, MOST_BYTES), robot)
 
 
 def _profile_of(urdf: Urdf, chain: Chain) -> ArmProfile:

@@ -91,6 +91,13 @@ class SensorSettings(WristSensor):
         turn[:3, :3] = pin.rpy.rpyToMatrix(*(self.rpy or (0.0, 0.0, 0.0)))
         return self.placement(chain) @ turn
 
+    def mounted_at(self, pose: Array) -> "SensorSettings":
+        """The same sensor, given where its ``frame`` is in the flange frame."""
+        offset = pose[:3, 3] + pose[:3, :3] @ (self.offset or np.zeros(3))
+        turn = pose[:3, :3] @ pin.rpy.rpyToMatrix(*(self.rpy or (0.0, 0.0, 0.0)))
+        found = {"frame": "", "offset": offset.tolist(), "rpy": pin.rpy.matrixToRpy(turn).tolist()}
+        return self.model_copy(update=found)
+
     def check_label(self, chain: Chain, frame_id: str) -> None:
         """Refuse readings that say they are in another link than the one assumed."""
         if self.frame or self.rpy or self.offset or not chain.size or not chain.has_link(frame_id):

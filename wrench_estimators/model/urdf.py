@@ -2,13 +2,16 @@
 
 import re
 import xml.etree.ElementTree as ET
+from collections.abc import Mapping
 from copy import deepcopy
+from typing import Any
 
 from wrench_estimators.errors import ModelError, unknown_name
 
 # What makers call the flange, best first, after any prefix.
 _FLANGE_NAMES = (r"tool0", r"(panda|fer|fr3\w*|fp3)_link8", r"link_ee", r"flange")
 _ARM_JOINT_TYPES = ("revolute", "continuous", "prismatic")
+MOST_BYTES, MOST_LINKS, MOST_JOINTS, DEEPEST_NESTING = 10_000_000, 1000, 12, 32
 
 
 class Urdf:
@@ -16,16 +19,15 @@ class Urdf:
 
     def __init__(self, text: str, source: str) -> None:
         self.source = source
-        try:
-            self._robot = ET.fromstring(text.strip())
-        except ET.ParseError as error:
-            raise ModelError(f"{source}: not valid XML: {error}") from error
+        self._robot = _parse(text, source)
         if self._robot.tag != "robot":
             raise ModelError(f"{source}: not a URDF: its top element is <{self._robot.tag}>")
         if any("xacro}" in element.tag for element in self._robot.iter()):
             raise ModelError(f"{source}: is a xacro file; expand it first with `xacro FILE`")
         self.name = self._robot.get("name", "robot")
         self.links = [link.get("name", "") for link in self._robot.findall("link")]
+        if len(self.links) > MOST_LINKS:
+            raise ModelError(f"{source}: has over {MOST_LINKS} links; give the arm's part alone")
         self._joint_above: dict[str, ET.Element] = {}
         self._children: dict[str, list[str]] = {link: [] for link in self.links}
         for joint in self._robot.findall("joint"):
@@ -73,6 +75,11 @@ class Urdf:
                 f"{self.source}: no movable joint leads to link '{flange}'; "
                 "name the end of the arm with tool_frame (--tool-frame)"
             )
+        if len(arm_joints) > MOST_JOINTS:
+            raise ModelError(
+                f"{self.source}: {len(arm_joints)} joints lead to '{flange}', and the most is "
+                f"{MOST_JOINTS}; end the arm sooner with tool_frame (--tool-frame)"
+            )
         robot = ET.Element("robot", name=self.name)
         for link in self._robot.findall("link"):
             bare = ET.SubElement(robot, "link", link.attrib)
@@ -89,6 +96,40 @@ class Urdf:
             joint[:] = [e for e in joint if e.tag in ("parent", "child", "origin", "axis", "limit")]
             robot.append(joint)
         return robot
+
+    def child_of(self, joint: str) -> str:
+        """The link that it moves."""
+        for link, above in self._joint_above.items():
+            if above.get("name") == joint:
+                return link
+        raise ModelError(f"{self.source}: has no joint '{joint}'")
+
+    def ancestors(self, link: str) -> list[str]:
+        """From its parent to the root."""
+        links = [link]
+        while links[-1] != self.root:
+            links.append(self._end(self._joint_above[links[-1]], "parent"))
+        return links[1:]
+
+    def rerooted(
+        self, root: str, around: Mapping[str, Any], name: str, massless_beyond: str
+    ) -> str:
+        """The tree from ``root`` on, as text. Links ``around`` it hang at their xyz and rpy."""
+        robot, kept = ET.Element("robot", name=name), self._subtree(root)
+        massless = self._subtree(massless_beyond)[1:]
+        for link in self._robot.findall("link"):
+            label = link.get("name", "")
+            if label in kept:
+                robot.append(ET.Element("link", name=label) if label in massless else link)
+                robot.extend([self._joint_above[label]] if label != root else [])
+            elif label in around:
+                ET.SubElement(robot, "link", name=label)
+                joint = ET.SubElement(robot, "joint", name=f"{root}_to_{label}", type="fixed")
+                ET.SubElement(joint, "parent", link=root)
+                ET.SubElement(joint, "child", link=label)
+                xyz, rpy = (" ".join(map(str, around[label][k : k + 3])) for k in (0, 3))
+                ET.SubElement(joint, "origin", xyz=xyz, rpy=rpy)
+        return ET.tostring(robot, encoding="unicode")
 
     def _end(self, joint: ET.Element, end: str) -> str:
         element = joint.find(end)
@@ -119,3 +160,19 @@ class Urdf:
             if len(onward) != 1:
                 return link
             link = onward[0]
+
+
+def _parse(text: str, source: str) -> ET.Element:
+    # Entities could make a small file a huge one, and no URDF needs them.
+    if len(text) > MOST_BYTES or "<!ENTITY" in text:
+        raise ModelError(f"{source}: is over {MOST_BYTES / 1e6:g} MB, or defines XML entities")
+    try:
+        robot = ET.fromstring(text.strip())
+    except (ET.ParseError, ValueError) as error:
+        raise ModelError(f"{source}: not valid XML: {error}") from error
+    level = [robot]
+    for _ in range(DEEPEST_NESTING):
+        level = [child for element in level for child in element]
+    if level:
+        raise ModelError(f"{source}: is nested over {DEEPEST_NESTING} deep")
+    return robot

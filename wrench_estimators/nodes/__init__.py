@@ -1,1 +1,6 @@
-"""ROS 2 nodes, which only convert, call and publish. Nothing else imports rclpy."""
+"""The ROS 2 nodes: the only part that imports rclpy."""
+
+import os
+
+# Our matrices are small: BLAS threads would only fight over the cores. NumPy reads this on import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -8,9 +8,9 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from wrench_estimators.drivers.cdr import array_bytes
 from wrench_estimators.drivers.joint_state import split_seconds, stamp_seconds
 from wrench_estimators.errors import DataError
-from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes import geometry_messages as geometry
 from wrench_estimators.signals import Array
 
@@ -31,24 +31,32 @@ def command_message(kind: str, command: Any, stamp: Any, names: Sequence[str], r
     if kind == "pose":
         return geometry.pose_message(command, stamp, root)
     if kind != "trajectory":
-        return Float64MultiArray(data=command.tolist())
-    # A stamp of zero means now. With positions alone, no final velocity can be objected to.
+        return array_bytes(command)
+    # With positions alone, no final velocity can be objected to.
+    return trajectory_message(names, *command)
+
+
+def trajectory_message(
+    names: Sequence[str], times: Array, positions: Array, velocities: Array | None = None
+) -> JointTrajectory:
+    """Its stamp is zero, which means now."""
     message = JointTrajectory(joint_names=list(names))
-    for time, positions in zip(*command, strict=True):
-        point = JointTrajectoryPoint(positions=positions.tolist())
+    for row, time in enumerate(times):
+        point = JointTrajectoryPoint(positions=positions[row].tolist())
+        point.velocities = [] if velocities is None else velocities[row].tolist()
         point.time_from_start.sec, point.time_from_start.nanosec = split_seconds(float(time))
         message.points.append(point)
     return message
 
 
-def read_command(kind: str, message: Any, robot: Robot) -> Any:
+def read_command(kind: str, message: Any, names: Sequence[str], root: str) -> Any:
     """The inverse of `command_message`. Raises `DataError` for what a controller would reject."""
     if kind == "trajectory":
-        return _read_trajectory(message, robot.joint_names)
+        return _read_trajectory(message, names)
     if kind not in ("twist", "pose"):
-        return _finite(message.data, robot.chain.size)
-    if message.header.frame_id != robot.chain.root:
-        raise DataError(f"its frame is '{message.header.frame_id}', not '{robot.chain.root}'")
+        return _finite(message.data, len(names))
+    if message.header.frame_id != root:
+        raise DataError(f"its frame is '{message.header.frame_id}', not '{root}'")
     if kind == "twist":
         return _finite(geometry.read_twist(message), 6)
     pose = _finite(geometry.read_pose(message), 7)

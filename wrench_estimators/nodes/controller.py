@@ -1,30 +1,30 @@
 """What the ``cartesian_admittance`` and ``cartesian_impedance`` nodes are made of."""
 
 import time
-from itertools import chain
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.duration import Duration
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
 from wrench_estimators.control.commands import command_of, command_topic
 from wrench_estimators.control.parameters import READ_ON_CONFIGURE
 from wrench_estimators.control.supervisor import Supervisor
+from wrench_estimators.drivers.cdr import JointMessage, Reader, array_bytes
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes import interlock
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, command_message
 from wrench_estimators.nodes.geometry_messages import read_pose, read_wrench
-from wrench_estimators.nodes.managed import NEWEST_QOS, OUTPUT_QOS, Health, ManagedNode
-from wrench_estimators.nodes.wait_set import take
+from wrench_estimators.nodes.joint_source import joint_intake
+from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.qos import NEWEST_QOS, OUTPUT_QOS
 from wrench_estimators.settings import DETECTOR_NAME
 
 _TOPICS = {
-    "joint_states": "joint_states",
     "wrench": "wrench",
     "contact_state": f"{DETECTOR_NAME}/state",
     "target_pose": "~/target_pose",
@@ -45,7 +45,9 @@ class ControllerNode(ManagedNode):
         self._supervisor: Supervisor
         self._commands: Any = None
         self._inputs: list[Any] = []
+        self._intake: Any = None
         self._stamp: Any = None
+        self._reader, self._has_run = Reader(), False
         self._published = ""
         self._state = self.create_publisher(String, "~/state", OUTPUT_QOS)
         if law == "impedance":
@@ -58,20 +60,25 @@ class ControllerNode(ManagedNode):
     def configure(self) -> None:
         settings, robot = self.load()
         law = settings.make_law(self._law_name, robot)
-        topic = command_topic(law)
+        topic = command_topic(law, self.driver.command_topics())
         self._joints = JointPicker(robot, settings.general.joint_names, needs_effort=False)
-        topics = {source: self.resolve_topic_name(name) for source, name in _TOPICS.items()}
+        names = _TOPICS | {"joint_states": self.driver.joint_topic}
+        topics = {source: self.resolve_topic_name(name) for source, name in names.items()}
         self._supervisor = Supervisor(law, topics)
         self._commands = self.create_publisher(MESSAGE_TYPES[law.output], topic, OUTPUT_QOS)
+        callbacks = self._on_joints, self._on_damage
+        self._intake = joint_intake(self, self.driver, robot, *callbacks, newest_only=True)
+        self._has_run = False
         for kind, source, callback in (
-            (JointState, "joint_states", self._on_joints),
             (WrenchStamped, "wrench", self._on_wrench),
             (String, "contact_state", self._on_contact),
             (PoseStamped, "target_pose", self._on_target_pose),
             (WrenchStamped, "target_wrench", self._on_target_wrench),
         ):
             self._inputs.append(
-                self.create_subscription(kind, _TOPICS[source], callback, NEWEST_QOS)
+                self.create_subscription(
+                    kind, _TOPICS[source], callback, NEWEST_QOS, raw=source == "wrench"
+                )
             )
         for warning in law.warnings():
             self.get_logger().warning(warning)
@@ -88,15 +95,19 @@ class ControllerNode(ManagedNode):
         supervisor, start = self._supervisor, time.monotonic()
         supervisor.deactivate(start)
         while supervisor.state != "off" and time.monotonic() - start < _LONGEST_FAREWELL_S:
-            if (message := take(self._inputs[0])) is not None:
-                self._on_joints(message)
-            else:
+            if not self._intake.serve():
                 time.sleep(0.001)
                 self._on_watchdog()
         self._publish_state()
         self._commands.wait_for_all_acked(Duration(seconds=0.5))
 
+    def may_restart(self) -> bool:
+        return not self._has_run
+
     def cleanup(self) -> None:
+        if self._intake is not None:
+            self._intake.destroy()
+            self._intake = None
         while self._inputs:
             self.destroy_subscription(self._inputs.pop())
         if self._commands is not None:
@@ -115,6 +126,7 @@ class ControllerNode(ManagedNode):
     def health(self) -> tuple[Health, dict[str, Any]]:
         supervisor = self._supervisor
         figures = {"control_state": supervisor.state, "compiled": supervisor.law.compiled}
+        figures |= self._intake.figures()
         if supervisor.state == "stopped":
             text = f"stopped until ~/reset: {supervisor.reason}"
             return (DiagnosticStatus.ERROR, text), figures
@@ -126,12 +138,15 @@ class ControllerNode(ManagedNode):
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         return (level, "; ".join(warnings) or "running"), figures
 
-    def _on_joints(self, message: JointState) -> None:
+    def _on_damage(self, error: DataError) -> None:
+        self._supervisor.inputs.complain(time.monotonic(), "joint_states", str(error))
+
+    def _on_joints(self, message: JointMessage) -> None:
         now, supervisor = time.monotonic(), self._supervisor
         try:
             values = self._joints.pick(message)
         except DataError as error:
-            supervisor.inputs.complain(now, "joint_states", str(error))
+            self._on_damage(error)
             return
         if values is None and self._joints.names is None:
             supervisor.inputs.complain(
@@ -148,14 +163,13 @@ class ControllerNode(ManagedNode):
     def _send(self, command_is_due: bool) -> None:
         law, joints = self._supervisor.law, self._joints
         if command_is_due:
-            root = joints.prefix + law.robot.chain.root
+            self._has_run, root = True, joints.prefix + law.robot.chain.root
             self._commands.publish(
                 command_message(law.output, command_of(law), self._stamp, joints.names or (), root)
             )
             if law.output == "torque" and self._gains.get_subscription_count():
-                parts = (law.outputs[name].tolist() for name in ("target_pose", "impedance"))
-                data = [self._supervisor.inputs.stamp, *chain(*parts)]
-                self._gains.publish(Float64MultiArray(data=data))
+                said = np.r_[law.outputs["target_pose"], law.outputs["impedance"]]
+                self._gains.publish(array_bytes(np.append(self._supervisor.inputs.stamp, said)))
         if self._supervisor.state != self._published:
             self._publish_state()
 
@@ -168,9 +182,14 @@ class ControllerNode(ManagedNode):
             self._announcer.announce()
             self._publish_state()
 
-    def _on_wrench(self, message: WrenchStamped) -> None:
-        stamp, frame = stamp_seconds(message.header.stamp), message.header.frame_id
-        self._supervisor.inputs.wrench(time.monotonic(), stamp, read_wrench(message), frame)
+    def _on_wrench(self, raw: bytes) -> None:
+        now, inputs = time.monotonic(), self._supervisor.inputs
+        try:
+            header, wrench = self._reader.wrench(raw)
+        except DataError as error:
+            inputs.complain(now, "wrench", str(error))
+        else:
+            inputs.wrench(now, stamp_seconds(header.stamp), wrench, header.frame_id)
 
     def _on_contact(self, message: String) -> None:
         self._supervisor.inputs.contact(time.monotonic(), message.data)

@@ -2,16 +2,18 @@
 
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from std_msgs.msg import Bool, Float64MultiArray, String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from wrench_estimators.detection.detector import Contact, ContactDetector
+from wrench_estimators.drivers.cdr import Reader
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.contact_messages import event_message, marker_message
-from wrench_estimators.nodes.managed import INPUT_QOS, OUTPUT_QOS, Health, ManagedNode
+from wrench_estimators.nodes.intake import Intake
+from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.qos import OUTPUT_QOS
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.settings import DETECTOR_NAME, NODE_NAME
 
@@ -30,6 +32,7 @@ class DetectorNode(ManagedNode):
         self._outputs: dict[str, Any] = {}
         self._input: Any = None
         self._trouble = self._published = ""
+        self._reader = Reader()
         # Only ~/reset clears it: no lifecycle transition does.
         self._collision: Contact | None = None
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -50,11 +53,11 @@ class DetectorNode(ManagedNode):
 
     def activate(self) -> None:
         self._detector.reset()
-        self._input = self.create_subscription(Float64MultiArray, _INPUT, self._on_input, INPUT_QOS)
+        self._input = Intake(self, Float64MultiArray, _INPUT, self._on_input)
 
     def deactivate(self) -> None:
         if self._input is not None:
-            self.destroy_subscription(self._input)
+            self._input.destroy()
             self._input = None
             self._outputs["state"].publish(String(data="unknown"))
 
@@ -64,6 +67,7 @@ class DetectorNode(ManagedNode):
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         figures = {"contact_state": self._state, "accepted": self._detector.accepted}
+        figures |= self._input.figures()
         if self.input_is_stale:
             silence = f"no usable data on {self.resolve_topic_name(_INPUT)}{self._trouble}"
             return (DiagnosticStatus.ERROR, silence), figures
@@ -73,12 +77,13 @@ class DetectorNode(ManagedNode):
         level = DiagnosticStatus.WARN if self.notes else DiagnosticStatus.OK
         return (level, "; ".join(self.notes) or "detecting"), figures
 
-    def _on_input(self, message: Float64MultiArray) -> None:
+    def _on_input(self, raw: bytes) -> None:
         if self.phase != "active":
             return
-        detector, row = self._detector, np.array(message.data)
+        detector = self._detector
         before, accepted = detector.state, detector.accepted
         try:
+            row = self._reader.array(raw)
             ended = detector.update_rows(row[None])
         except DataError as error:
             self._trouble = f": {error}"

@@ -1,6 +1,7 @@
 """The ``wrench_estimator`` node."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,22 +9,26 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
 from wrench_estimators.calibration.payload import WEIGHING_S
-from wrench_estimators.errors import WrenchError
+from wrench_estimators.drivers.vendor_messages import as_joint_state, configured_load, vendor_wrench
+from wrench_estimators.errors import DataError, NotYet, ParameterError, WrenchError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.payload import Payload
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.nodes.arm_status import ArmStatus
 from wrench_estimators.nodes.estimate_publisher import EstimatePublisher
 from wrench_estimators.nodes.feeds import Arrival, Feed, JointFeed, SensorFeed
 from wrench_estimators.nodes.interlock import Users
 from wrench_estimators.nodes.managed import Health, ManagedNode
 from wrench_estimators.nodes.spinning import run_node
+from wrench_estimators.nodes.tf import Tf
 from wrench_estimators.nodes.weighing import Weighing
-from wrench_estimators.settings import NODE_NAME
+from wrench_estimators.settings import NODE_NAME, Settings
 from wrench_estimators.signals import Estimate
 
 _TARE_S = 0.5
 _CHANGEABLE = ("payload.", "impedance_stiffness", "impedance_damping", "impedance_mass")
 _TROUBLE_SHOWN_S = 2.0
-_WEIGHING_POLL_S = 0.05
+_LOOK_EVERY_S = 0.5
 
 
 class EstimatorNode(ManagedNode):
@@ -38,23 +43,35 @@ class EstimatorNode(ManagedNode):
         self._trouble, self._trouble_time = "", 0.0
         self._weighed, self._restarts, self._just_restarted = "", 0, False
         self._estimate_now: Estimate | None = None
+        self._status: ArmStatus | None = None
+        self._tf, self._takes_load = Tf(self), False
         self._users = Users(self, "~/wrench")
         self.create_service(Trigger, "~/tare", self._on_tare)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/weigh", self._on_weigh)
-        self.every(_WEIGHING_POLL_S, self._finish_weighing)
+        self.every(_LOOK_EVERY_S, lambda: self._status.look() if self._status else None)
 
     def configure(self) -> None:
         settings, robot = self.load()
+        robot = self._with_sensor_from_tf(settings, robot)
         self._estimator = estimator = settings.make_estimator(robot)
         feed = SensorFeed if settings.reads_sensor else JointFeed
-        self._feed = feed(self, estimator, settings.general, self._estimate, self._note)
-        self._outputs = EstimatePublisher(
-            self, robot, estimator.parameters.axes, "contact" in estimator.needs
-        )
+        self._feed = feed(self, self._tf, estimator, settings.general, self._estimate, self._note)
+        self._outputs = EstimatePublisher(self, estimator, settings.general, self._tf)
         self._outputs.publish_payload(robot.payload)
+        self._takes_load, self._estimate_now = settings.takes_configured_load(robot), None
+        self._status = ArmStatus(self, self.driver, self._on_vendor_state)
         self._restarts, self._weighed = 0, ""
-        self.get_logger().info(f"estimating with {estimator.name} for {robot!r}")
+        self.get_logger().info(
+            f"estimating with {estimator.name} for {robot!r} on {self._feed.topic}"
+        )
+
+    def tick(self) -> None:
+        assert self._outputs is not None
+        self._outputs.outlets.refresh()
+        if self.input_is_stale:
+            self._outputs.fall_silent()
+        self._finish_weighing()
 
     def activate(self) -> None:
         self._trouble = ""
@@ -65,12 +82,14 @@ class EstimatorNode(ManagedNode):
         self._weighing = None
         if self._feed is not None:
             self._feed.stop()
+        if self._outputs is not None:
+            self._outputs.fall_silent()
 
     def cleanup(self) -> None:
-        for part in (self._feed, self._outputs):
+        for part in (self._feed, self._outputs.outlets if self._outputs else None, self._status):
             if part is not None:
                 part.destroy()
-        self._feed = self._outputs = None
+        self._feed = self._outputs = self._status = None
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
         if not all(name.startswith(_CHANGEABLE) for name in changes):
@@ -81,15 +100,17 @@ class EstimatorNode(ManagedNode):
         payload = estimator.robot.payload
         if any(name.startswith("payload.") for name in changes):
             payload, self._weighing, self._weighed = settings.general.payload.resolve(), None, ""
+            self._takes_load = False
         estimator.parameters = estimator.Parameters(**settings.tuning(estimator.name))
         self._use_payload(payload)
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         estimator, feed = self._estimator, self._feed
-        assert feed is not None
+        assert feed is not None and self._status is not None and self._outputs is not None
         about_input, warnings = feed.report()
         figures = {
             "method": estimator.name,
+            "driver": self.driver.profile.name,
             "compiled": estimator.compiled,
             **about_input,
             **estimator.counts._asdict(),
@@ -97,6 +118,9 @@ class EstimatorNode(ManagedNode):
             "payload_mass": round(estimator.robot.payload.mass, 4),
         }
         trouble = self._trouble if time.monotonic() - self._trouble_time < _TROUBLE_SHOWN_S else ""
+        if self._status.halted:
+            return (DiagnosticStatus.ERROR, f"no estimate: {self._status.halted}"), figures
+        warnings += [*self._status.warnings, self._outputs.frames.problem]
         if self.input_is_stale:
             silence = f"no usable data on {feed.topic}{trouble and ': '}{trouble}"
             return (DiagnosticStatus.ERROR, silence), figures
@@ -110,6 +134,9 @@ class EstimatorNode(ManagedNode):
     def _estimate(self, arrival: Arrival) -> None:
         if self.phase != "active" or self._feed is None or self._outputs is None:
             return
+        if self._status and self._status.halted:
+            self._outputs.fall_silent()
+            return
         estimate = self._estimator.step(**arrival.arguments)
         if estimate is None:
             self._note(self._why_rejected(arrival.arguments))
@@ -121,13 +148,43 @@ class EstimatorNode(ManagedNode):
             # A filter that only ever restarts would report zero, whatever the load.
             self._note("the stamps keep jumping back, or ahead by more than max_gap")
             return
+        if restarted:
+            self._tf.forget()
         self.input_arrived()
         self._estimate_now = estimate
         self._outputs.publish(estimate, arrival.stamp, arrival.arguments.get("q"), self._feed.names)
         if self._weighing:
             self._weighing.add(arrival.arguments)
 
+    def _on_vendor_state(self, kind: str, message: Any) -> None:
+        robot, outputs = self._estimator.robot, self._outputs
+        try:
+            load = configured_load(kind, message) if self._takes_load else None
+            if load is not None and load != robot.payload:
+                self.get_logger().info(f"the payload is the robot's configured {load.mass:.3f} kg")
+                self._use_payload(load)
+            if outputs and outputs.vendors_is_wanted and self.phase == "active":
+                stamp = as_joint_state(kind, message, robot).header.stamp
+                outputs.publish_vendors(vendor_wrench(kind, message, robot), stamp)
+        except WrenchError as error:
+            self._note(str(error))
+
+    def _with_sensor_from_tf(self, settings: Settings, robot: Robot) -> Robot:
+        """Place a wrist sensor whose frame the URDF lacks."""
+        sensor, chain = robot.sensor, robot.chain
+        if not (settings.reads_sensor and sensor.frame) or chain.has_link(sensor.frame):
+            return robot
+        try:
+            moving, pose = self._tf.newest(chain.flange, sensor.frame)
+        except DataError as error:
+            raise NotYet(str(error)) from error
+        if moving:
+            raise ParameterError(f"sensor.frame: '{sensor.frame}' is not fixed to the flange in TF")
+        return replace(robot, sensor=sensor.mounted_at(pose))
+
     def _why_rejected(self, arguments: dict[str, Any]) -> str:
+        if not arguments["time"]:
+            return "the stamps are zero; the driver must stamp its messages"
         if not all(np.isfinite(part).all() for part in arguments.values() if part is not None):
             return "a sample was not finite"
         reading = arguments.get("sensor_wrench", np.zeros(6))
@@ -193,6 +250,7 @@ class EstimatorNode(ManagedNode):
             if "effort" in self._estimator.needs:
                 # It may have hidden a part of the tool, which would now count twice.
                 self._estimator.forget_tare()
+            self._takes_load = False
             self._use_payload(payload)
             self.get_logger().info(f"the tool now weighs {payload.mass:.3f} kg")
 

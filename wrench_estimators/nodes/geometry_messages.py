@@ -56,7 +56,8 @@ def read_pose(message: PoseStamped) -> Array:
 
 
 def _stamped(message: Any, stamp: Any, frame: str) -> Any:
-    message.header.stamp, message.header.frame_id = stamp, frame
+    header = message.header
+    header.stamp.sec, header.stamp.nanosec, header.frame_id = stamp.sec, stamp.nanosec, frame
     return message
 
 

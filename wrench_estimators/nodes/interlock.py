@@ -8,7 +8,7 @@ import time
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from wrench_estimators.nodes.managed import INPUT_QOS, OUTPUT_QOS
+from wrench_estimators.nodes.qos import INPUT_QOS, OUTPUT_QOS
 
 ANNOUNCE_EVERY_S = 0.1
 _REMEMBERED_S = 0.6

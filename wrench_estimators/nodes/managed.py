@@ -1,6 +1,6 @@
 """What all our nodes share: lifecycle, parameters, diagnostics and stale input."""
 
-import logging
+import gc
 import math
 import time
 import traceback
@@ -12,11 +12,14 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.parameter import Parameter
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from std_msgs.msg import String
 
-from wrench_estimators.errors import ParameterError, WrenchError, unknown_name
+from wrench_estimators.control.supervisor import RESUME_WITHIN_S
+from wrench_estimators.drivers.profile import Driver, driver_profiles, usual_driver
+from wrench_estimators.errors import NotYet, ParameterError, WrenchError, unknown_name
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.nodes.driver_watch import DriverWatch
+from wrench_estimators.nodes.qos import OUTPUT_QOS
+from wrench_estimators.nodes.real_time import calm_garbage_collector, claim_processor
 from wrench_estimators.settings import (
     Settings,
     all_parameters,
@@ -25,15 +28,11 @@ from wrench_estimators.settings import (
     node_parameters,
 )
 
-# Best effort matches every driver; reliable matches every consumer.
-INPUT_QOS = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
-OUTPUT_QOS = QoSProfile(depth=20, reliability=ReliabilityPolicy.RELIABLE)
-# A queue would feed a controller old values after any delay.
-NEWEST_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
 _WATCHDOG_S = 0.05
 _DIAGNOSTICS_S = 0.5
+# Longer than a controller waits for its input, so that none goes on with another model.
+_RESTART_PAUSE_S = RESUME_WITHIN_S + 0.2
+_OUTDATED = "the driver or its robot_description has changed; clean up and configure to follow"
 
 Health = tuple[bytes, str]
 
@@ -45,10 +44,13 @@ class ManagedNode(LifecycleNode):
     `input_arrived` for each usable input.
 
     Attributes:
+        driver, description: What was found on configure. A node that started by itself starts
+            anew when either appears later.
         fatal: Once set, the process ends with this message and status 1.
     """
 
     autostarts = True
+    follows_driver = True
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
@@ -63,7 +65,7 @@ class ManagedNode(LifecycleNode):
             descriptor = ParameterDescriptor(description=field.description, dynamic_typing=True)
             default = self.autostarts if key == "autostart" else field.default
             self.declare_parameter(key, default, descriptor)
-        self.notes = [
+        self.notes = self._own_notes = [
             unknown_name("parameter", key, definitions).split(";")[0]
             for key in self._parameter_overrides
             if key not in all_parameters() and not is_ros_parameter(key)
@@ -73,8 +75,9 @@ class ManagedNode(LifecycleNode):
         self.add_on_set_parameters_callback(self._on_set_parameters)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT_QOS)
         self._wants_to_start = self.get_parameter("autostart").value is True
-        self._description = ""
-        self.create_subscription(String, "robot_description", self._on_description, LATCHED)
+        self._started_itself, self._not_before = False, 0.0
+        self._drivers = DriverWatch(self)
+        self.driver, self.description = self._surroundings()
         self.every(_WATCHDOG_S, self._watch)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
@@ -84,7 +87,7 @@ class ManagedNode(LifecycleNode):
     def waiting_for(self) -> str:
         """What must arrive before the node can configure itself; empty if nothing."""
         values = self.parameter_values()
-        if values.get("robot") or self._description or does_without_arm(values):
+        if values.get("robot") or self._surroundings()[1] or does_without_arm(values):
             return ""
         return f"{self.resolve_topic_name('robot_description')}, since no robot is named"
 
@@ -94,7 +97,8 @@ class ManagedNode(LifecycleNode):
             raise ParameterError(f"nothing has come on {missing}")
         settings = self.settings_with({})
         self.input_timeout = settings.general.input_timeout
-        return settings, settings.load_robot("" if settings.does_without_arm else self._description)
+        self.driver, self.description = self._surroundings()
+        return settings.for_driver(self.driver), settings.load_described(self.description)
 
     def settings_with(self, changes: dict[str, Any]) -> Settings:
         """The checked parameters, as they would be after ``changes``."""
@@ -112,6 +116,13 @@ class ManagedNode(LifecycleNode):
 
     def cleanup(self) -> None:
         """Undo `configure`, also where it got only part of the way."""
+
+    def tick(self) -> None:
+        """Called 20 times a second while configured."""
+
+    def may_restart(self) -> bool:
+        """Whether configuring anew would disturb nothing."""
+        return True
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
         """Apply valid new values while configured, or raise to refuse them."""
@@ -139,6 +150,13 @@ class ManagedNode(LifecycleNode):
         result = self._transition(self.configure, "inactive")
         if result != TransitionCallbackReturn.SUCCESS:
             self.cleanup()
+            return result
+        general = self.settings_with({}).general
+        refusals = claim_processor(general.realtime_priority, general.cpus)
+        for refusal in refusals:
+            self.get_logger().warning(refusal)
+        self.notes = self._own_notes + refusals
+        calm_garbage_collector()
         return result
 
     def on_activate(self, state: Any) -> Any:
@@ -157,9 +175,6 @@ class ManagedNode(LifecycleNode):
     def on_error(self, state: Any) -> Any:
         return self._transition(self._release, "unconfigured")
 
-    def _on_description(self, message: String) -> None:
-        self._description = message.data
-
     def _release(self) -> None:
         self.deactivate()
         self.cleanup()
@@ -168,6 +183,10 @@ class ManagedNode(LifecycleNode):
         self._wants_to_start = False
         try:
             action()
+        except NotYet as error:
+            self._failure, self._wants_to_start = f"waiting: {error}", self._started_itself
+            self._not_before = time.monotonic() + _DIAGNOSTICS_S
+            return TransitionCallbackReturn.FAILURE
         # rclpy would swallow it, and with it the cause.
         except Exception as error:
             self._failure = f"cannot become {goal}: {error}"
@@ -189,10 +208,13 @@ class ManagedNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _watch(self) -> None:
-        if self._wants_to_start and not self.waiting_for():
+        if self._wants_to_start and time.monotonic() > self._not_before and not self.waiting_for():
+            self._started_itself = True
             configured = self.trigger_configure() == TransitionCallbackReturn.SUCCESS
             if configured:
                 self.trigger_activate()
+        if self.phase in ("inactive", "active"):
+            self.tick()
         health, figures = self.health() if self.phase == "active" else (self._idle_health(), {})
         now = time.monotonic()
         if health != self._last_health or now - self._last_report >= _DIAGNOSTICS_S:
@@ -200,12 +222,41 @@ class ManagedNode(LifecycleNode):
                 self.get_logger().warning(health[1], throttle_duration_sec=1.0)
             self._last_health, self._last_report = health, now
             self._report(health, {"state": self.phase, **figures})
+            self._follow_driver()
+            if not gc.isenabled():
+                gc.collect()
+
+    def _surroundings(self) -> tuple[Driver, str]:
+        name, arm = (str(self.get_parameter(key).value) for key in ("driver", "robot"))
+        name = name if name in driver_profiles() else "auto"
+        if not self.follows_driver:
+            driver = usual_driver(name, self.get_namespace())
+            return driver, "" if arm else self._drivers.description(driver)
+        driver = self._drivers.driver(name, arm)
+        wanted = not arm or self.get_parameter("use_description").value is True
+        return driver, self._drivers.description(driver) if wanted else ""
+
+    def _follow_driver(self) -> None:
+        if self.phase not in ("inactive", "active"):
+            return
+        driver, description = self._surroundings()
+        if (driver, description) == (self.driver, self.description):
+            return
+        appeared = driver != self.driver or not self.description
+        if appeared and self.phase == "active" and self._started_itself and self.may_restart():
+            self.get_logger().info(f"starting anew, for the driver {driver.profile.name}")
+            pause = 0.0 if self.input_is_stale else _RESTART_PAUSE_S
+            self.trigger_deactivate()
+            self.trigger_cleanup()
+            self._wants_to_start, self._not_before = True, time.monotonic() + pause
+        elif _OUTDATED not in self.notes:
+            self.notes = [*self.notes, _OUTDATED]
 
     def _idle_health(self) -> Health:
         if self._failure:
             return DiagnosticStatus.ERROR, self._failure
         if self._wants_to_start:
-            return DiagnosticStatus.WARN, f"waiting for {self.waiting_for()}"
+            return DiagnosticStatus.WARN, f"waiting for {self.waiting_for() or 'a moment'}"
         return DiagnosticStatus.WARN, f"{self.phase}: publishing nothing"
 
     def _report(self, health: Health, figures: dict[str, Any]) -> None:
@@ -227,18 +278,3 @@ def _plain(value: Any) -> Any:
     if value is None or isinstance(value, str | bool | int | float):
         return value
     return list(value) or None
-
-
-class RosLogHandler(logging.Handler):
-    """Sends the core's log to a node's."""
-
-    def __init__(self, node: LifecycleNode) -> None:
-        super().__init__()
-        self._logger = node.get_logger()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # rclpy ties a severity to each calling line.
-        if record.levelno >= logging.WARNING:
-            self._logger.warning(record.getMessage())
-        else:
-            self._logger.info(record.getMessage())

@@ -12,9 +12,11 @@ from rclpy.duration import Duration
 from std_msgs.msg import Float64MultiArray, String
 
 from wrench_estimators.control.mpc import ContactMpc
+from wrench_estimators.drivers.cdr import Reader
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.geometry_messages import pose_message, read_pose, read_wrench
-from wrench_estimators.nodes.managed import NEWEST_QOS, OUTPUT_QOS, Health, ManagedNode
+from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.qos import NEWEST_QOS, OUTPUT_QOS
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.settings import IMPEDANCE_NAME, MPC_NAME, NODE_NAME
 from wrench_estimators.signals import Array
@@ -32,7 +34,7 @@ class MpcNode(ManagedNode):
         self._mpc: ContactMpc
         self._inputs: list[Any] = []
         self._complaints: dict[str, str] = {}
-        self._held = "", 0.0
+        self._held, self._reader, self._has_run = ("", 0.0), Reader(), False
         self._targets = self.create_publisher(
             PoseStamped, f"{IMPEDANCE_NAME}/target_pose", OUTPUT_QOS
         )
@@ -53,7 +55,11 @@ class MpcNode(ManagedNode):
         }
         for topic, (kind, callback) in sources.items():
             checked = partial(self._checked, self.resolve_topic_name(topic), callback)
-            self._inputs.append(self.create_subscription(kind, topic, checked, NEWEST_QOS))
+            self._inputs.append(
+                self.create_subscription(
+                    kind, topic, checked, NEWEST_QOS, raw=kind is Float64MultiArray
+                )
+            )
 
     def deactivate(self) -> None:
         if self._inputs:
@@ -61,6 +67,9 @@ class MpcNode(ManagedNode):
             self._targets.wait_for_all_acked(Duration(seconds=0.5))
         while self._inputs:
             self.destroy_subscription(self._inputs.pop())
+
+    def may_restart(self) -> bool:
+        return not self._has_run
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         mpc, now = self._mpc, time.monotonic()
@@ -82,12 +91,12 @@ class MpcNode(ManagedNode):
         else:
             self._complaints.pop(topic, None)
 
-    def _take(self, source: str, message: Float64MultiArray) -> None:
-        stamp, *values = message.data or [np.nan]
-        self._mpc.take(source, time.monotonic(), stamp, np.array(values))
+    def _take(self, source: str, raw: bytes) -> None:
+        data = self._reader.array(raw)
+        self._mpc.take(source, time.monotonic(), data[0] if len(data) else np.nan, data[1:])
 
-    def _on_filter(self, message: Float64MultiArray) -> None:
-        self._take("contact_state", message)
+    def _on_filter(self, raw: bytes) -> None:
+        self._take("contact_state", raw)
         mpc = self._mpc
         lost = mpc.late + mpc.failed
         self._send(mpc.plan(time.monotonic()))
@@ -105,6 +114,7 @@ class MpcNode(ManagedNode):
 
     def _send(self, rest: Array | None) -> None:
         if rest is not None:
+            self._has_run = True
             self._targets.publish(pose_message(rest, self.get_clock().now().to_msg(), self._root))
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from wrench_estimators.control.parameters import COMMAND_TOPICS
 from wrench_estimators.detection.detector import DETECTING_METHODS, NEEDS_UNCERTAINTY
+from wrench_estimators.drivers.profile import usual_driver
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings import (
@@ -74,8 +74,13 @@ def make_plan(
     plan = []
     if simulate:
         # Off the usual topics, so that a controller which starts by itself reaches no real arm.
-        output = "torque" if control == "impedance" else settings.groups.admittance.output
-        private = {COMMAND_TOPICS[output]: _SIMULATED_COMMANDS} if control else {}
+        driver = usual_driver(settings.general.driver, namespace)
+        given["admittance.output"] = settings.for_driver(driver).groups.admittance.output
+        output = "torque" if control == "impedance" else given["admittance.output"]
+        if control and output not in driver.command_topics():
+            raise ParameterError(f"the driver {driver.profile.name} takes no {output} commands")
+        private = {driver.command_topics()[output]: _SIMULATED_COMMANDS} if control else {}
+        given["use_description"] = False
         if settings.reads_sensor:
             given["simulator.wrist_sensor"] = True
         plan.append(node(SIMULATOR_NAME, "simulator", states | private))

@@ -56,7 +56,7 @@ def running(plan: Sequence[NodePlan], **popen: Any) -> Iterator[list["subprocess
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         processes = []
         for node in plan:
-            process = subprocess.Popen(_command(node, folder), preexec_fn=_follow_parent, **popen)
+            process = subprocess.Popen(_command(node, folder), preexec_fn=follow_parent, **popen)
             stack.callback(_stop, process)
             processes.append(process)
         yield processes
@@ -87,8 +87,8 @@ def _command(node: NodePlan, folder: Path) -> list[str]:
     return command
 
 
-def _follow_parent() -> None:
-    """Leave no node publishing after the parent is killed outright."""
+def follow_parent() -> None:
+    """Leave no child running after the parent is killed outright."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 

@@ -10,10 +10,12 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from wrench_estimators.drivers.side_inputs import SideInput
-from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.needs import shortfall
-from wrench_estimators.nodes.managed import INPUT_QOS
+from wrench_estimators.nodes.driver_watch import interface_type
+from wrench_estimators.nodes.qos import INPUT_QOS
+from wrench_estimators.nodes.wait_set import take_all
 from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings import GeneralSettings
 from wrench_estimators.signals import Array
@@ -51,6 +53,12 @@ class SideSubscriptions:
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop())
 
+    def catch_up(self) -> None:
+        """Take what waits, before a backlog of samples asks for it."""
+        for subscription in self._subscriptions:
+            for message in take_all(subscription):
+                subscription.callback(message)
+
     def at(self, time: float, has_effort: bool) -> dict[str, Any]:
         """The keywords for `Estimator.step`. Raises `DataError` if any is unknown."""
         inputs: dict[str, Array] = {}
@@ -81,8 +89,4 @@ def _message_type(kind: str, topic: str) -> Any:
         return Float64MultiArray if kind == "impedance" else PoseStamped
     if not topic.endswith("controller_state"):
         return JointState
-    try:
-        from control_msgs.msg import JointTrajectoryControllerState
-    except ImportError as error:
-        raise ParameterError(f"reading {topic} needs the package control_msgs") from error
-    return JointTrajectoryControllerState
+    return interface_type("control_msgs/msg/JointTrajectoryControllerState", f"reading {topic}")

@@ -7,17 +7,21 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool
 
-from wrench_estimators.control.parameters import COMMAND_TOPICS
-from wrench_estimators.drivers.effort import usual_effort_factors
+from wrench_estimators.drivers.cdr import joint_bytes, wrench_bytes
+from wrench_estimators.drivers.dialect import Dialect
 from wrench_estimators.drivers.joint_state import split_seconds
+from wrench_estimators.drivers.profile import PLAIN_TOPIC
 from wrench_estimators.drivers.side_inputs import SENSOR_TOPIC
-from wrench_estimators.errors import DataError, WrenchError
+from wrench_estimators.errors import DataError, ParameterError, WrenchError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, read_command
-from wrench_estimators.nodes.geometry_messages import read_wrench, wrench_message
-from wrench_estimators.nodes.managed import INPUT_QOS, OUTPUT_QOS, Health, ManagedNode
+from wrench_estimators.nodes.geometry_messages import read_wrench
+from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.qos import INPUT_QOS, OUTPUT_QOS
 from wrench_estimators.nodes.replay import DISCOVERY_S, refuse_company
+from wrench_estimators.nodes.simulated_driver import SimulatedDriver
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.settings import SIMULATOR_NAME
 
@@ -27,16 +31,19 @@ _CHECK_EVERY_S = 0.25
 class SimulatorNode(ManagedNode):
     """A driver and its controllers in one. On a busy machine it runs slow, and skips nothing."""
 
+    follows_driver = False
+
     def __init__(self, **options: Any) -> None:
         super().__init__(SIMULATOR_NAME, **options)
         self._born = self._last_step = time.monotonic()
         self._inputs: list[Any] = []
         self._states: Any = None
         self._timer: Any = None
-        self._rejection = ""
+        self._rejection, self._halted = "", False
         self._truth = self.create_publisher(WrenchStamped, "~/true_wrench", OUTPUT_QOS)
         self._set_points = self.create_publisher(JointState, "~/set_points", OUTPUT_QOS)
-        self.every(_CHECK_EVERY_S, self._check_company)
+        self.create_service(SetBool, "~/protective_stop", self._on_halt)
+        self.every(_CHECK_EVERY_S, lambda: self._check_company() if self._states else None)
 
     def configure(self) -> None:
         # MuJoCo is optional, and its absence is a reason like any other.
@@ -45,23 +52,26 @@ class SimulatorNode(ManagedNode):
         settings, self._robot = self.load()
         self._cell = Cell(self._robot, settings.groups.simulator)
         self._cell.playing, self._scene_start = False, 0.0
-        self._frames, self._effort_factors = Frames(self._robot), usual_effort_factors(self._robot)
+        given, profile = settings.groups.simulator, self.driver.profile
+        if profile.arms and self._robot.profile.name not in profile.arms:
+            raise ParameterError(f"{profile.name} drives {', '.join(profile.arms)}, not this arm")
+        self._dialect = Dialect(self._robot, profile, given.prefix, given.effort_in_nm)
+        self._frames, self._prefix = Frames(self._robot), given.prefix
+        self._frames.prefix = given.prefix
 
     def activate(self) -> None:
         time.sleep(max(0.0, self._born + DISCOVERY_S - time.monotonic()))
-        try:
-            refuse_company(self, "joint_states", own=0)
-        except WrenchError as error:
-            self.fatal = str(error)
-            raise
-        self._states = self.create_publisher(JointState, "joint_states", OUTPUT_QOS)
+        self._check_company()
+        if self.fatal:
+            raise WrenchError(self.fatal)
+        self._states = SimulatedDriver(self, self._robot, self.driver, self._dialect)
         if self._cell.sensor:
-            self._readings = self.create_publisher(WrenchStamped, SENSOR_TOPIC, OUTPUT_QOS)
+            self._states.outlets.add(SENSOR_TOPIC, WrenchStamped)
         self._inputs = [
             self.create_subscription(
                 MESSAGE_TYPES[kind], topic, partial(self._on_command, kind), INPUT_QOS
             )
-            for kind, topic in COMMAND_TOPICS.items()
+            for kind, topic in self.driver.command_topics().items()
         ]
         self._inputs.append(
             self.create_subscription(WrenchStamped, "~/push", self._on_push, INPUT_QOS)
@@ -74,10 +84,12 @@ class SimulatorNode(ManagedNode):
             self.destroy_subscription(self._inputs.pop())
         if self._states is not None:
             self.destroy_timer(self._timer)
-            self.destroy_publisher(self._states)
+            self._states.outlets.destroy()
             self._states = None
-            if self._cell.sensor:
-                self.destroy_publisher(self._readings)
+
+    def tick(self) -> None:
+        if self._states is not None:
+            self._states.outlets.refresh()
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         figures = {
@@ -85,7 +97,7 @@ class SimulatorNode(ManagedNode):
             "scene_start": self._scene_start,
             "seconds_behind": round(time.time() - self._epoch - self._cell.arm.time, 2),
         }
-        text = "; ".join(filter(None, [self._rejection, *self.notes]))
+        text = "; ".join(filter(None, [self._rejection, *self._states.warnings, *self.notes]))
         level = DiagnosticStatus.WARN if text else DiagnosticStatus.OK
         return (level, text or "simulating"), figures
 
@@ -93,31 +105,37 @@ class SimulatorNode(ManagedNode):
         # A late step must not be followed at once by the next: no command could come between.
         if time.monotonic() - self._last_step < self._cell.period / 2:
             return
-        sample = self._cell.advance()
-        message = JointState(
-            name=self._robot.joint_names,
-            position=sample.q.tolist(),
-            velocity=[] if sample.dq is None else sample.dq.tolist(),
-            effort=(sample.torque * self._effort_factors).tolist(),
-        )
-        stamp = message.header.stamp
-        stamp.sec, stamp.nanosec = split_seconds(self._epoch + sample.time)
-        self._states.publish(message)
-        if sensor := self._cell.sensor:
-            frame = self._robot.sensor.frame or self._robot.chain.flange
-            self._readings.publish(wrench_message(sensor.read(), stamp, frame))
+        cell, robot = self._cell, self._robot
+        sample, wrench = cell.advance(), cell.arm.wrench_in_tool
+        stamp, set_points = split_seconds(self._epoch + sample.time), cell.drive.set_points
+        self._states.publish(stamp, self._dialect.spoken(sample, set_points[0]), wrench)
+        if cell.sensor:
+            reading = wrench_bytes(
+                stamp, robot.sensor.frame or robot.chain.flange, cell.sensor.read()
+            )
+            self._states.outlets[SENSOR_TOPIC].publish(reading)
         self._last_step = time.monotonic()
         if self._set_points.get_subscription_count():
-            q, dq = self._cell.drive.set_points
-            message.position, message.velocity, message.effort = q.tolist(), dq.tolist(), []
-            self._set_points.publish(message)
+            self._set_points.publish(joint_bytes(stamp, self._dialect.names, *set_points))
         if self._truth.get_subscription_count():
-            frame = self._robot.wrench_frame("tool")
-            self._truth.publish(wrench_message(self._cell.arm.wrench_in_tool, stamp, frame))
+            self._truth.publish(
+                wrench_bytes(stamp, self._prefix + robot.wrench_frame("tool"), wrench)
+            )
+
+    def _on_halt(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        response.success = self._states is not None
+        if response.success:
+            self._halted = request.data
+            self._states.halt(request.data)
+            self._cell.drive.send("velocity", 0 * self._cell.arm.q)
+        return response
 
     def _on_command(self, kind: str, message: Any) -> None:
+        if self._halted:
+            return
         try:
-            self._cell.drive.send(kind, read_command(kind, message, self._robot))
+            root = self._prefix + self._robot.chain.root
+            self._cell.drive.send(kind, read_command(kind, message, self._dialect.names, root))
         except DataError as error:
             self._rejection = f"rejected a {kind} command: {error}"
             return
@@ -135,9 +153,10 @@ class SimulatorNode(ManagedNode):
             self._rejection = f"rejected a push: {error}"
 
     def _check_company(self) -> None:
+        own = {} if self._states is None else self._states.outlets
         try:
-            if self._states is not None:
-                refuse_company(self, "joint_states", own=1)
+            for topic in {PLAIN_TOPIC, self.driver.joint_topic}:
+                refuse_company(self, topic, own=topic in own)
         except WrenchError as error:
             self.fatal = str(error)
 

@@ -13,10 +13,25 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from wrench_estimators.nodes.managed import ManagedNode, RosLogHandler
+from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.wait_set import WaitSet
 
 _POLL_S = 0.1
+
+
+class _RosLogHandler(logging.Handler):
+    """Sends the core's log to a node's."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__()
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # rclpy ties a severity to each calling line.
+        if record.levelno >= logging.WARNING:
+            self._logger.warning(record.getMessage())
+        else:
+            self._logger.info(record.getMessage())
 
 
 @contextmanager
@@ -52,7 +67,7 @@ def run_node(make_node: Callable[..., ManagedNode]) -> None:
     with ros_context(sys.argv) as context:
         node = make_node(context=context)
         core_log = logging.getLogger("wrench_estimators")
-        core_log.addHandler(RosLogHandler(node))
+        core_log.addHandler(_RosLogHandler(node))
         core_log.setLevel(logging.INFO)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)

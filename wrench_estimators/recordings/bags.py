@@ -1,168 +1,193 @@
-"""Reading ``JointState`` from ROS 1 and ROS 2 bags, without ROS."""
+"""Reading an arm's joints from ROS 1 and ROS 2 bags, without ROS."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
 
+from wrench_estimators.drivers.cdr import JointMessage, Layout, in_bulk
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
-from wrench_estimators.drivers.side_inputs import SideTopics, wrench_values
-from wrench_estimators.errors import DataError, WrenchError, unknown_name
+from wrench_estimators.drivers.profile import Driver, recognise, usual_driver
+from wrench_estimators.drivers.vendor_messages import ARM_STATE_KINDS, JOINT_STATE, as_joint_state
+from wrench_estimators.errors import DataError, unknown_name
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.bag_files import Bag
+from wrench_estimators.recordings.bag_messages import messages_on
+from wrench_estimators.recordings.bag_status import Halts
+from wrench_estimators.recordings.references import bag_reference
+from wrench_estimators.recordings.request import Columns, Request
 from wrench_estimators.recordings.side_topics import side_readers
-from wrench_estimators.recordings.tables import Columns
-from wrench_estimators.signals import Array, Progress
+from wrench_estimators.signals import Array
 
-JOINT_STATE = "sensor_msgs/msg/JointState"
-WRENCH_STAMPED = "geometry_msgs/msg/WrenchStamped"
-TRUE_WRENCH_TOPIC = "/true_wrench"
 CHUNK_ROWS = 10_000
 _PROBED_MESSAGES = 200
 
 logger = logging.getLogger(__name__)
 
 
-def read_bag(
-    path: Path,
-    robot: Robot,
-    joint_names: Sequence[str] | None,
-    topic: str | None,
-    reference_topic: str | None,
-    side_topics: SideTopics,
-    progress: Progress,
-) -> Iterator[Columns]:
+def find_driver(bag: Bag, robot: Robot, name: str, topic: str | None) -> Driver:
+    """The driver that was recorded; with ``topic``, the one that this belongs to."""
+    spaces = {t[: k + 1] for t in bag.topics for k, letter in enumerate(t) if letter == "/"}
+    found = recognise(name, robot.profile.name, bag.kind_of, sorted(spaces | {""}))
+    if topic:
+        found = [d for d in found if f"/{topic.lstrip('/')}".startswith(d.prefix)][-1:]
+    return found[0] if len(found) == 1 else usual_driver(name)._replace(prefix="/", joint_topic="")
+
+
+def read_bag(bag: Bag, robot: Robot, driver: Driver, request: Request) -> Iterator[Columns]:
     """Chunks of ``time``, ``q``, ``dq``, the raw ``effort``, and whatever else the bag has."""
-    with open_bag(path) as reader:
-        try:
-            sides = side_readers(reader, side_topics, robot, joint_names)
-        except DataError as error:
-            raise DataError(f"{path}: {error}") from error
-        # With set points or a target, some method can do without efforts.
-        new_picker = partial(JointPicker, robot, joint_names, needs_effort=not sides)
-        topic = _choose_topic(reader, topic, {side.topic for side in sides}, new_picker, path)
-        picker = new_picker()
-        reference = read_reference(reader, reference_topic, path)
-        rows = _arm_rows(reader, topic, picker, f"{path}, topic {topic}", progress)
-        while chunk := list(islice(rows, CHUNK_ROWS)):
-            parts = zip(("time", "q", "dq", "effort"), zip(*chunk, strict=True), strict=True)
-            columns = {name: np.array(values) for name, values in parts if values[0] is not None}
-            if not columns["effort"].size:
-                del columns["effort"]
-            for side in sides:
-                columns |= side.columns(columns["time"])
-            yield columns | reference(columns["time"])
-
-
-@contextmanager
-def open_bag(path: Path) -> Iterator[AnyReader]:
-    """Any failure to read it becomes a `DataError`."""
+    names = request.declared.joint_names
     try:
-        with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
-            yield reader
-    except WrenchError:
-        raise
-    # A damaged bag surfaces as whatever its storage, compression or decoder raises.
-    except Exception as error:
-        raise DataError(
-            f"{path}: not a readable bag ({error or type(error).__name__}). If recording was cut "
-            "short, try `ros2 bag reindex` or `rosbag reindex`"
-        ) from error
+        sides = side_readers(bag, request.sides, driver, robot, names)
+    except DataError as error:
+        raise DataError(f"{bag.path}: {error}") from error
+    # With set points or a target, some method can do without efforts.
+    new_picker = partial(JointPicker, robot, names, needs_effort=not sides)
+    taken = {side.topic for side in sides}
+    topic = _choose_topic(bag, robot, driver, request.topic, taken, new_picker)
+    rows = _ArmRows(bag, topic, robot, new_picker())
+    halts, reference = Halts(bag, driver), bag_reference(bag, robot, driver, request)
+    for arrivals, columns in rows.chunks(request.progress):
+        for side in sides:
+            columns |= side.columns(columns["time"])
+        yield halts.applied(arrivals, columns | reference(arrivals, columns))
+    halts.report()
 
 
-def topics_of(reader: AnyReader, kind: str) -> list[str]:
-    """The bag's topics of one type."""
-    return sorted({link.topic for link in reader.connections if link.msgtype == kind})
-
-
-def messages_on(reader: AnyReader, topic: str, kind: str) -> Iterator[Any]:
-    """In the order recorded."""
-    links = [link for link in reader.connections if (link.topic, link.msgtype) == (topic, kind)]
-    for _, _, raw in reader.messages(links):
-        yield reader.deserialize(raw, kind)
-
-
-def _named_topic(reader: AnyReader, topic: str, kind: str, path: Path) -> str:
-    topics = topics_of(reader, kind)
-    for spelling in (topic, f"/{topic}"):
-        if spelling in topics:
-            return spelling
-    raise DataError(f"{path}: {unknown_name(f'{kind} topic', topic, topics)}")
+def _joint_messages(bag: Bag, topic: str, robot: Robot) -> Iterator[tuple[float, JointMessage]]:
+    kind = bag.topics[topic].kind
+    for arrival, message in messages_on(bag, topic):
+        yield arrival, message if kind == JOINT_STATE else as_joint_state(kind, message, robot)
 
 
 def _choose_topic(
-    reader: AnyReader,
+    bag: Bag,
+    robot: Robot,
+    driver: Driver,
     topic: str | None,
     taken: set[str],
     new_picker: Callable[[], JointPicker],
-    path: Path,
 ) -> str:
-    topics = [name for name in topics_of(reader, JOINT_STATE) if name not in taken]
+    topics = [name for name in bag.names_of(JOINT_STATE, *ARM_STATE_KINDS) if name not in taken]
     if not topics:
-        raise DataError(f"{path}: has no {JOINT_STATE} topic; record the driver's joint_states")
+        has = f"only {', '.join(sorted(bag.topics))}"
+        raise DataError(f"{bag.path}: has no {JOINT_STATE} topic, but {has:.300}; record one")
     if topic:
-        return _named_topic(reader, topic, JOINT_STATE, path)
+        for spelling in (topic, f"/{topic}"):
+            if spelling in topics:
+                return spelling
+        raise DataError(f"{bag.path}: {unknown_name('JointState topic', topic, topics)}")
+    if driver.joint_topic in topics:
+        return driver.joint_topic
 
     def holds_the_arm(candidate: str) -> bool:
-        picker = new_picker()
+        picker, probed = (
+            new_picker(),
+            islice(_joint_messages(bag, candidate, robot), _PROBED_MESSAGES),
+        )
         try:
-            probed = islice(messages_on(reader, candidate, JOINT_STATE), _PROBED_MESSAGES)
-            return any(picker.pick(message) for message in probed)
+            return any(picker.pick(message) for _, message in probed)
         except DataError:
             return False
 
     usable = topics if len(topics) == 1 else list(filter(holds_the_arm, topics))
     if len(usable) != 1:
         raise DataError(
-            f"{path}: {len(usable) or 'none'} of its topics hold this arm's efforts; "
+            f"{bag.path}: {len(usable) or 'none'} of its topics hold this arm's efforts; "
             f"choose with --topic from: {', '.join(usable or topics)}"
         )
     return usable[0]
 
 
-def _arm_rows(
-    reader: AnyReader, topic: str, picker: JointPicker, source: str, progress: Progress
-) -> Iterator[tuple[float, Array, Array | None, Array]]:
-    total = max(reader.topics[topic].msgcount, 1)
-    good = bad = 0
-    problem, others = "", []
-    for count, message in enumerate(messages_on(reader, topic, JOINT_STATE)):
-        if count % 1000 == 0:
-            progress(min(1.0, count / total))
+class _ArmRows:
+    """One topic's messages that hold the arm. The others are counted, or belong to a gripper."""
+
+    def __init__(self, bag: Bag, topic: str, robot: Robot, picker: JointPicker) -> None:
+        self._bag, self._topic, self._robot, self._picker = bag, topic, robot, picker
+        self._source = f"{bag.path}, topic {topic}"
+        self._bad, self._problem = 0, ""
+        self._others: tuple[str, ...] = ()
+        self._unstamped: bool | None = None
+
+    def chunks(self, progress: Callable[[float], None]) -> Iterator[tuple[Array, Columns]]:
+        """The rows' times of arrival, and their columns."""
+        bag, done, good = self._bag, 0, 0
+        bulk = bag.topics[self._topic].kind == JOINT_STATE
+        stream: Any = (
+            bag.raw(self._topic) if bulk else _joint_messages(bag, self._topic, self._robot)
+        )
+        while chunk := list(islice(stream, CHUNK_ROWS)):
+            times, messages = zip(*chunk, strict=True)
+            groups = self._decoded(messages) if bulk else self._one_by_one(messages)
+            parts = [part for group in groups if (part := self._picked(*group))]
+            done += len(chunk)
+            progress(min(1.0, done / bag.counts[self._topic]))
+            if parts:
+                rows, columns = self._joined(parts)
+                good += len(rows)
+                arrivals = np.array(times)[rows] / (1e9 if bulk else 1)
+                yield arrivals, self._stamped(arrivals, columns)
+        if not good:
+            problem = self._problem or self._picker.describe_miss(self._others)
+            raise DataError(f"{self._source}: {problem}")
+        if self._bad:
+            logger.warning(
+                "%s: left out %d messages, the first because %s",
+                self._source,
+                self._bad,
+                self._problem,
+            )
+
+    def _decoded(self, messages: tuple[bytes, ...]) -> Iterator[tuple[Any, Array, Any]]:
+        for rows, layout, columns in in_bulk(messages, "joints", self._bag.ros1):
+            if isinstance(layout, Layout):
+                header = layout.header(messages[rows[0]])
+                yield (
+                    rows,
+                    columns[0],
+                    JointMessage(header, layout.names, *(c.T for c in columns[1:])),
+                )
+            else:
+                self._refuse(len(rows), layout)
+
+    def _one_by_one(self, messages: tuple[JointMessage, ...]) -> Iterator[tuple[Any, Array, Any]]:
+        for row, (header, names, *values) in enumerate(messages):
+            columns = (np.reshape(value, (-1, 1)) for value in values)
+            stamp = np.array([stamp_seconds(header.stamp)])
+            yield [row], stamp, JointMessage(header, names, *columns)
+
+    def _picked(self, rows: Any, time: Array, block: JointMessage) -> Columns | None:
+        """``block`` has one column for each of these rows."""
         try:
-            values = picker.pick(message)
+            values = self._picker.pick(block)
         except DataError as error:
-            if picker.ambiguous:
-                raise DataError(f"{source}: {error}") from error
-            bad, problem = bad + 1, problem or str(error)
-            continue
+            self._refuse(len(rows), error)
+            return None
         if values is None:
-            others = message.name
-        else:
-            good += 1
-            yield stamp_seconds(message.header.stamp), *values
-    if not good:
-        raise DataError(f"{source}: {problem or picker.describe_miss(others)}")
-    if bad:
-        logger.warning("%s: left out %d messages, the first because %s", source, bad, problem)
+            self._others = block.name
+            return None
+        named = zip(("q", "dq", "effort"), values, strict=True)
+        return {"row": rows, "time": time} | {n: v.T for n, v in named if v is not None and v.size}
 
+    def _refuse(self, count: int, error: DataError) -> None:
+        if self._picker.ambiguous:
+            raise DataError(f"{self._source}: {error}") from error
+        self._bad, self._problem = self._bad + count, self._problem or str(error)
 
-def read_reference(reader: AnyReader, topic: str | None, path: Path) -> Callable[[Array], Columns]:
-    """A function from times to the column ``reference``, or to nothing if the bag has none."""
-    if not topic and TRUE_WRENCH_TOPIC not in topics_of(reader, WRENCH_STAMPED):
-        return lambda _: {}
-    topic = _named_topic(reader, topic or TRUE_WRENCH_TOPIC, WRENCH_STAMPED, path)
-    messages = messages_on(reader, topic, WRENCH_STAMPED)
-    rows = sorted((stamp_seconds(m.header.stamp), *wrench_values(m).tolist()) for m in messages)
-    if not rows:
-        raise DataError(f"{path}: the topic {topic} has no messages")
-    stamps, *axes = np.array(rows).T
-    return lambda time: {
-        "reference": np.column_stack([np.interp(time, stamps, a, np.nan, np.nan) for a in axes])
-    }
+    def _joined(self, parts: list[Columns]) -> tuple[Array, Columns]:
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        order = np.argsort(joined["row"], kind="stable")
+        return joined.pop("row")[order], {name: values[order] for name, values in joined.items()}
+
+    def _stamped(self, arrivals: Array, columns: Columns) -> Columns:
+        if self._unstamped is None:
+            self._unstamped = len(arrivals) > 1 and not columns["time"].any()
+            if self._unstamped:
+                logger.warning(
+                    "%s: the stamps are zero; using the times of arrival, whose jitter adds noise",
+                    self._source,
+                )
+        return columns | {"time": arrivals} if self._unstamped else columns

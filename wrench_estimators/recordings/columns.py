@@ -1,13 +1,47 @@
-"""Which columns of a table hold what."""
+"""Which columns of a table hold what, in our own tables and in other programs' logs."""
 
+import math
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
+
+from wrench_estimators.drivers.cdr import Header, JointMessage, Stamp
+from wrench_estimators.drivers.joint_state import JointPicker
 from wrench_estimators.errors import DataError
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.request import Request
 from wrench_estimators.signals import WRENCH_AXES, impedance_fields
 
+SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
+_DEGREE = math.pi / 180
+_ANGLES = {"rad": 1.0, "m": 1.0, "deg": _DEGREE, "°": _DEGREE, "mm": 1e-3}
+_SPEEDS = {f"{unit}/s": size for unit, size in _ANGLES.items()}
+_LOADS = {"n": 1.0, "nm": 1.0, "n m": 1.0, "n·m": 1.0}
+_UNITS = {"time": SECONDS, "q": _ANGLES, "q_ref": _ANGLES, "dq": _SPEEDS, "dq_ref": _SPEEDS}
+_UNITS |= {"current": {"a": 1.0, "ma": 1e-3}, "pose": {"m": 1.0}, "target_pose": {"m": 1.0}}
 _POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
 _FOR_EACH_JOINT = ("q", "dq", "tau", "current", "q_ref", "dq_ref")
+# For each log: the column that gives it away, its time with the unit, and our names for its own.
+_LOGS = {
+    "actual_q_0": ("timestamp", "s", r"(.*)_(\d+)", {
+        "actual_q": "q", "actual_qd": "dq", "actual_current": "current", "target_q": "q_ref",
+        "target_qd": "dq_ref", "actual_tcp_force": "ur_wrench", "actual_tcp_pose": "ur_pose",
+    }),
+    "q[0]": ("time|duration", "ms", r"(.*)\[(\d+)\]", {
+        "q": "q", "dq": "dq", "tau_j": "tau", "q_d": "q_ref", "dq_d": "dq_ref",
+        "tau_ext_hat_filtered": "franka_torque",
+    }),
+}  # fmt: skip
+_PLOT_JUGGLER = re.compile(r"(/.*)/([^/]+)/position")
+
+
+class Group(NamedTuple):
+    """Where a group's columns are, and the factors to SI; None where the header names no unit."""
+
+    places: list[int]
+    factors: list[float | None]
 
 
 def numbered(stem: str, size: int) -> list[str]:
@@ -29,14 +63,35 @@ def side_columns(size: int) -> dict[str, list[str]]:
     }
 
 
-def find_columns(header: Sequence[str], size: int, source: str) -> dict[str, list[int]]:
-    """The positions of ``time``, ``q``, ``dq``, ``tau``, ``current``, ``reference`` and the rest.
+def name_and_unit(cell: str) -> tuple[str, str]:
+    """In lower case, from a header cell such as ``Q1 [deg]``."""
+    text = cell.strip().lower().removeprefix("state.")
+    match = re.fullmatch(r"([^[(]*)[\[(]([^\d\])][^\])]*)[\])]", text)
+    return (match[1].strip(" _"), match[2].strip()) if match else (text, "")
+
+
+def is_header(cells: Sequence[str]) -> bool:
+    """Rather than a title."""
+    names = {name_and_unit(cell)[0] for cell in cells}
+    of_time = "time" in names and any(re.fullmatch(r"[a-z_]+\d|sensor_fx", name) for name in names)
+    return len(cells) > 2 and (of_time or bool(names & {"q1", "__time", *_LOGS}))
+
+
+def find_columns(
+    header: Sequence[str], robot: Robot, request: Request, source: str
+) -> dict[str, Group]:
+    """``time``, ``q``, ``dq``, ``tau``, ``current``, ``reference`` and the rest.
 
     Groups that the table lacks are left out; only one of ``tau`` and ``current`` is returned.
     """
-    names = [name.strip().lower() for name in header]
+    size = robot.chain.size
+    cells = _translated(header, robot, request, source)
+    names = [name for name, _ in cells]
     groups = {stem: numbered(stem, size) for stem in _FOR_EACH_JOINT} | side_columns(size)
     groups.update(time=["time"], reference=list(WRENCH_AXES[:3]), moment=list(WRENCH_AXES[3:]))
+    groups |= {name: numbered(f"{name} ", size) for name in ("effort", "franka_torque")}
+    groups |= {name: numbered(f"{name} ", 6) for name in ("ur_wrench", "ur_pose")}
+    groups["ur_modes"] = ["ur robot_mode", "ur safety_mode"]
     # A position without an orientation is some other program's column, not half a pose.
     if "qw" not in names:
         del groups["pose"]
@@ -47,28 +102,86 @@ def find_columns(header: Sequence[str], size: int, source: str) -> dict[str, lis
             f"{source}: without a robot, a table needs the columns {' '.join(_POSE)} and "
             "sensor_fx..sensor_tz"
         )
-    for name in names:
-        match = re.fullmatch(rf"({'|'.join(_FOR_EACH_JOINT)})(\d+)", name)
+    for name, cell in zip(names, header, strict=True):
+        match = re.fullmatch(rf"({'|'.join(_FOR_EACH_JOINT)})(\d{{1,9}})", name)
         if match and size and not 1 <= int(match[2]) <= size:
             raise DataError(
-                f"{source}: has a column '{name}', but this arm's joints count from 1 to {size}; "
-                "check --robot and the header"
+                f"{source}: has a column '{cell.strip()}', but this arm's joints count from 1 to "
+                f"{size}; check --robot and the header"
             )
     found = {}
     for group, wanted in groups.items():
         missing = [name for name in wanted if name not in names]
-        if missing and (len(missing) < len(wanted) or group in ("time", "q")):
+        partly = len(missing) < len(wanted) and group != "ur_modes"
+        if missing and (partly or group in ("time", "q")):
             raise DataError(
                 f"{source}: no column {', '.join(missing)}; the header has {list(header)!r:.200}"
             )
         twice = [name for name in wanted if names.count(name) > 1]
         if twice:
             raise DataError(f"{source}: the column '{twice[0]}' appears twice; remove one")
-        if not missing:
-            found[group] = [names.index(name) for name in wanted]
+        if wanted and not missing:
+            places = [names.index(name) for name in wanted]
+            found[group] = Group(places, [_factor(group, *cells[k], source) for k in places])
     if "tau" in found:
         found.pop("current", None)
-    moment = found.pop("moment", [])
-    if "reference" in found:
-        found["reference"] += moment
+    moment = found.pop("moment", Group([], []))
+    if force := found.get("reference"):
+        found["reference"] = Group(force.places + moment.places, force.factors + moment.factors)
     return found
+
+
+def _factor(group: str, name: str, unit: str, source: str) -> float | None:
+    known = _UNITS.get(group, _LOADS)
+    if unit and unit not in known:
+        raise DataError(f"{source}: '{name}' is in '{unit}'; convert it to {next(iter(known))}")
+    return known.get(unit)
+
+
+def _translated(
+    header: Sequence[str], robot: Robot, request: Request, source: str
+) -> list[tuple[str, str]]:
+    """Our name and the unit of each column. Names with a space can only come from here."""
+    cells = [name_and_unit(cell) for cell in header]
+    names = [name for name, _ in cells]
+    if "__time" in names:
+        return _from_plot_juggler([cell.strip() for cell in header], robot, request, source)
+    for mark, (time, unit, pattern, ours) in _LOGS.items():
+        if mark in names and "q1" not in names:
+            renamed = {name: (f"ur {name}", "") for name in ("robot_mode", "safety_mode")}
+            for name in names:
+                match = re.fullmatch(pattern, name)
+                if re.fullmatch(time, name):
+                    renamed[name] = "time", unit
+                elif match and match[1] in ours:
+                    space = " " * (ours[match[1]] not in _FOR_EACH_JOINT)
+                    renamed[name] = f"{ours[match[1]]}{space}{int(match[2]) + 1}", ""
+            return [renamed.get(name, ("", "")) for name in names]
+    return cells
+
+
+def _from_plot_juggler(
+    header: list[str], robot: Robot, request: Request, source: str
+) -> list[tuple[str, str]]:
+    """It names a column ``TOPIC/JOINT/position``."""
+    joints: dict[str, list[str]] = {}
+    for match in filter(None, map(_PLOT_JUGGLER.fullmatch, header)):
+        joints.setdefault(match[1], []).append(match[2])
+    arms = {}
+    for topic, listed in joints.items():
+        picker, zeros = JointPicker(robot, request.declared.joint_names), np.zeros(len(listed))
+        message = JointMessage(Header(Stamp(0, 0), ""), tuple(listed), *[zeros] * 3)
+        if (request.topic or topic).strip("/") == topic.strip("/") and picker.pick(message):
+            arms[topic] = picker.names or ()
+    if len(arms) != 1:
+        way = f"choose with --topic from: {', '.join(arms)}" if arms else "check --robot"
+        raise DataError(
+            f"{source}: {len(arms)} topics have this arm's joints by name, as in "
+            f"/joint_states/{robot.joint_names[0]}/position; {way}"
+        )
+    ((topic, names),) = arms.items()
+    stamp = f"{topic}/header/stamp"
+    renamed = {stamp if stamp in header else "__time": "time"}
+    for field, stem in (("position", "q"), ("velocity", "dq"), ("effort", "effort ")):
+        renamed |= {f"{topic}/{name}/{field}": f"{stem}{k + 1}" for k, name in enumerate(names)}
+    return [(renamed.get(cell, ""), "") for cell in header]

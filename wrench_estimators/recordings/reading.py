@@ -1,7 +1,7 @@
 """From any input file to recordings in our convention."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortReader, candidates
+from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError
 from wrench_estimators.files import PathLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import validate
-from wrench_estimators.recordings import tables
+from wrench_estimators.recordings import plausibility
+from wrench_estimators.recordings.bag_files import is_bag, open_bag
+from wrench_estimators.recordings.bags import find_driver, read_bag
 from wrench_estimators.recordings.columns import side_columns
-from wrench_estimators.signals import EffortMeaning, Progress, Recording, median_period, no_progress
-
-_BAG_SUFFIXES = (".bag", ".mcap", ".db3")
-_SLOWEST_GOOD_HZ = 50
+from wrench_estimators.recordings.logs import from_logs
+from wrench_estimators.recordings.request import Columns, Request, TableUnits
+from wrench_estimators.recordings.sensor_bags import read_sensor_bag
+from wrench_estimators.recordings.tables import read_table
+from wrench_estimators.signals import EffortMeaning, Progress, Recording, no_progress
 
 logger = logging.getLogger(__name__)
 
@@ -33,104 +37,106 @@ def read_chunks(
     path: PathLike,
     robot: Robot,
     *,
-    effort: str = "auto",
-    effort_sign: int = 0,
-    joint_names: Sequence[str] | None = None,
     topic: str | None = None,
     reference_topic: str | None = None,
     progress: Progress = no_progress,
-    **side_topics: str,
+    **parameters: Any,
 ) -> Iterator[Recording]:
     """Read a table or a bag piece by piece. Bad samples are kept, for the estimator to count.
 
     Args:
-        path: A CSV or Parquet table, a ROS 1 bag, or a ROS 2 bag's folder or storage file.
+        path: A CSV or Parquet table, a vendor's log, a ROS 1 bag, or a ROS 2 bag's folder or file.
         robot: The arm that was recorded.
-        effort: What a bag's ``effort`` holds.
-        effort_sign: -1 where the driver negates it.
-        joint_names: The driver's joint names, base first, where they are not the URDF's.
-        topic: The ``JointState`` topic, where a bag has several.
-        reference_topic: A ``WrenchStamped`` topic with the true wrench in tool axes.
+        topic: The one with the joints, where a bag has several.
+        reference_topic: The one with the true wrench; by default the vendor's. ``none``: no one.
         progress: Called with the fraction that has been read.
-        side_topics: ``set_point_topic`` and the other parameters that name a bag's topics.
-            With ``sensor_topic``, or with no arm, a bag's rows are the sensor's readings.
+        parameters: Those of `DriverParameters`, `TableUnits` and `SideTopics`. With
+            ``sensor_topic``, or with no arm, a bag's rows are the sensor's readings.
     """
-    path = Path(path)
-    values = {"effort": effort, "effort_sign": effort_sign, "joint_names": joint_names}
-    declared = validate(DriverParameters, values, str(path))
-    sides = validate(SideTopics, side_topics, str(path))
+    path, source = Path(path), str(path)
+    of_sensor = "sensor_topic" in parameters or not robot.chain.size
+
+    def taken(schema: Any) -> Any:
+        given = {name: parameters.pop(name) for name in schema.model_fields if name in parameters}
+        return validate(schema, given, source)
+
+    declared, units = taken(DriverParameters), taken(TableUnits)
+    sides = validate(SideTopics, parameters, source)
+    request = Request(declared, sides, units, topic, reference_topic, progress)
     if not path.exists():
         raise DataError(f"{path}: no such file or folder")
-    if is_bag(path):
-        # Imported here because it takes longer than reading a short table.
-        from wrench_estimators.recordings.bags import read_bag
-        from wrench_estimators.recordings.sensor_bags import read_sensor_bag
-
-        of_sensor = "sensor_topic" in side_topics or not robot.chain.size
-        chunks = (read_sensor_bag if of_sensor else read_bag)(
-            path, robot, joint_names, topic, reference_topic, sides, progress
-        )
-    else:
-        if declared != DriverParameters():
-            logger.warning(
-                "%s: a table's columns say what they hold; driver options are unused", path
-            )
-        read = tables.read_parquet if path.suffix.lower() == ".parquet" else tables.read_csv
-        chunks = read(path, robot.chain.size, progress)
     try:
-        yield from _convert(chunks, robot, declared, str(path))
+        if is_bag(path):
+            with open_bag(path) as bag:
+                driver = find_driver(bag, robot, declared.driver, topic)
+                chunks = (read_sensor_bag if of_sensor else read_bag)(bag, robot, driver, request)
+                yield from _convert(chunks, robot, driver.settle(declared), driver, source)
+        else:
+            chunks = from_logs(read_table(path, robot, request), robot, request, path)
+            yield from _convert(chunks, robot, declared, None, source)
     except OSError as error:
         raise DataError(f"{path}: cannot read it: {error.strerror or error}") from error
     progress(1.0)
 
 
-def is_bag(path: Path) -> bool:
-    """Rather than a table."""
-    return path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES
-
-
 def _convert(
-    chunks: Iterator[tables.Columns], robot: Robot, declared: DriverParameters, source: str
+    chunks: Iterator[Columns],
+    robot: Robot,
+    declared: DriverParameters,
+    driver: Driver | None,
+    source: str,
 ) -> Iterator[Recording]:
     reader, effortless = None, False
     for columns in chunks:
         name = next((name for name in ("effort", "tau", "current") if name in columns), "")
-        time = columns["time"].ravel()
+        time = columns["time"]
         q = columns.get("q", np.empty((len(time), 0)))
         if q.size:
-            _check_radians(q, robot, source)
+            plausibility.check_radians(q, robot, source)
         extras: dict[str, Any] = {
             field: columns.get(field) for field in ("reference", *side_columns(robot.chain.size))
         }
         if reader is None and not effortless:
             # A sensor's rows may each be a still pose.
             if "sensor_wrench" not in columns:
-                _warn_if_slow(time, source)
+                plausibility.check_pace(time, q, columns.get("dq"), source)
             effortless = _does_without_effort(columns, name, robot, source)
         if effortless:
             yield Recording(time, q, columns.get("dq"), source=source, **extras)
             continue
-        if reader is None:
-            own = [EffortMeaning("current" if name == "current" else "torque", 1)]
-            reader = EffortReader(
-                robot, candidates(robot, declared) if name == "effort" else own, source
-            )
+        reader = reader or _effort_reader(name, robot, declared, driver, source)
         chunk = reader.convert(time, q, columns.get("dq"), columns[name])
         # Before the first reading there is nothing to estimate from, or to decide the unit by.
         if reader.seen_effort:
             meaning = chunk.effort if name == "effort" else None
             yield replace(chunk, effort=meaning, **extras)
         else:
-            logger.info("%s: left out %d leading samples that have no effort", source, len(chunk))
+            logger.info("%s: left out %d leading samples that give no estimate", source, len(chunk))
     if effortless:
         return
     if reader is None:
         raise DataError(f"{source}: has no samples")
     if not reader.seen_effort:
-        raise DataError(f"{source}: {NO_EFFORT}")
+        usable = np.isfinite(q).all(axis=1).any()
+        cause = NO_EFFORT if usable else "no sample has positions, or the arm is halted throughout"
+        raise DataError(f"{source}: {cause}")
 
 
-def _does_without_effort(columns: tables.Columns, name: str, robot: Robot, source: str) -> bool:
+def _effort_reader(
+    column: str, robot: Robot, declared: DriverParameters, driver: Driver | None, source: str
+) -> EffortReader:
+    if column == "effort":
+        options = candidates(robot, declared, driver.profile.efforts if driver else [])
+    else:
+        options = [EffortMeaning("current" if column == "current" else "torque", 1)]
+        if declared.effort != "auto" or declared.effort_sign or declared.joint_names:
+            logger.warning(
+                "%s: a table's columns say what they hold; driver options are unused", source
+            )
+    return EffortReader(robot, options, source, declared.torque_lag or 0.0)
+
+
+def _does_without_effort(columns: Columns, name: str, robot: Robot, source: str) -> bool:
     """Whether the first chunk has no efforts, but what another method needs."""
     if name and np.nan_to_num(columns[name]).any():
         return False
@@ -143,26 +149,3 @@ def _does_without_effort(columns: tables.Columns, name: str, robot: Robot, sourc
             f"or, for position_ekf, the set points q_ref1..q_ref{size}"
         )
     return False
-
-
-def _check_radians(q: np.ndarray, robot: Robot, source: str) -> None:
-    reach = np.maximum(np.abs(robot.chain.position_limits).max(axis=1), 2 * np.pi) + 1
-    beyond = (np.isfinite(q) & (np.abs(q) > reach)).mean(axis=0) > 0.1
-    if beyond.any():
-        joint = int(np.argmax(beyond))
-        raise DataError(
-            f"{source}: q{joint + 1} reaches {np.nanmax(np.abs(q[:, joint])):.4g}, far beyond the "
-            f"limits of {robot.joint_names[joint]}. Positions must be in radians or metres; "
-            "convert degrees"
-        )
-
-
-def _warn_if_slow(time: np.ndarray, source: str) -> None:
-    period = median_period(time)
-    if period is not None and (rate := 1 / period) < _SLOWEST_GOOD_HZ:
-        logger.warning(
-            "%s: only %.3g samples a second, too few to follow acceleration well. Record the "
-            "driver's full-rate topic (on a Franka: franka/joint_states)",
-            source,
-            rate,
-        )

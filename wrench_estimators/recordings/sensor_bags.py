@@ -1,59 +1,38 @@
 """Reading a wrist sensor from a bag: one row for each reading, with the pose that held then."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
-from pathlib import Path
+from collections.abc import Iterator
 
-import numpy as np
-
-from wrench_estimators.drivers.joint_state import stamp_seconds
-from wrench_estimators.drivers.side_inputs import SideTopics, sensor_pose_topic, wrench_values
+from wrench_estimators.drivers.profile import Driver
+from wrench_estimators.drivers.side_inputs import sensor_pose_topic
+from wrench_estimators.drivers.vendor_messages import WRENCH_STAMPED
 from wrench_estimators.errors import DataError, unknown_name
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings import bags
+from wrench_estimators.recordings.bag_files import Bag
+from wrench_estimators.recordings.references import bag_reference, wrench_blocks
+from wrench_estimators.recordings.request import Columns, Request
 from wrench_estimators.recordings.side_topics import matching, side_reader
-from wrench_estimators.recordings.tables import Columns
-from wrench_estimators.signals import Progress
 
 
-def has_sensor_topic(path: Path, topic: str) -> bool:
-    """Whether the bag has such a topic of wrenches."""
-    with bags.open_bag(path) as reader:
-        return bool(matching(bags.topics_of(reader, bags.WRENCH_STAMPED), topic))
-
-
-def read_sensor_bag(
-    path: Path,
-    robot: Robot,
-    joint_names: Sequence[str] | None,
-    topic: str | None,
-    reference_topic: str | None,
-    sides: SideTopics,
-    progress: Progress,
-) -> Iterator[Columns]:
-    """Like `bags.read_bag`, but with ``sensor_wrench``, ``pose_age``, and ``pose`` or ``q``."""
-    with bags.open_bag(path) as reader:
-        candidates = bags.topics_of(reader, bags.WRENCH_STAMPED)
-        found = matching(candidates, sides.sensor_topic)
-        if len(found) != 1:
-            unknown = unknown_name("sensor_topic", sides.sensor_topic, found or candidates)
-            raise DataError(f"{path}: {unknown if candidates else 'has no WrenchStamped topic'}")
-        kind, name = sensor_pose_topic(sides, robot, topic or "joint_states")
-        try:
-            poses = side_reader(reader, kind, name, robot, joint_names)
-            reference = bags.read_reference(reader, reference_topic, path)
-            messages, done = bags.messages_on(reader, found[0], bags.WRENCH_STAMPED), 0
-            while chunk := list(islice(messages, bags.CHUNK_ROWS)):
-                robot.sensor.check_label(robot.chain, chunk[0].header.frame_id)
-                time = np.array([stamp_seconds(message.header.stamp) for message in chunk])
-                readings = np.array([wrench_values(message) for message in chunk])
-                yield {
-                    "time": time,
-                    "sensor_wrench": readings,
-                    **poses.columns(time),
-                    **reference(time),
-                }
-                done += len(chunk)
-                progress(min(1.0, done / max(reader.topics[found[0]].msgcount, 1)))
-        except DataError as error:
-            raise DataError(f"{path}: {error}") from error
+def read_sensor_bag(bag: Bag, robot: Robot, driver: Driver, request: Request) -> Iterator[Columns]:
+    """Like `read_bag`, but with ``sensor_wrench``, ``pose_age``, and ``pose`` or ``q``."""
+    candidates, sides = bag.names_of(WRENCH_STAMPED), request.sides.of_driver(driver)
+    found = matching(candidates, sides.sensor_topic)
+    if len(found) != 1:
+        unknown = unknown_name("sensor_topic", sides.sensor_topic, found or candidates)
+        raise DataError(f"{bag.path}: {unknown if candidates else 'has no WrenchStamped topic'}")
+    joints = request.topic or driver.joint_topic or "joint_states"
+    # The vendor's wrench may be this very sensor.
+    plain = driver._replace(profile=driver.profile.model_copy(update={"references": []}))
+    reference, done = bag_reference(bag, robot, plain, request), 0
+    try:
+        kind, name = sensor_pose_topic(sides, robot, joints)
+        poses = side_reader(bag, kind, name, robot, request.declared.joint_names)
+        for frame, block in wrench_blocks(bag, found[0]):
+            robot.sensor.check_label(robot.chain, frame)
+            columns = {"time": block[:, 1], "sensor_wrench": block[:, 2:]}
+            columns |= poses.columns(columns["time"])
+            yield columns | reference(block[:, 0], columns)
+            done += len(block)
+            request.progress(min(1.0, done / bag.counts[found[0]]))
+    except DataError as error:
+        raise DataError(f"{bag.path}: {error}") from error

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from rosbags.highlevel import AnyReader
 
+from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.side_inputs import SideInput, SideTopics, wanted_topics
 from wrench_estimators.errors import DataError, unknown_name
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.bag_files import Bag
+from wrench_estimators.recordings.bag_messages import messages_on
 from wrench_estimators.signals import Array
 
 _TYPES = {
@@ -21,6 +23,7 @@ _TYPES = {
     "sensor_pose": ("PoseStamped",),
     "sensor_joints": ("JointState",),
 }
+_INPUTS = ("q_ref", "target_pose", "pose")
 
 logger = logging.getLogger(__name__)
 
@@ -63,27 +66,28 @@ class SideReader:
 
 
 def side_readers(
-    reader: AnyReader, topics: SideTopics, robot: Robot, joint_names: Sequence[str] | None
+    bag: Bag, topics: SideTopics, driver: Driver, robot: Robot, joint_names: Sequence[str] | None
 ) -> list[SideReader]:
     """One for each topic that the bag has. A topic that the user has named must be there."""
-    defaults = SideTopics().model_dump().values()
-    return [
-        side_reader(reader, kind, topic, robot, joint_names)
-        for kind, topic in wanted_topics(topics, ("q_ref", "target_pose", "pose")).items()
-        if topic not in defaults or len(matching(_names(reader, kind), topic)) == 1
-    ]
+    defaults, readers = SideTopics().model_dump().values(), []
+    given, ours = (wanted_topics(t, _INPUTS) for t in (topics, topics.of_driver(driver)))
+    for kind, topic in ours.items():
+        if given[kind] not in defaults:
+            readers.append(side_reader(bag, kind, topic, robot, joint_names))
+        elif found := [t for t in (given[kind], topic) if len(matching(_names(bag, kind), t)) == 1]:
+            readers.append(side_reader(bag, kind, found[0], robot, joint_names))
+    return readers
 
 
 def side_reader(
-    reader: AnyReader, kind: str, topic: str, robot: Robot, joint_names: Sequence[str] | None
+    bag: Bag, kind: str, topic: str, robot: Robot, joint_names: Sequence[str] | None
 ) -> SideReader:
     """For one kind of `SideInput`."""
-    names = _names(reader, kind)
+    names = _names(bag, kind)
     matches = matching(names, topic)
     if len(matches) != 1:
         raise DataError(unknown_name(f"{_TYPES[kind][0]} topic", topic, matches or names))
-    links = [link for link in _links(reader, kind) if link.topic == matches[0]]
-    messages = (reader.deserialize(raw, link.msgtype) for link, _, raw in reader.messages(links))
+    messages = (message for _, message in messages_on(bag, matches[0]))
     return SideReader(SideInput(kind, matches[0], robot, joint_names, DEFAULT_MAX_GAP_S), messages)
 
 
@@ -93,9 +97,5 @@ def matching(names: list[str], topic: str) -> list[str]:
     return exact or [name for name in names if name.endswith(f"/{topic}")]
 
 
-def _links(reader: AnyReader, kind: str) -> list[Any]:
-    return [link for link in reader.connections if link.msgtype.endswith(_TYPES[kind])]
-
-
-def _names(reader: AnyReader, kind: str) -> list[str]:
-    return sorted({link.topic for link in _links(reader, kind)})
+def _names(bag: Bag, kind: str) -> list[str]:
+    return sorted(name for name, topic in bag.topics.items() if topic.kind.endswith(_TYPES[kind]))

@@ -24,6 +24,8 @@ class SimulatorParameters(Schema):
     load: Number = parameter(1.4, "kg", "What the scene `lifting` picks up.", ge=0, le=100)
     wrist_sensor: bool = parameter(False, "", "Publish a wrist sensor's readings too.")
     sensor_drift: Number = parameter(0.8, "N/min", "Of that sensor's bias.", ge=0, le=100)
+    prefix: str = parameter("", "", "Stands before the joints' names, as a driver's prefix does.")
+    effort_in_nm: bool = parameter(False, "", "A UR reports Nm rather than amperes.")
     adds_gravity: bool = parameter(True, "", "The robot adds gravity to torque commands.")
     push_rise_time: Number = parameter(0.3, "s", "Of `~/push`; 0 makes it a blow.", ge=0, le=10)
     stiffness: Number = parameter(4e4, "N/m", "Of the wall, the hinge or the hole.", gt=0, le=3e5)

@@ -1,0 +1,18 @@
+# From the driver's source for Humble, Jazzy and Kilted, and for old bags ROS 1. Not tried on a robot.
+arms: [ur3e, ur5, ur5e, ur10, ur10e, ur16e, ur20]
+efforts: [[current, 1], [torque, 1]]
+status:
+  - io_and_status_controller/robot_mode
+  - io_and_status_controller/safety_mode
+  - ur_hardware_interface/robot_mode
+  - ur_hardware_interface/safety_mode
+references: [{topic: force_torque_sensor_broadcaster/wrench}, {topic: wrench}]
+set_points: scaled_joint_trajectory_controller/controller_state
+pose: tcp_pose_broadcaster/pose
+payload_service: io_and_status_controller/set_payload
+commands:
+  position: forward_position_controller/commands
+  velocity: forward_velocity_controller/commands
+  trajectory: scaled_joint_trajectory_controller/joint_trajectory
+  torque: forward_effort_controller/commands
+quirks: {alphabetical: true}

@@ -1,0 +1,59 @@
+"""The reverse of the rest of this package: samples as one driver would publish them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wrench_estimators.drivers.profile import DriverProfile
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import Array, Sample
+
+_FINGERS = ("finger_joint1", "finger_joint2")
+
+
+class Columns(NamedTuple):
+    """The fields of a ``JointState``."""
+
+    names: tuple[str, ...]
+    position: Array
+    velocity: Array
+    effort: Array
+
+
+class Dialect:
+    """``in_nm`` is for a driver that can report either amperes or torque.
+
+    Attributes:
+        names: In chain order.
+    """
+
+    def __init__(self, robot: Robot, profile: DriverProfile, prefix: str, in_nm: bool) -> None:
+        self._quirks, self._lag, size = profile.quirks, profile.torque_lag, robot.chain.size
+        pattern = self._quirks.joint_names
+        names = [pattern.format(j + 1) for j in range(size)] if pattern else robot.joint_names
+        self.names = tuple(prefix + name for name in names)
+        self._order = np.argsort(self.names) if self._quirks.alphabetical else np.arange(size)
+        self._fingers = tuple(f"{prefix}{robot.name}_{finger}" for finger in _FINGERS)
+        kind, sign = (profile.efforts or robot.profile.efforts)[0]
+        constants = robot.profile.torque_constants if kind == "current" and not in_nm else None
+        self._factors = sign / np.array(constants or np.ones(size))
+        self._last: tuple[float, Array, Array] | None = None
+
+    def spoken(self, sample: Sample, commanded: Array) -> Columns:
+        """In chain order. ``commanded`` is where the arm has been told to be."""
+        q = commanded if self._quirks.open_loop else sample.q
+        time, before, torque = self._last or (sample.time - 1, q, sample.torque)
+        step = sample.time - time
+        torque = torque + (sample.torque - torque) * step / (step + self._lag)
+        self._last = sample.time, q, torque
+        dq = (q - before) / step if self._quirks.differenced_velocity else np.asarray(sample.dq)
+        return Columns(self.names, q, dq, torque * self._factors)
+
+    def ordered(self, columns: Columns) -> Columns:
+        """In the driver's own order."""
+        names = tuple(columns.names[j] for j in self._order)
+        return Columns(names, *(values[self._order] for values in columns[1:]))
+
+    def with_fingers(self, columns: Columns) -> Columns:
+        """As on the slow copy."""
+        return Columns(columns.names + self._fingers, *(np.r_[x, 0, 0] for x in columns[1:]))

@@ -1,0 +1,60 @@
+"""What the logs of UR's RTDE, libfranka and PlotJuggler hold besides our own columns."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from wrench_estimators.drivers.vendor_messages import ur_mode_reason, wrench_of_torques
+from wrench_estimators.errors import DataError
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.request import NO_REFERENCE, Columns, Request
+from wrench_estimators.signals import Array
+
+_WITHOUT_SENSOR = ("ur5", "ur10")
+
+logger = logging.getLogger(__name__)
+
+
+def from_logs(
+    chunks: Iterator[Columns], robot: Robot, request: Request, path: Path
+) -> Iterator[Columns]:
+    """Make a reference of the vendor's wrench, and reject the rows in which the arm was halted."""
+    reasons: set[str] = set()
+    for columns in chunks:
+        if "effort" in columns:
+            # PlotJuggler gives every topic's message a row of its own.
+            own = np.isfinite(columns["q"]).any(axis=1)
+            columns = {name: values[own] for name, values in columns.items()}
+        if request.reference_topic == NO_REFERENCE:
+            columns.pop("reference", None)
+        elif "franka_torque" in columns:
+            columns["reference"] = wrench_of_torques(robot, columns["q"], -columns["franka_torque"])
+        elif "ur_wrench" in columns:
+            columns["reference"] = _ur_reference(robot, columns, path)
+        modes = columns.get("ur_modes", np.empty((0, 2)))
+        for pair in np.unique(modes[np.isfinite(modes).all(axis=1)], axis=0):
+            if reason := ur_mode_reason(*pair):
+                columns["q"][(modes == pair).all(axis=1)] = np.nan
+                if reason not in reasons:
+                    logger.warning("%s: no estimate for the samples in which %s", path, reason)
+                    reasons.add(reason)
+        if len(columns["time"]):
+            yield columns
+
+
+def _ur_reference(robot: Robot, columns: Columns, path: Path) -> Array:
+    """It is in the pendant's ``base`` axes: about the flange, or on a CB3 about its TCP."""
+    chain = robot.chain
+    if not chain.has_link("base"):
+        raise DataError(
+            f"{path}: is a UR's log, but {robot.name} has no link 'base'; check --robot"
+        )
+    base, tool = chain.locate("base")[1], robot.tool_pose(columns["q"])
+    force, moment = np.moveaxis(columns["ur_wrench"].reshape(-1, 2, 3) @ base[:3, :3].T, 1, 0)
+    point = (tool @ np.linalg.inv(robot.tool_in_flange))[:, :3, 3]
+    if robot.profile.name in _WITHOUT_SENSOR and "ur_pose" in columns:
+        point = columns["ur_pose"][:, :3] @ base[:3, :3].T + base[:3, 3]
+    moment = moment + np.cross(point - tool[:, :3, 3], force)
+    return (np.stack([force, moment], axis=1) @ tool[:, :3, :3]).reshape(-1, 6)
