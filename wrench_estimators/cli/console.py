@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,7 @@ import rich.progress
 import rich.table
 from rich.console import Console
 
+from wrench_estimators.errors import WrenchError
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.signals import Progress
 
@@ -48,6 +50,13 @@ def progress_bar(label: str) -> Iterator[Progress]:
     with rich.progress.Progress(*columns, console=_errors, transient=True, disable=quiet) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
+
+
+def confirm(warning: str) -> None:
+    """Raise unless the user types ``yes``. No option skips this."""
+    _errors.print(f"{warning}\nType yes to go on: ", end="", soft_wrap=True)
+    if sys.stdin.readline().strip().lower() != "yes":
+        raise WrenchError("nothing was sent")
 
 
 def print_summary(as_json: bool, summary: Mapping[str, Any], *parts: Table | str) -> None:

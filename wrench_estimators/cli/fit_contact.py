@@ -55,7 +55,8 @@ def fit_contact(
     table = contact_table(fit)
     if report:
         from wrench_estimators.estimators.windowed_stiffness import windowed_stiffness
-        from wrench_estimators.reports.pages import contact_figure, write_page
+        from wrench_estimators.reports.contact_figure import contact_figure
+        from wrench_estimators.reports.pages import write_page
 
         figure = contact_figure(fit, *windowed_stiffness(recordings[0], robot))
         note = f"Fitted to the {'recorded wrench' if use_reference else 'efforts'}."

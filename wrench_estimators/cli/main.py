@@ -10,11 +10,15 @@ from wrench_estimators.cli import (
     calibrate,
     demo,
     detect,
+    doctor,
     estimate,
     evaluate,
+    excite,
+    export_c,
     fit_contact,
     payload,
     replay,
+    send_payload,
     simulate,
     up,
 )
@@ -30,8 +34,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _command in (
+    doctor.doctor,
+    excite.excite,
     calibrate.calibrate,
     payload.payload,
+    send_payload.send_payload,
     fit_contact.fit_contact,
     estimate.estimate,
     evaluate.evaluate,
@@ -39,6 +46,7 @@ for _command in (
     simulate.simulate,
     up.up,
     replay.replay,
+    export_c.export_c,
     demo.demo,
 ):
     app.command()(_command)

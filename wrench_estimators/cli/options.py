@@ -99,7 +99,7 @@ def _merge(config: Path | None, assignments: list[str] | None, **given: str | No
         if name == "payload":
             values = with_payload(values, text)
         elif name in ("tcp", "gravity"):
-            values[name] = _numbers(name, text)
+            values[name] = numbers(name, text, _SHARED[name][0])
         else:
             values[name] = (
                 parse_yaml(text, name) if name in ("tare", "effort_sign", "sensitivity") else text
@@ -117,8 +117,9 @@ def _merge(config: Path | None, assignments: list[str] | None, **given: str | No
     return Settings.check(values, "options", config)
 
 
-def _numbers(name: str, text: str) -> list[float]:
+def numbers(name: str, text: str, form: str) -> list[float]:
+    """The value of the option ``name``, which has commas between them."""
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise ParameterError(f"--{name} {text}: expected {_SHARED[name][0]}") from None
+        raise ParameterError(f"--{name} {text}: expected {form}") from None

@@ -7,13 +7,10 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.control.graph import ControlGraph, Mode
-from wrench_estimators.control.parameters import ControlParameters, Output
+from wrench_estimators.control.parameters import UNBOUNDED, ControlParameters, Output
 from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
-
-_UNBOUNDED = 1e6
 
 
 class Law(ABC):
@@ -74,12 +71,6 @@ class Law(ABC):
         )
         return force, moment
 
-    @property
-    def workspace(self) -> Array:
-        """The box's lower and upper corner, as columns."""
-        lower = self.control.workspace_min or [-_UNBOUNDED] * 3
-        return np.column_stack([lower, self.control.workspace_max or [_UNBOUNDED] * 3])
-
     def warnings(self) -> list[str]:
         """What is allowed about the tuning, but unwise."""
         return []
@@ -92,7 +83,7 @@ class Law(ABC):
         """Take other gains, limits or another payload; the step glides to them."""
         self.robot, self.control, self.tuning = robot, control, tuning
         chain = robot.chain
-        lower, upper = np.clip(chain.position_limits, -_UNBOUNDED, _UNBOUNDED).T
+        lower, upper = np.clip(chain.position_limits, -UNBOUNDED, UNBOUNDED).T
         margin = np.minimum(control.joint_margin, (upper - lower) / 10)
         speeds = np.where(chain.velocity_limits > 0, chain.velocity_limits, np.inf)
         common = {
@@ -102,7 +93,7 @@ class Law(ABC):
             "frame_is_tool": control.frame == "tool",
             "joint_speed_limits": np.minimum(speeds, control.max_joint_speed),
             "joint_range": np.column_stack([lower + margin, upper - margin]),
-            "workspace": self.workspace,
+            "workspace": control.workspace(),
             "max_load": [control.max_force, control.max_moment],
         }
         self._kernel.set_parameters(

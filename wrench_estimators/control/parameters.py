@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from wrench_estimators.parameters import (
@@ -13,7 +14,9 @@ from wrench_estimators.parameters import (
     Vector3,
     parameter,
 )
+from wrench_estimators.signals import Array
 
+UNBOUNDED = 1e6
 Output = Literal["position", "velocity", "trajectory", "twist", "pose", "torque"]
 READ_ON_CONFIGURE = frozenset(
     {
@@ -83,6 +86,11 @@ class ControlParameters(Schema):
     allow_persistent_output: bool = parameter(
         False, "", "Permits velocity and torque commands, which stay in force after a crash."
     )
+
+    def workspace(self) -> Array:
+        """The box's lower and upper corner, as columns."""
+        lower = self.workspace_min or [-UNBOUNDED] * 3
+        return np.column_stack([lower, self.workspace_max or [UNBOUNDED] * 3])
 
     @model_validator(mode="after")
     def _a_box(self) -> "ControlParameters":

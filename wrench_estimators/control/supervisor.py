@@ -136,7 +136,7 @@ class Supervisor:
                 f"{self.inputs.topics['joint_states']} comes at {1 / period:.0f} Hz, and "
                 f"{law.name} control needs {1 / law.longest_period:.0f} Hz"
             )
-        position, (lower, upper) = law.outputs["position"], law.workspace.T
+        position, (lower, upper) = law.outputs["position"], law.control.workspace().T
         if ((position < lower - 0.005) | (position > upper + 0.005)).any():
             return f"the tool is at {position.round(3).tolist()}, outside the workspace"
         return "" if self._may_tare else self._load.refusal(law.inputs["tare"], law.quiet_load)

@@ -85,6 +85,11 @@ class Estimator(ABC):
         """The finished step. Its sample ends in an `optional_input` for each of `inputs`."""
 
     @property
+    def kernel(self) -> Kernel:
+        """Internal: for exporting."""
+        return self._kernel
+
+    @property
     def compiled(self) -> bool:
         """Whether native code runs, rather than the interpreter."""
         return self._kernel.compiled

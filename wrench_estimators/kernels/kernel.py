@@ -53,7 +53,7 @@ class Kernel:
     """
 
     def __init__(self, graph: StepGraph, compile_native: bool = True) -> None:
-        self.graph, self._function = graph, graph.function()
+        self.graph, self.function = graph, graph.function()
         self._library = load_library(self._source()) if compile_native else None
         self.compiled = self._library is not None
         self._allocate()
@@ -75,7 +75,7 @@ class Kernel:
         self.output = np.zeros(graph.output.size)
         self.step: Callable[[], None]
         if library is None:
-            self.step = self._interpreted_step(self._function)
+            self.step = self._interpreted_step(self.function)
         else:
             self._run_native = library.run
             self._run_native.restype = None
@@ -110,7 +110,7 @@ class Kernel:
         return ctypes.byref(_Job(*(buffer.ctypes.data for buffer in buffers), count))
 
     def _source(self) -> str:
-        generator, function = ca.CodeGenerator("kernel"), self._function
+        generator, function = ca.CodeGenerator("kernel"), self.function
         generator.add(function)
         return generator.dump() + _LOOP.format(
             state=self.graph.state.size,

@@ -23,6 +23,7 @@ from wrench_estimators.drivers.side_inputs import (
 from wrench_estimators.errors import WrenchError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.geometry_messages import pose_message, wrench_message
+from wrench_estimators.nodes.spinning import spin_until
 from wrench_estimators.signals import Recording
 
 DISCOVERY_S = 1.5
@@ -50,10 +51,7 @@ class Replay:
 
     def wait(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
         """Spin for ``seconds``, or ``until`` something holds; say whether it does."""
-        deadline = time.monotonic() + seconds
-        while not until() and (left := deadline - time.monotonic()) > 0:
-            self._executor.spin_once(min(left, 0.05))
-        return until()
+        return spin_until(self._executor, seconds, until)
 
     def wait_for_subscriber(self, seconds: float) -> bool:
         """Hold back, so that the first samples are not lost."""

@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -57,6 +58,14 @@ def plain_node(name: str, namespace: str) -> Iterator[tuple[Node, SingleThreaded
         finally:
             executor.shutdown()
             node.destroy_node()
+
+
+def spin_until(executor: Any, seconds: float, condition: Callable[[], Any]) -> bool:
+    """For at most so long; say whether it holds."""
+    deadline = time.monotonic() + seconds
+    while not condition() and (left := deadline - time.monotonic()) > 0:
+        executor.spin_once(min(left, 0.05))
+    return bool(condition())
 
 
 def run_node(make_node: Callable[..., ManagedNode]) -> None:

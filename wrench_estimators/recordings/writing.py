@@ -16,13 +16,14 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.columns import numbered, side_columns
 from wrench_estimators.signals import WRENCH_AXES, Array, Axes, Estimates, Recording
 
-SUFFIXES = (".csv", ".parquet", ".mcap")
+TABLE_SUFFIXES = (".csv", ".parquet")
+SUFFIXES = (*TABLE_SUFFIXES, ".mcap")
 
 
-def check_suffix(path: Path) -> str:
+def check_suffix(path: Path, allowed: Sequence[str] = SUFFIXES) -> str:
     """The format that ``path`` asks for."""
-    if path.suffix.lower() not in SUFFIXES:
-        raise OutputError(f"{path}: the output's name must end in {', '.join(SUFFIXES)}")
+    if path.suffix.lower() not in allowed:
+        raise OutputError(f"{path}: the output's name must end in {', '.join(allowed)}")
     return path.suffix.lower()
 
 
@@ -66,6 +67,14 @@ def write_recording(path: Path, recording: Recording, robot: Robot) -> None:
             )
             with _table_writer(scratch, suffix) as write:
                 write(table)
+
+
+def write_set_points(path: Path, time: Array, q: Array, dq: Array) -> None:
+    """Write a motion as a table."""
+    groups = (numbered("q_ref", q.shape[1]), q), (numbered("dq_ref", q.shape[1]), dq)
+    suffix = check_suffix(path, TABLE_SUFFIXES)
+    with atomic_output(path) as scratch, _table_writer(scratch, suffix) as write:
+        write(_table((["time"], time.round(9)[:, None]), *groups))
 
 
 def write_contacts(path: Path, contacts: Sequence[Contact]) -> None:

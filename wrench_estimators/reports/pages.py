@@ -11,21 +11,27 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
-from wrench_estimators.calibration.contact import ContactFit
 from wrench_estimators.files import atomic_output
-from wrench_estimators.reports.contact import force_curves
 from wrench_estimators.reports.guided import GuidedRun
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
 from wrench_estimators.signals import WRENCH_AXES, Array
 
-_COLOURS = ("31,119,180", "230,126,34", "44,160,44", "148,103,189", "214,39,40")
+COLOURS = (
+    "31,119,180",
+    "230,126,34",
+    "44,160,44",
+    "148,103,189",
+    "214,39,40",
+    "140,86,75",
+    "23,190,207",
+)
 _STATE_COLOURS = {
     **dict.fromkeys(("free", "running"), "#9fd39f"),
     **dict.fromkeys(("contact", "paused"), "#f7cf7a"),
     **dict.fromkeys(("collision", "stopped"), "#ef8f8f"),
 }
-_MOST_POINTS = 4000
+MOST_POINTS = 4000
 # Listed one by one, because the default set has a button that uploads the data.
 _TOOLBAR = {
     "displaylogo": False,
@@ -41,20 +47,22 @@ def wrench_figure(traces: Mapping[str, Trace]) -> go.Figure:
     start = min(trace.start for trace in traces.values())
     for index, (method, trace) in enumerate(traces.items()):
         time, wrench, sigma, reference = trace.columns()
-        time, colour = time - start, _COLOURS[index % len(_COLOURS)]
+        time, colour = time - start, COLOURS[index % len(COLOURS)]
         for k, axis in enumerate(WRENCH_AXES):
             place = {"row": k % 3 + 1, "col": k // 3 + 1}
             if np.isfinite(sigma).any():
                 name = f"{method} ± 2 sigma"
                 _band(figure, place, time, wrench[:, k], sigma[:, k], k == 0, name, colour)
-            _line(
+            add_line(
                 figure, place, time, wrench[:, k], k == 0, method, f"rgb({colour})", zorder=-index
             )
             if index == 0 and np.isfinite(reference[:, k]).any():
-                _line(figure, place, time, reference[:, k], k == 0, "reference", "black", zorder=1)
+                add_line(
+                    figure, place, time, reference[:, k], k == 0, "reference", "black", zorder=1
+                )
             figure.update_yaxes(title_text=f"{axis} ({'N' if k < 3 else 'Nm'})", **place)
     figure.update_xaxes(title_text="time since the first sample (s)", row=3)
-    return _styled(figure, 680)
+    return styled(figure, 680)
 
 
 def guided_figure(run: GuidedRun) -> go.Figure:
@@ -63,13 +71,13 @@ def guided_figure(run: GuidedRun) -> go.Figure:
         rows=4, cols=1, shared_xaxes=True, vertical_spacing=0.03, row_heights=[4, 3, 2, 1.2]
     )
     force, position, speed, states = ({"row": row, "col": 1} for row in range(1, 5))
-    for k, (axis, colour) in enumerate(zip("xyz", _COLOURS, strict=False)):
+    for k, (axis, colour) in enumerate(zip("xyz", COLOURS, strict=False)):
         _band(figure, force, run.time, run.force[:, k], run.sigma[:, k], False, axis, colour)
-        _line(figure, force, run.time, run.force[:, k], True, axis, f"rgb({colour})")
-        _line(figure, force, run.time, run.true_force[:, k], k == 2, "the hand's true force")
+        add_line(figure, force, run.time, run.force[:, k], True, axis, f"rgb({colour})")
+        add_line(figure, force, run.time, run.true_force[:, k], k == 2, "the hand's true force")
         travel = 1e3 * (run.position[:, k] - run.position[0, k])
-        _line(figure, position, run.time, travel, False, axis, f"rgb({colour})", 2)
-    _line(figure, speed, run.time, 1e3 * run.speed, False, "speed", "#555", 2)
+        add_line(figure, position, run.time, travel, False, axis, f"rgb({colour})", 2)
+    add_line(figure, speed, run.time, 1e3 * run.speed, False, "speed", "#555", 2)
     for source in reversed(run.states):
         for state, start, end in run.spans(source):
             bar = go.Bar(
@@ -93,7 +101,7 @@ def guided_figure(run: GuidedRun) -> go.Figure:
     for row, title in enumerate(titles, 1):
         figure.update_yaxes(title_text=title, row=row)
     figure.update_xaxes(title_text="time (s)", row=4)
-    return _styled(figure, 680).update_layout(
+    return styled(figure, 680).update_layout(
         barmode="overlay", uniformtext={"minsize": 11, "mode": "hide"}
     )
 
@@ -102,38 +110,14 @@ def residual_figure(names: Sequence[str], seconds: Array, before: Array, after: 
     """Each joint's false torque, before and after calibration."""
     titles = [escape(name) for name in names]
     figure = make_subplots(len(names), 1, shared_xaxes=True, subplot_titles=titles)
-    shown = slice(None, None, len(seconds) // _MOST_POINTS + 1)
+    shown = slice(None, None, len(seconds) // MOST_POINTS + 1)
     for j in range(len(names)):
         place = {"row": j + 1, "col": 1}
-        _line(figure, place, seconds[shown], before[shown, j], j == 0, "uncalibrated", "#aaa")
-        _line(figure, place, seconds[shown], after[shown, j], j == 0, "held out", "#1f77b4")
+        add_line(figure, place, seconds[shown], before[shown, j], j == 0, "uncalibrated", "#aaa")
+        add_line(figure, place, seconds[shown], after[shown, j], j == 0, "held out", "#1f77b4")
     figure.update_yaxes(title_text="error (Nm)")
     figure.update_xaxes(title_text="time, recordings end to end (s)", row=len(names))
-    return _styled(figure, 100 + 150 * len(names))
-
-
-def contact_figure(fit: ContactFit, time: Array, windowed: Array) -> go.Figure:
-    """Force against displacement for each spring; and over time, the baseline's stiffness."""
-    springs = list(force_curves(fit))
-    titles = [*(escape(spring.name) for spring in springs), f"{escape(springs[0].name)}, over time"]
-    figure = make_subplots(
-        len(titles), 1, subplot_titles=titles, vertical_spacing=0.3 / len(titles)
-    )
-    for row, spring in enumerate(springs, 1):
-        place, depth, order = {"row": row, "col": 1}, 1e3 * spring.depth, np.argsort(spring.depth)
-        _line(figure, place, depth, spring.felt, row == 1, "felt, less friction", "#1f77b4")
-        _line(figure, place, depth[order], spring.modelled[order], row == 1, "fitted", width=2)
-        figure.update_xaxes(title_text="displacement into the contact (mm)", **place)
-        figure.update_yaxes(title_text="force (N)", **place)
-    place, first = {"row": len(titles), "col": 1}, springs[0]
-    shown = slice(None, None, len(time) // _MOST_POINTS + 1)
-    baseline = 1e-3 * windowed[shown, np.argmax(np.abs(first.normal))]
-    time, size = time[shown] - time[:1], 1e-3 * first.stiffness
-    _line(figure, place, time, baseline, True, "momentum observer, windowed", "#e67e22")
-    _line(figure, place, time, np.full(len(time), size), False, "fitted", width=2)
-    figure.update_xaxes(title_text="time (s)", **place)
-    figure.update_yaxes(title_text="stiffness (N/mm)", range=[-size, 3 * size], **place)
-    return _styled(figure, 60 + 330 * len(titles)).update_layout(legend={"y": 1.05})
+    return styled(figure, 100 + 150 * len(names))
 
 
 def write_page(
@@ -159,7 +143,7 @@ def write_page(
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _line(
+def add_line(
     figure: go.Figure,
     place: dict[str, int],
     x: Array,
@@ -170,6 +154,7 @@ def _line(
     width: float = 1.2,
     **style: Any,
 ) -> None:
+    """Lines of one name show and hide together."""
     line = go.Scatter(
         x=x.astype(np.float32),
         y=y.astype(np.float32),
@@ -195,11 +180,12 @@ def _band(
 ) -> None:
     edge: dict[str, Any] = {"name": name, "width": 0, "hoverinfo": "skip"}
     fill: dict[str, Any] = {"fill": "tonexty", "fillcolor": f"rgba({colour},0.22)"}
-    _line(figure, place, x, y - 2 * sigma, False, **edge)
-    _line(figure, place, x, y + 2 * sigma, in_legend, **edge, **fill)
+    add_line(figure, place, x, y - 2 * sigma, False, **edge)
+    add_line(figure, place, x, y + 2 * sigma, in_legend, **edge, **fill)
 
 
-def _styled(figure: go.Figure, height: int) -> go.Figure:
+def styled(figure: go.Figure, height: int) -> go.Figure:
+    """The look of all our figures."""
     return figure.update_layout(
         template="plotly_white",
         height=height,

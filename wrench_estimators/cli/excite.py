@@ -1,0 +1,94 @@
+"""``wrench excite``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wrench_estimators.cli import options
+from wrench_estimators.errors import ParameterError
+
+if TYPE_CHECKING:
+    from wrench_estimators.settings import Settings
+
+
+@options.with_settings(*options.ARM, *options.LIVE_DRIVER)
+def excite(
+    settings: "Settings",
+    out: Annotated[Path, typer.Option(help="A .csv or .parquet file of set points.")],
+    start: Annotated[
+        str, typer.Option(metavar="Q1,Q2,..", help="In rad; by default the arm's pose with --send.")
+    ] = "",
+    duration: Annotated[float, typer.Option(help="At most, in s.")] = 90.0,
+    speed: Annotated[float, typer.Option(help="Of every joint, in rad/s.")] = 0.8,
+    acceleration: Annotated[float, typer.Option(help="In rad/s².")] = 2.0,
+    reach: Annotated[float, typer.Option(help="From the start, for every joint, in rad.")] = 1.2,
+    floor: Annotated[float, typer.Option(help="Its height in the root frame, in m.")] = 0.0,
+    seed: Annotated[int, typer.Option(help="Another one gives another motion.")] = 0,
+    send: Annotated[bool, typer.Option("--send", help="Then ask, and move the arm.")] = False,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --send: record the run there.")
+    ] = None,
+    topic: options.Topic = None,
+    namespace: options.Namespace = "",
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Design a motion to calibrate on, and a preview beside it.
+
+    It keeps the tool within control.workspace_min and workspace_max, if you set them.
+    """
+    from contextlib import ExitStack
+
+    import numpy as np
+
+    from wrench_estimators.calibration.clearance import Clearance
+    from wrench_estimators.calibration.excitation import Limits, design_motion
+    from wrench_estimators.cli import console, estimation
+    from wrench_estimators.files import check_outputs
+    from wrench_estimators.nodes.processes import require_ros
+    from wrench_estimators.parameters import validate
+    from wrench_estimators.recordings import writing
+    from wrench_estimators.reports.motion import motion_table, write_preview
+
+    given: dict[str, Any] = {"duration": duration, "speed": speed, "acceleration": acceleration}
+    limits = validate(Limits, given | {"reach": reach, "floor": floor, "seed": seed}, "options")
+    report, control = report or out.with_suffix(".html"), settings.groups.control
+    if record and not send:
+        raise ParameterError("--record needs --send")
+    writing.check_suffix(out, writing.TABLE_SUFFIXES)
+    writing.check_suffix(record or out)
+    estimation.check_report(report)
+    settings = settings.without("calibration")
+    check_outputs([out, report, record], settings.input_files)
+    with ExitStack() as stack:
+        if send:
+            require_ros()
+            from wrench_estimators.nodes.live_system import live_system
+            from wrench_estimators.nodes.sending import MotionSender
+
+            system = stack.enter_context(live_system("wrench_excite", settings, namespace, topic))
+            pose, sender = system.newest().q, MotionSender(system, control.command_topic)
+            robot = system.robot
+        else:
+            robot = settings.load_robot()
+            pose = np.array(robot.profile.home)
+        pose = np.array(options.numbers("start", start, "Q1,Q2,..")) if start else pose
+        clearance = Clearance(robot, limits.floor, control.workspace())
+        with console.progress_bar("designing") as progress:
+            motion = design_motion(robot, pose, limits, clearance, control.joint_margin, progress)
+        table = motion_table(motion, robot)
+        write_preview(report, motion, robot, table, {**settings.values, **limits.model_dump()})
+        writing.write_set_points(out, *motion)
+        if send:
+            console.confirm(
+                f"The arm will move for {motion.time[-1]:.0f} s through {sender.topic}. Nothing "
+                f"here knows your cell: look at {report}, and keep the emergency stop in hand."
+            )
+            with console.progress_bar("moving") as progress:
+                sender.play(motion, progress)
+            if record:
+                writing.write_recording(record, system.recording(), robot)
+    summary = {"output": str(out), "preview": str(report), "seconds": motion.time[-1], "sent": send}
+    written = ", ".join(str(path) for path in (out, report, record) if path)
+    console.print_summary(as_json, summary, table, f"Wrote {written}")

@@ -1,0 +1,1 @@
+"""Finding what is wrong with a recording or a running system, and what mends it."""

@@ -1,0 +1,52 @@
+"""What the doctor says, and the checks that need no model."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wrench_estimators.recordings.plausibility import SLOWEST_GOOD_HZ, speed_ratio
+from wrench_estimators.signals import Recording, median_period
+
+_WORST_JITTER = 1.0
+_WORST_SHARE = 0.05
+_WORST_SPEED_ERROR = 0.25
+
+
+class Finding(NamedTuple):
+    """With no ``fix``, nothing is wrong."""
+
+    check: str
+    text: str
+    fix: str = ""
+
+
+def check_timing(recording: Recording, max_gap: float) -> Iterator[Finding]:
+    """Rate, jitter, gaps, and whether the velocities go with the stamps."""
+    period, steps = median_period(recording.time), np.diff(recording.time)
+    if period is None:
+        yield Finding("rate", "the stamps never advance", "have the driver stamp its messages")
+        return
+    jitter = float(np.sqrt(np.mean((steps[(steps > 0) & (steps < 20 * period)] - period) ** 2)))
+    text, fix = f"{1 / period:.4g} Hz, with {1e3 * jitter:.2g} ms of jitter", ""
+    if period > max_gap:
+        fix = "if time is not in seconds, give --time-unit; otherwise record faster"
+    elif 1 / period < SLOWEST_GOOD_HZ:
+        fix = "use the driver's full-rate topic; on a Franka that is franka/joint_states"
+    elif jitter > _WORST_JITTER * period:
+        fix = "give the driver real-time priority and a wired link, or raise rise_time"
+    yield Finding("rate", text, fix)
+    if period > max_gap:
+        return
+    if breaks := int(((steps < 0) | (steps > max_gap)).sum()):
+        fix = "each restarts the filter: look for a second publisher, a lossy link or a looping bag"
+        yield Finding("stamps", f"{breaks} gaps or jumps back", fix)
+    if (repeated := float(np.mean(steps == 0))) > _WORST_SHARE:
+        yield Finding("stamps", f"{repeated:.0%} repeat the last", "log once for each robot cycle")
+    if (lacking := float(np.mean(~np.isfinite(recording.q).all(axis=1)))) > _WORST_SHARE:
+        fix = "record while the arm is running; see the warnings above"
+        yield Finding("samples", f"{lacking:.0%} have no positions, or a halted arm", fix)
+    ratio = None if recording.dq is None else speed_ratio(recording.time, recording.q, recording.dq)
+    if ratio is not None and abs(ratio - 1) > _WORST_SPEED_ERROR:
+        fix = "check their unit and sign and the clock, or leave them out to have them derived"
+        yield Finding("velocities", f"they are {ratio:.2f} times the positions' rate", fix)
