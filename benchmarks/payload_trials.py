@@ -21,9 +21,10 @@ from wrench_estimators import (
     make_estimator,
     read_recording,
 )
-from wrench_estimators.calibration.payload import WEIGHING_S, weigh
+from wrench_estimators.calibration.payload import weigh
 from wrench_estimators.experiments import scenes, wrist
 from wrench_estimators.experiments.closed_loop import ClosedLoop
+from wrench_estimators.model.payload import WEIGHING_S
 from wrench_estimators.settings import Settings
 from wrench_estimators.simulation.imperfections import realistic
 from wrench_estimators.simulation.recording import record_scene

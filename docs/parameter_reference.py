@@ -14,8 +14,8 @@ from wrench_estimators.estimators.base import EstimatorParameters
 from wrench_estimators.estimators.kalman_parts import EkfParameters, KalmanParameters
 from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.model.profile import bundled_arms
+from wrench_estimators.parameter_sets import GeneralSettings, Groups
 from wrench_estimators.parameters import definitions
-from wrench_estimators.settings import GeneralSettings, Groups
 
 PAGE = Path(__file__).with_name("parameters.md")
 INTRODUCTION = """# Parameters

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from wrench_estimators.errors import ParameterError
+from wrench_estimators.parameter_sets import NODE_NAME, OTHER_NODES, group_of, is_ros_parameter
 from wrench_estimators.parameters import flatten
-from wrench_estimators.settings import NODE_NAME, OTHER_NODES, Settings, group_of, is_ros_parameter
+from wrench_estimators.settings import Settings
 from wrench_estimators.yaml_files import read_yaml
 
 

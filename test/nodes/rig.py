@@ -15,7 +15,8 @@ from wrench_estimators.nodes.command_messages import MESSAGE_TYPES
 from wrench_estimators.nodes.geometry_messages import wrench_message
 from wrench_estimators.nodes.plan import make_plan
 from wrench_estimators.nodes.processes import running
-from wrench_estimators.settings import CONTROLLER_NAMES, Settings, law_of
+from wrench_estimators.parameter_sets import CONTROLLER_NAMES, law_of
+from wrench_estimators.settings import Settings
 
 
 class Rig:

@@ -11,7 +11,6 @@ from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Recording
 
-WEIGHING_S = 2.5
 _SURE_ENOUGH = (0.02, 0.05)  # kg, and a share of the mass
 
 

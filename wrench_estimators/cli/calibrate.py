@@ -27,13 +27,14 @@ def calibrate(
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary, progress_bar
     from wrench_estimators.files import check_outputs
+    from wrench_estimators.recorded_settings import with_recorded_load
     from wrench_estimators.reports.tables import calibration_table, method_tables
 
     # A shared config file names the calibration that is about to be made.
     settings = settings.without("calibration").without("method")
     estimation.check_report(report)
     check_outputs([out, report], [*inputs, *settings.input_files])
-    robot = estimation.with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
+    robot = with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
     recordings = [estimation.read_whole(path, robot, settings, topic=topic) for path in inputs]
     with progress_bar("fitting") as progress:
         calibration, seconds, after, before = identify(

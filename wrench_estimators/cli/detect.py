@@ -26,13 +26,14 @@ def detect(
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary
     from wrench_estimators.files import check_outputs
+    from wrench_estimators.recorded_settings import with_method_for, with_recorded_load
     from wrench_estimators.recordings.writing import write_contacts
 
     if out.suffix.lower() != ".csv":
         raise OutputError(f"{out}: the output's name must end in .csv")
     check_outputs([out], [path, *settings.input_files])
-    settings = estimation.with_method_for(path, settings)
-    robot = estimation.with_recorded_load(path, settings.load_robot(), settings, topic)
+    settings = with_method_for(path, settings)
+    robot = with_recorded_load(path, settings.load_robot(), settings, topic)
     estimators = estimation.make_estimators(settings, robot, [settings.general.method])
     detector, contacts = settings.make_detector(robot), []
     chunks = estimation.chunks_of(path, robot, settings, topic=topic)

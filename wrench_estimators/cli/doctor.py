@@ -64,9 +64,10 @@ def doctor(
 def _recorded(path: Path, settings: "Settings", topic: str | None) -> list["Finding"]:
     from wrench_estimators.cli import estimation
     from wrench_estimators.doctor.examination import examine
+    from wrench_estimators.recorded_settings import with_recorded_load
     from wrench_estimators.signals import Recording
 
-    robot = estimation.with_recorded_load(path, settings.load_robot(), settings, topic)
+    robot = with_recorded_load(path, settings.load_robot(), settings, topic)
     chunks: list[Recording] = []
     for chunk in estimation.chunks_of(path, robot, settings, topic=topic):
         chunks.append(chunk)

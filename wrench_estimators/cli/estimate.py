@@ -33,6 +33,7 @@ def estimate(
     from wrench_estimators.cli.console import print_summary
     from wrench_estimators.cli.estimate_file import Job, run_jobs
     from wrench_estimators.files import atomic_output, check_outputs
+    from wrench_estimators.recorded_settings import with_method_for
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import score_table
 
@@ -43,7 +44,7 @@ def estimate(
     check_suffix(outputs[0])
     estimation.check_report(report)
     check_outputs([*outputs, report], [*inputs, *settings.input_files])
-    settings = estimation.with_method_for(inputs[0], settings)
+    settings = with_method_for(inputs[0], settings)
     robot = settings.load_robot()
     (estimator,) = estimation.make_estimators(settings, robot, [settings.general.method])
     axes = estimator.parameters.axes

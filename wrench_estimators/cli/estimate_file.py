@@ -10,6 +10,7 @@ from typing import NamedTuple
 from wrench_estimators.cli import console, estimation
 from wrench_estimators.errors import WrenchError
 from wrench_estimators.nodes.processes import follow_parent
+from wrench_estimators.recorded_settings import with_recorded_load
 from wrench_estimators.recordings.request import NO_REFERENCE
 from wrench_estimators.recordings.writing import estimate_writer
 from wrench_estimators.settings import Settings
@@ -40,7 +41,7 @@ class Result(NamedTuple):
 def run_job(job: Job) -> Result:
     """Stream the input through the estimator."""
     settings = job.settings
-    robot = estimation.with_recorded_load(job.path, settings.load_robot(), settings, job.topic)
+    robot = with_recorded_load(job.path, settings.load_robot(), settings, job.topic)
     estimator = settings.make_estimator(robot)
     outcome = estimation.Outcome(estimator.parameters.axes)
     reference = job.reference_topic or (None if job.scored else NO_REFERENCE)

@@ -29,15 +29,16 @@ def evaluate(
     from wrench_estimators.cli.console import print_summary
     from wrench_estimators.errors import DataError
     from wrench_estimators.files import check_outputs
+    from wrench_estimators.recorded_settings import with_method_for, with_recorded_load
     from wrench_estimators.reports.tables import score_table
 
     estimation.check_report(report)
     check_outputs([report], [path, *settings.input_files])
-    settings = settings if method else estimation.with_method_for(path, settings)
+    settings = settings if method else with_method_for(path, settings)
     names = [name.strip() for name in ",".join(method or [settings.general.method]).split(",")]
     each = [settings.changed(method=name) for name in names]
     robot = min(each, key=lambda one: one.reads_sensor).load_robot()
-    robot = estimation.with_recorded_load(path, robot, settings, topic)
+    robot = with_recorded_load(path, robot, settings, topic)
     estimators = estimation.make_estimators(settings, robot, names)
     outcomes = {e.name: estimation.Outcome(e.parameters.axes) for e in estimators}
     # In a bag, a wrist sensor has other rows than the joints.

@@ -36,6 +36,7 @@ def fit_contact(
     from wrench_estimators.cli.console import print_summary, progress_bar
     from wrench_estimators.files import check_outputs
     from wrench_estimators.model.contact import as_contact
+    from wrench_estimators.recorded_settings import with_recorded_load
     from wrench_estimators.reports.contact import contact_table, shown_values
 
     estimation.check_report(report)
@@ -44,7 +45,7 @@ def fit_contact(
         settings = settings.without("contact")
     check_outputs([out, report], [*inputs, *settings.input_files])
     robot, given = settings.load_robot(), settings.values.get("contact")
-    robot = estimation.with_recorded_load(inputs[0], robot, settings, topic)
+    robot = with_recorded_load(inputs[0], robot, settings, topic)
     start = as_contact(given) if given else None
     topics = {"topic": topic} | ({"reference_topic": reference_topic} if use_reference else {})
     recordings = [estimation.read_whole(path, robot, settings, **topics) for path in inputs]

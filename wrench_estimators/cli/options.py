@@ -89,7 +89,8 @@ def with_settings(*names: str) -> Callable[[Callable[..., None]], Callable[..., 
 def _merge(config: Path | None, assignments: list[str] | None, **given: str | None) -> "Settings":
     """Options win over the file, and --set over both."""
     from wrench_estimators.config_files import read_config
-    from wrench_estimators.settings import Settings, all_parameters, with_payload
+    from wrench_estimators.parameter_sets import all_parameters
+    from wrench_estimators.settings import Settings, with_payload
     from wrench_estimators.yaml_files import parse_yaml
 
     values = read_config(config) if config else {}

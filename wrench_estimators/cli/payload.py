@@ -37,6 +37,7 @@ def payload(
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary
     from wrench_estimators.files import check_outputs
+    from wrench_estimators.recorded_settings import has_sensor
     from wrench_estimators.reports.tool import mismatch, payload_table
 
     # A shared config file names the payload that is about to be identified.
@@ -44,7 +45,7 @@ def payload(
     if settings.config_file and stored and Path(stored).resolve() == out.resolve():
         settings = settings.without("payload.file")
     check_outputs([out], [*inputs, *settings.input_files])
-    from_sensor = not efforts and estimation.has_sensor(inputs[0], settings)
+    from_sensor = not efforts and has_sensor(inputs[0], settings)
     settings = settings.changed(method="payload_kalman" if from_sensor else "bayesian")
     robot = settings.load_robot()
     recordings = [estimation.read_whole(path, robot, settings, topic=topic) for path in inputs]

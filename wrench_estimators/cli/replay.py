@@ -36,9 +36,10 @@ def replay(
     from itertools import chain
 
     from wrench_estimators.cli.console import print_summary
-    from wrench_estimators.cli.estimation import chunks_of, with_method_for
+    from wrench_estimators.cli.estimation import chunks_of
     from wrench_estimators.nodes.processes import require_ros
     from wrench_estimators.parameters import check_ros_name
+    from wrench_estimators.recorded_settings import with_method_for
 
     require_ros()
     from wrench_estimators.nodes.replay import Replay

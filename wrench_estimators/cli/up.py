@@ -42,7 +42,7 @@ def up(
     from wrench_estimators.drivers.profile import usual_driver
     from wrench_estimators.nodes.plan import make_plan
     from wrench_estimators.nodes.processes import require_ros, running
-    from wrench_estimators.settings import law_of
+    from wrench_estimators.parameter_sets import law_of
 
     require_ros()
     plan = make_plan(settings, namespace, topic, detect, control, simulate, activate)

@@ -19,6 +19,8 @@ _ROWS = 300
 _SMOOTHING_S = 0.1
 # Misfits are in sigmas of an uncalibrated arm. Another explanation must do much better.
 _FITS, _MUCH_BETTER = 1.2, 0.55
+# Of explanations that fit, as several may in one pose, the more common mistake is named.
+_UNLIKELINESS = {"effort": 1.0, "mounting": 1.5, "gravity": 2.0, "arm": 3.0}
 _TOOL_SHARE, _TOOL_LEVER_M = 0.3, 0.15
 _MOST_TILT_DEG = 12.0
 _GRAVITY_M_S2 = 9.81
@@ -33,6 +35,8 @@ class _Rows(NamedTuple):
 
 def check_efforts(recording: Recording, robot: Robot) -> Iterator[Finding]:
     """One finding. Every explanation may add a tool, so that none is taken for one."""
+    # The rivals have no calibration, so the declared arm must do without its own.
+    robot = replace(robot, calibration=None)
     rows, in_amperes = _smoothed(recording, robot), recording.current is not None
     if rows is None:
         yield Finding("effort", "too few usable samples to judge", "record a few seconds more")
@@ -42,9 +46,9 @@ def check_efforts(recording: Recording, robot: Robot) -> Iterator[Finding]:
     declared = _misfit(rows, robot, rows.effort * factors)[0]
     meaning = recording.effort or ("current in A" if in_amperes else "torque in Nm")
     others = [] if declared < _FITS / 2 else list(_alternatives(rows, robot, factors, recording))
-    best, finding = min(others, key=lambda other: other[0], default=(np.inf, None))
-    if finding and best < min(_MUCH_BETTER * declared, _FITS):
-        yield finding
+    fitting = [other for other in others if other[0] < min(_MUCH_BETTER * declared, _FITS * 1.5)]
+    if fitting:
+        yield min(fitting, key=lambda other: other[0] * _UNLIKELINESS[other[1].check])[1]
     elif declared < _FITS * 1.5:
         yield Finding("effort", f"{meaning}; that fits {robot.name} and its mounting")
     else:
@@ -58,17 +62,21 @@ def _alternatives(
     torque, constants = rows.effort * factors, robot.torque_constants
     sign, of_bag = recording.effort.sign if recording.effort else 1, recording.effort is not None
 
-    def other(text: str, values: Array, option: str, in_table: str) -> tuple[float, Finding]:
+    def other(
+        text: str, values: Array, option: str, in_table: str, check: str = "effort"
+    ) -> tuple[float, Finding]:
         fix = f"give {option}" if of_bag else in_table
-        return _misfit(rows, robot, values)[0], Finding("effort", text, fix)
+        return _misfit(rows, robot, values)[0], Finding(check, text, fix)
 
-    yield other("its sign is reversed", -torque, f"--effort-sign {-sign}", "negate those columns")
+    # The two differ only in friction and inertia, which a slow motion hardly shows.
+    text = "its sign is reversed, unless the arm hangs upside down"
+    yield other(text, -torque, f"--effort-sign {-sign}", "negate those columns")
     if recording.current is not None:
         yield other("it is in Nm", rows.effort, "--effort torque", "name the columns tau1..")
     elif constants is not None:
         yield other("it is in A", torque * constants, "--effort current", "name them current1..")
     weight, option = robot.gravity_torque(rows.q), "--effort torque_without_gravity"
-    yield other("it lacks gravity", torque + weight, option, "add the gravity torque to them")
+    yield other("the effort lacks it", torque + weight, option, "add it to them", "gravity")
     misfit, gravity = _misfit(rows, robot, torque, free_gravity=True)
     size = float(np.linalg.norm(gravity))
     cosine = gravity @ robot.gravity / (size * np.linalg.norm(robot.gravity) + 1e-9)
@@ -78,8 +86,7 @@ def _alternatives(
     ):
         values = ",".join(f"{value:.1f}" for value in gravity * _GRAVITY_M_S2 / size)
         text = f"gravity points {tilt:.0f}° away from where it is declared"
-        # An arm on the ceiling and a reversed sign differ in friction only, and the sign is likelier.
-        yield 1.1 * misfit, Finding("mounting", text, f"give --gravity {values}")
+        yield misfit, Finding("mounting", text, f"give --gravity {values}")
     for name in bundled_arms():
         arm = load_robot(name, gravity=robot.gravity.tolist())
         own = arm.torque_constants if recording.current is not None else 1.0
@@ -124,8 +131,7 @@ def _misfit(
         terms[:, TERMS.index("viscous")] * rows.dq
         + terms[:, TERMS.index("rotor_inertia")] * rows.ddq
     )
-    typical = replace(noise_of or robot, calibration=None)
-    moving, _, stuck, _ = typical.noise.T
+    moving, _, stuck, _ = (noise_of or robot).noise.T
     sigmas = np.hypot(moving, stuck * (1 - np.abs(sliding)))
     tool = (rigid[..., -10:] @ moving_matrix(chain.locate(chain.flange)[1]))[..., :4]
     heavy = _TOOL_SHARE * chain.inertias[:, 0].sum() / 3

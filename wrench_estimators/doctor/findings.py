@@ -28,7 +28,7 @@ def check_timing(recording: Recording, max_gap: float) -> Iterator[Finding]:
         yield Finding("rate", "the stamps never advance", "have the driver stamp its messages")
         return
     jitter = float(np.sqrt(np.mean((steps[(steps > 0) & (steps < 20 * period)] - period) ** 2)))
-    text, fix = f"{1 / period:.4g} Hz, with {1e3 * jitter:.2g} ms of jitter", ""
+    text, fix = f"{1 / period:.4g} Hz, with {1e3 * jitter:.2f} ms of jitter", ""
     if period > max_gap:
         fix = "if time is not in seconds, give --time-unit; otherwise record faster"
     elif 1 / period < SLOWEST_GOOD_HZ:

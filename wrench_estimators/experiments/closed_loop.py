@@ -12,7 +12,8 @@ from wrench_estimators.control.commands import command_of
 from wrench_estimators.control.mpc import ContactMpc
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.settings import Settings, law_of
+from wrench_estimators.parameter_sets import law_of
+from wrench_estimators.settings import Settings
 from wrench_estimators.signals import Array, Estimate, Recording
 from wrench_estimators.simulation.cell import Cell
 from wrench_estimators.simulation.recording import as_recording

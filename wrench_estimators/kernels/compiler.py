@@ -14,7 +14,8 @@ from pathlib import Path
 
 # No fast-math, which would drop the checks for NaN, and no fused multiply-add, so that results
 # equal the interpreter's. Hidden symbols let the compiler inline CasADi's helpers.
-FLAGS = ("-O2", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=off", "-fvisibility=hidden")
+_SAFE = ("-fno-fast-math", "-fno-math-errno", "-ffp-contract=off")
+_FLAGS = (*_SAFE, "-fPIC", "-shared", "-fvisibility=hidden")
 
 logger = logging.getLogger(__name__)
 
@@ -22,8 +23,10 @@ logger = logging.getLogger(__name__)
 def load_library(source: str) -> ctypes.CDLL | None:
     """Load ``source`` as native code, or return None where it cannot be compiled."""
     command = shlex.split(os.environ.get("CC", "")) or ["cc"]
+    flags = ["-O2", *shlex.split(os.environ.get("WRENCH_CFLAGS", "")), *_FLAGS]
     try:
-        key = _digest("\0".join([source, _identity(*command), *FLAGS, platform.machine()]).encode())
+        key = _digest("\0".join([source, _identity(*command), *flags, platform.machine()]).encode())
+        command += flags
         folder = _cache_folder()
         if folder is not None:
             try:
@@ -83,7 +86,7 @@ def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         Path(scratch, "kernel.c").write_text(source)
         subprocess.run(
-            [*command, *FLAGS, "kernel.c", "-o", "kernel.so", "-lm"],
+            [*command, "kernel.c", "-o", "kernel.so", "-lm"],
             cwd=scratch,
             capture_output=True,
             text=True,

@@ -126,14 +126,20 @@ def _zeroed(robot: Robot) -> SensorSettings:
 
 
 def _read_urdf(robot: str) -> Urdf:
+    text = urdf_text(robot)
+    return Urdf(text, "robot description" if text is robot else robot)
+
+
+def urdf_text(robot: str) -> str:
+    """Of a bundled arm or a file; a description stands for itself."""
     if robot.lstrip().startswith("<"):
-        return Urdf(robot, "robot description")
+        return robot
     path = Path(robot)
     if robot in bundled_arms():
         path = share_folder() / "urdf" / f"{robot}.urdf"
     elif not path.suffix and not path.is_file():
         raise ModelError(f"{unknown_name('robot', robot, bundled_arms())}, or give a URDF file")
-    return Urdf(read_text(path, ModelError, MOST_BYTES), robot)
+    return read_text(path, ModelError, MOST_BYTES)
 
 
 def _profile_of(urdf: Urdf, chain: Chain) -> ArmProfile:

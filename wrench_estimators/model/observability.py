@@ -5,7 +5,7 @@ information of the whole motion, and judges each parameter while the others are 
 """
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import pinocchio as pin
 
 from wrench_estimators.model.springs import wrenches_and_slopes
 from wrench_estimators.model.unknowns import Unknowns
@@ -29,7 +29,7 @@ def never_shown(unknowns: Unknowns) -> list[str]:
     """Those that not even a wide motion with an exact sensor would show."""
     random, count = np.random.default_rng(0), 50
     poses = np.tile(np.eye(4), (count, 1, 1))
-    poses[:, :3, :3] = Rotation.from_rotvec(random.normal(0, 1, (count, 3))).as_matrix()
+    poses[:, :3, :3] = [pin.exp3(turn) for turn in random.normal(0, 1, (count, 3))]
     poses[:, :3, 3] = unknowns.start[0, 3:6] + random.normal(0, 0.05, (count, 3))
     slopes = wrenches_and_slopes(unknowns.start, poses, pressed=True)[1].reshape(6 * count, -1)
     scaled = slopes @ unknowns.basis / (1e-4 * np.abs(unknowns.start[:, :3]).max())

@@ -28,6 +28,7 @@ from wrench_estimators.parameters import (
 from wrench_estimators.signals import Array
 
 FORMAT_VERSION = 1
+WEIGHING_S = 2.5
 
 
 class RigidTool(Schema):

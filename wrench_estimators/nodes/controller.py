@@ -22,7 +22,7 @@ from wrench_estimators.nodes.geometry_messages import read_pose, read_wrench
 from wrench_estimators.nodes.joint_source import joint_intake
 from wrench_estimators.nodes.managed import Health, ManagedNode
 from wrench_estimators.nodes.qos import NEWEST_QOS, OUTPUT_QOS
-from wrench_estimators.settings import DETECTOR_NAME
+from wrench_estimators.parameter_sets import DETECTOR_NAME
 
 _TOPICS = {
     "wrench": "wrench",

@@ -15,7 +15,7 @@ from wrench_estimators.nodes.intake import Intake
 from wrench_estimators.nodes.managed import Health, ManagedNode
 from wrench_estimators.nodes.qos import OUTPUT_QOS
 from wrench_estimators.nodes.spinning import run_node
-from wrench_estimators.settings import DETECTOR_NAME, NODE_NAME
+from wrench_estimators.parameter_sets import DETECTOR_NAME, NODE_NAME
 
 _INPUT = f"{NODE_NAME}/evidence"
 _TOPICS = {"state": String, "in_contact": Bool, "events": DiagnosticArray, "markers": MarkerArray}

@@ -23,8 +23,8 @@ from wrench_estimators.nodes.geometry_messages import assign
 from wrench_estimators.nodes.outlets import Outlets
 from wrench_estimators.nodes.qos import LATCHED
 from wrench_estimators.nodes.tf import Tf
+from wrench_estimators.parameter_sets import GeneralSettings
 from wrench_estimators.parameters import check_ros_name
-from wrench_estimators.settings import GeneralSettings
 from wrench_estimators.signals import Array, Estimate
 
 # Each topic's field of the estimate, the one that a controller waits for first.

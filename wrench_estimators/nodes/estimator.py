@@ -8,11 +8,10 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
 
-from wrench_estimators.calibration.payload import WEIGHING_S
 from wrench_estimators.drivers.vendor_messages import as_joint_state, configured_load, vendor_wrench
 from wrench_estimators.errors import DataError, NotYet, ParameterError, WrenchError
 from wrench_estimators.estimators.base import Estimator
-from wrench_estimators.model.payload import Payload
+from wrench_estimators.model.payload import WEIGHING_S, Payload
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.arm_status import ArmStatus
 from wrench_estimators.nodes.estimate_publisher import EstimatePublisher
@@ -22,7 +21,8 @@ from wrench_estimators.nodes.managed import Health, ManagedNode
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.nodes.tf import Tf
 from wrench_estimators.nodes.weighing import Weighing
-from wrench_estimators.settings import NODE_NAME, Settings
+from wrench_estimators.parameter_sets import NODE_NAME
+from wrench_estimators.settings import Settings
 from wrench_estimators.signals import Estimate
 
 _TARE_S = 0.5

@@ -19,8 +19,8 @@ from wrench_estimators.nodes.joint_source import joint_intake
 from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.side_topics import SideSubscriptions
 from wrench_estimators.nodes.tf import Tf
+from wrench_estimators.parameter_sets import GeneralSettings
 from wrench_estimators.parameters import check_ros_name
-from wrench_estimators.settings import GeneralSettings
 from wrench_estimators.signals import Sample
 
 

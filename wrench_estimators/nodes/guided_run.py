@@ -23,14 +23,14 @@ from wrench_estimators.nodes.plan import make_plan
 from wrench_estimators.nodes.processes import running
 from wrench_estimators.nodes.spinning import plain_node
 from wrench_estimators.nodes.wait_set import take
-from wrench_estimators.reports.guided import GuidedRun
-from wrench_estimators.settings import (
+from wrench_estimators.parameter_sets import (
     ADMITTANCE_NAME,
     DETECTOR_NAME,
     NODE_NAME,
     SIMULATOR_NAME,
-    Settings,
 )
+from wrench_estimators.reports.guided import GuidedRun
+from wrench_estimators.settings import Settings
 from wrench_estimators.signals import Progress
 from wrench_estimators.simulation.cell import GUIDED_BLOW_S, GUIDED_S
 

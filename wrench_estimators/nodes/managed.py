@@ -20,13 +20,8 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.driver_watch import DriverWatch
 from wrench_estimators.nodes.qos import OUTPUT_QOS
 from wrench_estimators.nodes.real_time import calm_garbage_collector, claim_processor
-from wrench_estimators.settings import (
-    Settings,
-    all_parameters,
-    does_without_arm,
-    is_ros_parameter,
-    node_parameters,
-)
+from wrench_estimators.parameter_sets import all_parameters, is_ros_parameter, node_parameters
+from wrench_estimators.settings import Settings, does_without_arm
 
 _WATCHDOG_S = 0.05
 _DIAGNOSTICS_S = 0.5

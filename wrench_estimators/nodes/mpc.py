@@ -18,7 +18,7 @@ from wrench_estimators.nodes.geometry_messages import pose_message, read_pose, r
 from wrench_estimators.nodes.managed import Health, ManagedNode
 from wrench_estimators.nodes.qos import NEWEST_QOS, OUTPUT_QOS
 from wrench_estimators.nodes.spinning import run_node
-from wrench_estimators.settings import IMPEDANCE_NAME, MPC_NAME, NODE_NAME
+from wrench_estimators.parameter_sets import IMPEDANCE_NAME, MPC_NAME, NODE_NAME
 from wrench_estimators.signals import Array
 
 _TROUBLE_SHOWN_S = 2.0

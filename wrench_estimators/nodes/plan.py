@@ -7,17 +7,17 @@ from typing import Any
 from wrench_estimators.detection.detector import DETECTING_METHODS, NEEDS_UNCERTAINTY
 from wrench_estimators.drivers.profile import usual_driver
 from wrench_estimators.errors import ParameterError, unknown_name
-from wrench_estimators.parameters import check_ros_name
-from wrench_estimators.settings import (
+from wrench_estimators.parameter_sets import (
     CONTROLLER_NAMES,
     DETECTOR_NAME,
     MPC_NAME,
     NODE_NAME,
     SIMULATOR_NAME,
-    Settings,
     law_of,
     node_parameters,
 )
+from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.settings import Settings
 
 _SIMULATED_COMMANDS = f"{SIMULATOR_NAME}/commands"
 
@@ -31,6 +31,8 @@ class NodePlan:
     namespace: str
     parameters: Mapping[str, Any]
     remappings: Mapping[str, str] = field(default_factory=dict)
+    package: str = "wrench_estimators"
+    arguments: tuple[str, ...] = ()
 
 
 def make_plan(

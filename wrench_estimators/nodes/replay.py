@@ -56,7 +56,14 @@ class Replay:
     def wait_for_subscriber(self, seconds: float) -> bool:
         """Hold back, so that the first samples are not lost."""
         paced = self._publisher, self._sides.get("sensor_wrench", self._publisher)
-        found = self.wait(seconds, lambda: any(p.get_subscription_count() for p in paced))
+
+        def is_heard(publisher: Any) -> bool:
+            readers = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+            # That one only draws the arm, and is up long before an estimator.
+            viewers = sum(reader.node_name == "robot_state_publisher" for reader in readers)
+            return bool(publisher.get_subscription_count() > viewers)
+
+        found = self.wait(seconds, lambda: any(map(is_heard, paced)))
         self.wait(_MATCHING_S if found else 0.0)
         return found
 

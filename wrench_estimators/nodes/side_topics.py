@@ -16,8 +16,8 @@ from wrench_estimators.estimators.needs import shortfall
 from wrench_estimators.nodes.driver_watch import interface_type
 from wrench_estimators.nodes.qos import INPUT_QOS
 from wrench_estimators.nodes.wait_set import take_all
+from wrench_estimators.parameter_sets import GeneralSettings
 from wrench_estimators.parameters import check_ros_name
-from wrench_estimators.settings import GeneralSettings
 from wrench_estimators.signals import Array
 
 

@@ -23,7 +23,7 @@ from wrench_estimators.nodes.qos import INPUT_QOS, OUTPUT_QOS
 from wrench_estimators.nodes.replay import DISCOVERY_S, refuse_company
 from wrench_estimators.nodes.simulated_driver import SimulatedDriver
 from wrench_estimators.nodes.spinning import run_node
-from wrench_estimators.settings import SIMULATOR_NAME
+from wrench_estimators.parameter_sets import SIMULATOR_NAME
 
 _CHECK_EVERY_S = 0.25
 

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.calibration.payload import WEIGHING_S, weigh
-from wrench_estimators.calibration.regressors import RowBuilder
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.payload_kalman import PayloadKalman
-from wrench_estimators.model.payload import Payload
+from wrench_estimators.model.payload import WEIGHING_S, Payload
 from wrench_estimators.signals import Recording
 
 _PATIENCE_S = 20.0
@@ -26,9 +24,7 @@ class Weighing:
         self._samples: list[dict[str, Any]] = []
         self._pool, self._started = ThreadPoolExecutor(1), time.monotonic()
         self._fit: Future[Payload] | None = None
-        if self._bias is None:
-            # Its kernel may need compiling, which can go on while the samples come in.
-            self._pool.submit(RowBuilder, self._robot, self._max_gap)
+        self._pool.submit(self._prepare)
 
     def add(self, arguments: dict[str, Any]) -> None:
         """Take the keywords of one step."""
@@ -43,7 +39,16 @@ class Weighing:
             raise CalibrationError("too few samples came")
         return self._fit.result() if self._fit is not None and self._fit.done() else None
 
+    def _prepare(self) -> None:
+        """While the samples come in. At start-up, the fit's imports would cost a second."""
+        from wrench_estimators.calibration.regressors import RowBuilder
+
+        if self._bias is None:
+            RowBuilder(self._robot, self._max_gap)
+
     def _solve(self) -> Payload:
+        from wrench_estimators.calibration.payload import weigh
+
         names = [name for name, value in self._samples[0].items() if value is not None]
         columns: dict[str, Any] = {
             n: np.array([sample[n] for sample in self._samples]) for n in names

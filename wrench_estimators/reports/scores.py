@@ -4,7 +4,6 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Axes, Estimates, Recording
@@ -25,6 +24,9 @@ def reference_wrench(
         if tool_pose is None:
             rotations = robot.tool_pose(recording.q)[:, :3, :3]
         else:
+            # It is slow to import, and few runs need it.
+            from scipy.spatial.transform import Rotation
+
             rotations = Rotation.from_quat(tool_pose[:, 3:]).as_matrix()
         wrench = np.einsum("nij,nkj->nki", rotations, wrench.reshape(-1, 2, 3)).reshape(-1, 6)
     return wrench
