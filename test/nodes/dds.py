@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import subprocess
 import time
 from collections import defaultdict
 from contextlib import contextmanager
@@ -16,11 +17,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
+from support import wrench_command
 
 from wrench_estimators.drivers.joint_state import split_seconds
-from wrench_estimators.nodes.plan import NodePlan
+from wrench_estimators.nodes.plan import NodePlan, make_plan
 from wrench_estimators.nodes.processes import running
 from wrench_estimators.nodes.spinning import plain_node
+from wrench_estimators.settings import Settings
 
 _numbers = itertools.count()
 OUTPUTS = {
@@ -43,7 +46,7 @@ def wrench_of(message):
 
 class Peer:
     def __init__(self, node, executor, outputs=OUTPUTS):
-        self.node, self.executor = node, executor
+        self.node, self.executor, self.namespace = node, executor, node.get_namespace()
         self.received, self.statuses, self.clients = defaultdict(list), {}, {}
         self.driver = self.process = None
         for name, kind in outputs.items():
@@ -71,6 +74,9 @@ class Peer:
         name = f"{self.node.get_namespace()}/{node}"
         self.until(lambda: name in self.statuses and text in self.statuses[name].message)
         return self.statuses[name]
+
+    def figures(self, text="", **options):
+        return {value.key: value.value for value in self.says(text, **options).values}
 
     def call(self, kind, service, node="wrench_estimator", wait=True, **fields):
         name = f"{node}/{service}"
@@ -134,6 +140,27 @@ class Peer:
 def peer(namespace, **options):
     with plain_node("peer", namespace) as (node, executor):
         yield Peer(node, executor, **options)
+
+
+@contextmanager
+def nodes_of(values, only=None, outputs=OUTPUTS, **options):
+    """The nodes that `wrench up` would start, or some of them, and a peer beside them."""
+    namespace = options.pop("namespace", None) or new_namespace()
+    plan = make_plan(Settings.check(values, "test"), namespace, **options)
+    plan = [node for node in plan if only in (None, node.name)]
+    with running(plan) as processes, peer(namespace, outputs=outputs) as other:
+        other.process = processes[0]
+        yield other
+
+
+@contextmanager
+def started(*arguments, **options):
+    process = subprocess.Popen(wrench_command(*arguments), **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(20)
 
 
 @contextmanager

@@ -10,7 +10,8 @@ from nodes.dds import new_namespace, peer
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from wrench_estimators.drivers.joint_state import stamp_seconds
+from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
+from wrench_estimators.drivers.profile import usual_driver
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES
 from wrench_estimators.nodes.geometry_messages import wrench_message
 from wrench_estimators.nodes.plan import make_plan
@@ -20,10 +21,10 @@ from wrench_estimators.settings import Settings
 
 
 class Rig:
-    def __init__(self, other, robot, controller, output, processes):
+    def __init__(self, other, robot, controller, output, processes, driver):
         self.peer, self.robot, self.processes = other, robot, processes
         self.node = {"node": CONTROLLER_NAMES[law_of(controller)]}
-        other.listen(JointState, "joint_states", "joints")
+        other.listen(JointState, driver.joint_topic, "joints")
         other.listen(String, f"{self.node['node']}/state", "state")
         other.listen(MESSAGE_TYPES[output], "arm_simulator/commands", "commands")
         self._push = other.node.create_publisher(WrenchStamped, "arm_simulator/push", 1)
@@ -57,17 +58,22 @@ class Rig:
         self.peer.until(lambda: self.time > start + seconds)
         joints = self.peer.received["joints"][first:]
         times = np.array([stamp_seconds(message.header.stamp) for message in joints]) - start
-        return times, self.robot.tool_pose([message.position for message in joints])[:, :3, 3]
+        picker = JointPicker(self.robot, None)
+        return times, self.robot.tool_pose([picker.pick(m)[0] for m in joints])[:, :3, 3]
 
 
 @contextmanager
-def rig(arm, controller="admittance", autostart=True, **values):
+def rig(arm, controller="admittance", autostart=True, dialect=None, **values):
+    """With a ``dialect``, the others are not told that it is a simulator, or of which driver."""
     with tempfile.TemporaryDirectory() as folder:
         arm.robot.calibration.save(f"{folder}/arm.yaml")
         given = {"robot": arm.robot.name, "calibration": f"{folder}/arm.yaml"}
         settings = Settings.check({**given, "simulator.seed": arm.seed, **values}, "test")
         namespace = new_namespace()
         plan = make_plan(settings, namespace, control=controller, simulate=True)
+        if dialect:
+            speaker = make_plan(settings.changed(driver=dialect), namespace, simulate=True)[0]
+            plan = [speaker, *make_plan(settings, namespace, control=controller, activate=True)]
         if not autostart:
             unset = {k: v for k, v in plan[-1].parameters.items() if k != "autostart"}
             plan[-1] = replace(plan[-1], parameters=unset)
@@ -75,7 +81,6 @@ def rig(arm, controller="admittance", autostart=True, **values):
             "torque" if law_of(controller) == "impedance" else settings.groups.admittance.output
         )
         with running(plan) as processes, peer(namespace, outputs={}) as other:
-            names = [node.name for node in plan]
-            yield Rig(
-                other, arm.robot, controller, output, dict(zip(names, processes, strict=True))
-            )
+            by_name = dict(zip((node.name for node in plan), processes, strict=True))
+            driver = usual_driver(dialect or "auto", namespace)
+            yield Rig(other, arm.robot, controller, output, by_name, driver)

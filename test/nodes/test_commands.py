@@ -2,8 +2,6 @@
 
 import json
 import signal
-import subprocess
-from contextlib import contextmanager
 from dataclasses import replace
 
 import method_trials
@@ -11,25 +9,15 @@ import numpy as np
 import polars as pl
 import pytest
 import real_recordings as real
-from nodes.dds import new_namespace, peer, wrench_of
+from nodes.dds import new_namespace, peer, started, wrench_of
 from sensor_msgs.msg import JointState
-from support import ROOT, controlled, exact_recording, needs_recordings, run_wrench, wrench_command
+from support import ROOT, controlled, exact_recording, needs_recordings, run_wrench
 
 from wrench_estimators import load_robot
 from wrench_estimators.drivers.joint_state import stamp_seconds
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.signals import WRENCH_AXES
 from wrench_estimators.simulation.servo import PID_GAINS
-
-
-@contextmanager
-def started(*arguments):
-    process = subprocess.Popen(wrench_command(*arguments))
-    try:
-        yield process
-    finally:
-        process.terminate()
-        process.wait(20)
 
 
 def short_table(folder, name):
@@ -40,12 +28,14 @@ def short_table(folder, name):
     return path
 
 
-def assert_replay_equals_estimate(path, options, folder):
+def assert_replay_equals_estimate(path, options, folder, rate=1):
     run_wrench("estimate", path, *options, "--out", folder / "offline.csv")
     offline, namespace = pl.read_csv(folder / "offline.csv"), new_namespace()
     with peer(namespace) as other, started("up", *options, "--namespace", namespace) as up:
         other.says("no usable data")
-        with started("replay", path, *options[:2], "--namespace", namespace) as replay:
+        with started(
+            "replay", path, *options[:2], "--namespace", namespace, "--rate", rate
+        ) as replay:
             other.until(lambda: replay.poll() is not None)
         assert replay.returncode == 0
         other.until(lambda: len(other.received["wrench"]) == len(offline), 5)
@@ -61,7 +51,7 @@ def assert_replay_equals_estimate(path, options, folder):
 def test_the_real_ur5_replayed_into_the_node_equals_the_offline_estimate(tmp_path):
     real.calibrated("ur5").calibration.save(tmp_path / "ur5.yaml")
     options = ("--robot", "ur5", "--calibration", tmp_path / "ur5.yaml")
-    assert_replay_equals_estimate(real.FOLDER / "ur5/pushed_moving.csv", options, tmp_path)
+    assert_replay_equals_estimate(real.FOLDER / "ur5/pushed_moving.csv", options, tmp_path, 3)
 
 
 def test_a_negating_driver_and_a_config_file_give_the_offline_estimate_too(tmp_path):

@@ -5,9 +5,13 @@ import signal
 import subprocess
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 from nodes.dds import new_namespace, peer
-from support import ROOT
+from support import ROOT, exact_recording
+
+from wrench_estimators import load_robot
+from wrench_estimators.recordings.writing import write_recording
 
 pytest.importorskip("launch_ros.actions", reason="launch_ros comes with a ROS distribution")
 
@@ -23,6 +27,7 @@ def launched(name, **arguments):
     launch = subprocess.Popen(["ros2", "launch", "wrench_estimators", f"{name}.launch.py", *given])
     try:
         with peer(namespace) as other:
+            other.process = launch
             yield other
     finally:
         launch.send_signal(signal.SIGINT)
@@ -46,6 +51,33 @@ def test_guiding_starts_by_itself_only_in_simulation(name):
     with launched(name, robot="panda", payload="1,0,0,0.05", simulate="true") as other:
         other.says("simulating", node="arm_simulator")
         other.until(lambda: "position" in str(other.statuses))
+
+
+def test_the_impedance_runs_in_simulation():
+    with launched("impedance", robot="panda", simulate="true") as other:
+        other.until(lambda: "torque" in str(other.statuses))
+
+
+def test_the_simulation_finds_its_way_to_rviz():
+    with launched("simulation", robot="ur5e", driver="ur_robot_driver", rviz="true") as other:
+        other.says("detecting", node="contact_detector")
+        other.until(lambda: other.node.count_subscribers("wrench_estimator/wrench") > 1)
+        other.until(lambda: other.node.count_publishers("robot_description"))
+
+
+def test_a_replay_is_estimated_whole_and_then_the_launch_ends(tmp_path):
+    robot, bag = load_robot("ur5e"), tmp_path / "my run; $(x).mcap"
+    write_recording(bag, exact_recording(robot, time=np.arange(200) / 100), robot)
+    with launched("replay", robot="ur5e", bag=bag, payload="0.1,0,0,0.1") as other:
+        other.until(lambda: other.process.poll() == 0)
+        assert len(other.received["wrench"]) == 200
+
+
+def test_the_mpc_takes_the_users_primitives():
+    table = ROOT / "config/contacts/table.yaml"
+    with launched("contact_mpc", robot="panda", contact=table) as other:
+        other.says("unconfigured", node="contact_mpc")
+        assert other.figures("no usable data")["method"] == "contact_ekf"
 
 
 @pytest.mark.parametrize("name", ["contact_sliding", "contact_pivoting"])

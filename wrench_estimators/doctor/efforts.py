@@ -20,7 +20,7 @@ _SMOOTHING_S = 0.1
 # Misfits are in sigmas of an uncalibrated arm. Another explanation must do much better.
 _FITS, _MUCH_BETTER = 1.2, 0.55
 # Of explanations that fit, as several may in one pose, the more common mistake is named.
-_UNLIKELINESS = {"effort": 1.0, "mounting": 1.5, "gravity": 2.0, "arm": 3.0}
+_UNLIKELINESS = {"effort": 1.0, "mounting": 1.5, "gravity": 1.5, "arm": 3.0}
 _TOOL_SHARE, _TOOL_LEVER_M = 0.3, 0.15
 _MOST_TILT_DEG = 12.0
 _GRAVITY_M_S2 = 9.81
@@ -71,12 +71,17 @@ def _alternatives(
     # The two differ only in friction and inertia, which a slow motion hardly shows.
     text = "its sign is reversed, unless the arm hangs upside down"
     yield other(text, -torque, f"--effort-sign {-sign}", "negate those columns")
+    is_amperes = False
     if recording.current is not None:
         yield other("it is in Nm", rows.effort, "--effort torque", "name the columns tau1..")
     elif constants is not None:
-        yield other("it is in A", torque * constants, "--effort current", "name them current1..")
+        found = other("it is in A", torque * constants, "--effort current", "name them current1..")
+        is_amperes = found[0] < _FITS * 1.5
+        yield found
     weight, option = robot.gravity_torque(rows.q), "--effort torque_without_gravity"
-    yield other("the effort lacks it", torque + weight, option, "add it to them", "gravity")
+    # Amperes are small, so with gravity added they would seem to fit too.
+    if not is_amperes:
+        yield other("the effort lacks it", torque + weight, option, "add it to them", "gravity")
     misfit, gravity = _misfit(rows, robot, torque, free_gravity=True)
     size = float(np.linalg.norm(gravity))
     cosine = gravity @ robot.gravity / (size * np.linalg.norm(robot.gravity) + 1e-9)

@@ -65,7 +65,8 @@ class LiveSystem:
     def newest(self) -> Sample:
         """One that comes from now on. Raises `DataError` with the likely cause if none does."""
         count = len(self.samples)
-        if not self.wait(PATIENCE_S, lambda: len(self.samples) > count):
+        patience = PATIENCE_S if self.node.count_publishers(self.topic) else 0.0
+        if not self.wait(patience, lambda: len(self.samples) > count):
             others = ", ".join(name for name in self.joint_topics() if name != self.topic)
             advice = f"try --topic with one of {others}" if others else "check ROS_DOMAIN_ID"
             raise DataError(

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from support import exact_recording, exact_robot
+
+from wrench_estimators import make_estimator
+from wrench_estimators.drivers.cdr import Reader, joint_bytes
+from wrench_estimators.drivers.dialect import Dialect
+from wrench_estimators.drivers.effort import DriverParameters
+from wrench_estimators.drivers.joint_state import split_seconds
+from wrench_estimators.drivers.live import LiveArm
+from wrench_estimators.drivers.profile import usual_driver
+from wrench_estimators.signals import Sample
+
+PUSH = (20, -10, 5, 0, 1, 0)
+
+
+def heard(name, arm, in_nm=False, **declared):
+    """The wrenches after the first second of a brisk motion, as that driver tells of it."""
+    robot, driver = exact_robot(arm), usual_driver(name)
+    run, estimator = exact_recording(robot, PUSH, sway=0.5), make_estimator("bayesian", robot, axes="root")
+    dialect, found = Dialect(robot, driver.profile, "left_", in_nm), []
+    live = LiveArm(robot, driver.settle(DriverParameters(**declared)), "", True, driver.profile.efforts)
+    for sample in map(Sample._make, zip(run.time + 1, run.q, run.dq, run.torque, strict=True)):
+        raw = joint_bytes(split_seconds(sample.time), *dialect.ordered(dialect.spoken(sample, sample.q)))
+        found.append(estimator.step(*live.sample(Reader().joints(raw))).wrench)
+    return np.array(found[500:])
+
+
+@pytest.mark.parametrize(
+    ("name", "arm", "in_nm"),
+    [
+        ("generic", "panda", False),
+        ("franka_ros2", "panda", False),
+        ("ur_robot_driver", "ur5e", False),
+        ("ur_robot_driver", "ur5e", True),
+        ("lbr_fri_ros2_stack", "iiwa14", False),
+        ("kuka_drivers", "iiwa14", False),
+    ],
+)
+def test_one_push_reads_the_same_in_every_dialect(name, arm, in_nm):
+    assert np.abs(heard(name, arm, in_nm) - PUSH).max() < 1.5
+
+
+def test_undoing_the_drivers_torque_filter_halves_the_error_in_motion():
+    with_it, without = (heard("lbr_fri_ros2_stack", "iiwa14", torque_lag=x) for x in (None, 0.0))
+    exact = heard("kuka_drivers", "iiwa14")
+    assert np.abs(with_it - exact).max() < 0.5 * np.abs(without - exact).max()

@@ -1,0 +1,109 @@
+"""``doctor``, ``excite`` and ``send-payload`` against a running driver."""
+
+import json
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from nodes.dds import new_namespace, nodes_of, peer, started
+from sensor_msgs.msg import JointState
+from support import run_wrench
+from trajectory_msgs.msg import JointTrajectory
+
+from wrench_estimators import load_robot, read_recording
+
+QUIET = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+
+def simulator(robot, driver, **values):
+    values = {"robot": robot, "driver": driver, "simulator.rate": 100, **values}
+    return nodes_of(values, "arm_simulator", {}, simulate=True)
+
+
+def answer(other, typed, *arguments, meanwhile=lambda _: None):
+    with started(*arguments, "--namespace", other.namespace, text=True, **QUIET) as process:
+        process.stdin.write(typed)
+        process.stdin.flush()
+        meanwhile(process)
+        other.until(lambda: process.poll() is not None, 90)
+        return process.returncode, *process.communicate()
+
+
+def test_the_doctor_finds_the_driver_and_an_undeclared_tool_live():
+    with simulator("panda", "franka_ros2", **{"payload.mass": 2.0}) as other:
+        other.says("simulating", node="arm_simulator")
+        options = ("--robot", "panda", "--seconds", "1.5", "--set", "use_configured_load=false")
+        found = json.loads(answer(other, "", "doctor", *options, "--json")[1])
+    assert found["passed"][0]["text"].startswith("franka_ros2, on /test_")
+    (finding,) = found["findings"]
+    assert float(finding["text"].split()[3]) == pytest.approx(2.0, abs=0.4)
+    assert "--payload" in finding["fix"]
+
+
+def test_the_doctor_names_the_likely_topic():
+    with peer(new_namespace()) as other:
+        other.node.create_publisher(JointState, "arm/states", 1)
+        status, text, _ = answer(other, "", "doctor", "--robot", "panda")
+    assert status == 1
+    assert f"--topic with one of {other.namespace}/arm/states" in text
+
+
+def test_a_motion_is_sent_only_after_a_yes_and_ctrl_c_stops_the_arm(tmp_path):
+    excite = ("excite", "--robot", "ur5e", "--duration", 20, "--out", tmp_path / "motion.csv")
+    with simulator("ur5e", "ur_robot_driver") as other:
+        other.says("simulating", node="arm_simulator")
+        other.listen(JointTrajectory, "scaled_joint_trajectory_controller/joint_trajectory", "sent")
+        other.listen(JointState, "joint_states", "joints")
+        sent, joints = other.received["sent"], other.received["joints"]
+        assert answer(other, "y\n", *excite, "--send")[0] == 1
+        assert not sent
+
+        def interrupt(process):
+            other.until(lambda: sent and np.abs(joints[-1].velocity).max() > 0.4)
+            process.send_signal(signal.SIGINT)
+
+        assert answer(other, "yes\n", *excite, "--send", meanwhile=interrupt)[0] != 0
+        other.pause(0.7)
+        assert [len(message.points) > 1 for message in sent] == [True, False]
+        assert np.abs(joints[-1].velocity).max() < 0.02
+        record = ("--send", "--record", tmp_path / "run.mcap", "--reach", 0.6)
+        status, _, errors = answer(other, "yes\n", *excite, *record)
+        assert status == 0, errors
+    run = read_recording(tmp_path / "run.mcap", load_robot("ur5e"))
+    planned = np.loadtxt(tmp_path / "motion.csv", delimiter=",", skiprows=1)[:, 1:7]
+    assert np.ptp(run.q, axis=0) == pytest.approx(np.ptp(planned, axis=0), abs=0.02)
+    assert run.effort == ("current", 1)
+
+
+@pytest.mark.parametrize(
+    ("robot", "driver", "kind", "service", "expected"),
+    [
+        ("ur5e", "ur_robot_driver", "SetPayload", "io_and_status_controller/set_payload", (2, 0.1)),
+        # Less the hand of 0.5 kg at 0.04 m, which the robot knows of.
+        ("panda", "franka_ros2", "SetLoad", "service_server/set_load", (1.5, 0.12)),
+    ],
+)
+def test_a_payload_reaches_the_drivers_service(robot, driver, kind, service, expected):
+    package = "ur_msgs" if kind == "SetPayload" else "franka_msgs"
+    services, requests = pytest.importorskip(f"{package}.srv"), []
+
+    def serve(request, response):
+        requests.append(request)
+        response.success = True
+        return response
+
+    hand = {"payload.mass": 0.5, "payload.center_of_mass": [0, 0, 0.04]}
+    with simulator(robot, driver, **hand) as other:
+        other.node.create_service(getattr(services, kind), service, serve)
+        other.says("simulating", node="arm_simulator")
+        given = ("send-payload", "--robot", robot, "--payload", "2,0,0,0.1")
+        status, _, errors = answer(other, "yes\n", *given)
+        assert status == 0, errors
+    (request,) = requests
+    height = request.center_of_gravity.z if kind == "SetPayload" else request.center_of_mass[2]
+    assert (request.mass, height) == pytest.approx(expected)
+
+
+def test_a_payload_must_be_given_to_be_sent():
+    assert "give --payload" in run_wrench("send-payload", "--robot", "ur5e", status=1).stderr

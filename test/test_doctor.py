@@ -1,0 +1,80 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import real_recordings as real
+from support import RECORDINGS, needs_recordings, run_wrench, simulated
+
+from wrench_estimators import Recording, load_robot, read_recording
+from wrench_estimators.doctor.examination import examine
+from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.simulation.recording import record_scene
+from wrench_estimators.simulation.scenes import SCENES
+
+
+def problems(recording, robot):
+    return [f"{f.check}: {f.text}; {f.fix}" for f in examine(recording, robot, 0.1) if f.fix]
+
+
+def plain(name):
+    arm = simulated(name)
+    run = arm.free[:7000]
+    return arm, Recording(run.time, run.q, run.dq, arm.nominal.measured_torque(run))
+
+
+@pytest.mark.parametrize("name", ["panda", "ur5e"])
+def test_a_sound_recording_has_nothing_wrong_with_or_without_its_calibration(name):
+    arm = simulated(name)
+    assert problems(arm.free[:7000], arm.nominal) == problems(arm.free[:7000], arm.robot) == []
+
+
+@pytest.mark.parametrize(
+    ("spoil", "expected"),
+    [
+        (lambda run, _: replace(run, torque=-run.torque), "sign is reversed"),
+        (lambda run, arm: replace(run, torque=run.torque / arm.torque_constants), "it is in A"),
+        (lambda run, arm: replace(run, torque=run.torque - arm.gravity_torque(run.q)), "lacks it"),
+        (lambda run, _: run[::20], "full-rate topic"),
+        (lambda run, _: run[np.r_[:3000, 3500:7000]], "1 gaps"),
+        (lambda run, _: replace(run, dq=2 * run.dq), "2.00 times"),
+    ],
+)
+def test_each_fault_is_named_alone_with_its_fix(spoil, expected):
+    arm, run = plain("ur5e")
+    (found,) = problems(spoil(run, arm.nominal), arm.nominal)
+    assert expected in found
+
+
+def test_a_wrong_arm_and_a_wrong_mounting_are_named():
+    arm, run = plain("panda")
+    assert "--robot panda" in problems(run, load_robot("iiwa14"))[0]
+    on_wall = load_robot("panda", gravity=[-9.81, 0, 0])
+    run = record_scene(replace(SCENES["free"], duration=8), on_wall, arm.flaws)
+    (found,) = problems(run, arm.nominal)
+    gravity = [float(value) for value in found.split()[-1].split(",")]
+    assert gravity == pytest.approx([-9.81, 0, 0], abs=0.5)
+
+
+def test_friction_that_has_grown_makes_a_calibration_stale():
+    arm, run = plain("panda")
+    (found,) = problems(replace(run, torque=run.torque + 0.5 * np.sign(run.dq)), arm.robot)
+    assert "stale" in found
+
+
+def test_joints_of_another_arm_are_named_and_the_status_says_that_nothing_was_examined(tmp_path):
+    arm = simulated("ur5e")
+    write_recording(tmp_path / "run.mcap", arm.free[:50], arm.nominal)
+    result = run_wrench("doctor", tmp_path / "run.mcap", "--robot", "panda", "--json", status=1)
+    (finding,) = json.loads(result.stdout)["findings"]
+    assert "shoulder_pan_joint" in finding["text"]
+    assert finding["fix"]
+
+
+@needs_recordings
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_the_real_ur10es_load_is_found_and_its_free_run_is_sound(calibrated):
+    robot = real.calibrated("ur10e") if calibrated else load_robot("ur10e")
+    assert problems(read_recording(RECORDINGS / "ur10e/check_free.csv", robot), robot) == []
+    (found,) = problems(read_recording(RECORDINGS / "ur10e/check_loaded.csv", robot), robot)
+    assert float(found.split()[4]) == pytest.approx(2.805, abs=0.25)
