@@ -1,5 +1,7 @@
 """Calibrating on the designed motion, beside random motions of the same length and limits."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -9,9 +11,9 @@ from wrench_estimators.calibration.excitation import Limits, design_motion
 from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.simulation.imperfections import realistic
 from wrench_estimators.simulation.recording import record_scene
-from wrench_estimators.simulation.scenes import Scene
+from wrench_estimators.simulation.scenes import Push, Scene
 
-SECONDS, RATE_HZ = 90.0, 250
+SECONDS, RATE_HZ, SEEDS = 90.0, 250, 4
 
 
 def designed(robot: Robot, seed: int, seconds: float) -> Scene:
@@ -23,35 +25,41 @@ def designed(robot: Robot, seed: int, seconds: float) -> Scene:
     return Scene(motion.time[-1], 0, motion=lambda _, time: path(time))
 
 
-def errors(name: str, seed: int, seconds: float = SECONDS) -> list[float]:
-    """The RMS force on unseen free motion, after calibrating on the design and on a random sway.
+def errors(name: str, seed: int, seconds: float = SECONDS) -> list[list[float]]:
+    """After calibrating on the design, and on a random sway: the RMS errors on unseen motion.
 
-    The sway has the same length and reach, and two stops. Unlike the design it ignores the floor.
+    They are of the joint torques, of the force while free, and of the force under a push. The sway
+    has the same length and reach, and two stops. Unlike the design it ignores the floor.
     """
-    robot = load_robot(name)
+    robot, chance = load_robot(name), np.random.default_rng(seed)
     flaws, design = realistic(robot, seed=seed), designed(robot, seed, seconds)
     stops = (0.0, design.duration / 3, 2 * design.duration / 3)
     random = Scene(design.duration, Limits().reach, path=10 + seed, rests=stops)
-    shifts = np.random.default_rng(seed).uniform(-0.4, 0.4, (3, robot.chain.size))
-    unseen = [
-        record_scene(Scene(8.0, sway, 20 + k, pose=robot.profile.home + shift), robot, flaws, RATE_HZ)
-        for k, (sway, shift) in enumerate(zip((0.1, 0.4, 1.0), shifts, strict=True))
+    poses = robot.profile.home + chance.uniform(-0.4, 0.4, (3, robot.chain.size))
+    unseen = [Scene(8.0, sway, 20 + k, pose=poses[k]) for k, sway in enumerate((0.1, 0.4, 1.0))]
+    pushes = [[Push(0.5, 9.0, (*chance.normal(0, 12, 3), 0, 0, 0))] for _ in unseen]
+    free = [record_scene(scene, robot, flaws, RATE_HZ) for scene in unseen]
+    pushed = [
+        record_scene(replace(scene, pushes=push), robot, flaws, RATE_HZ)
+        for scene, push in zip(unseen, pushes, strict=True)
     ]
     found = []
     for scene in (design, random):
-        calibration = calibrate(record_scene(scene, robot, flaws, RATE_HZ), robot)
-        estimator = make_estimator("momentum_observer", load_robot(name, calibration))
-        torques = np.concatenate([estimator.run(run).tau_ext for run in unseen])
-        estimator = make_estimator("bayesian", load_robot(name, calibration))
-        forces = np.concatenate([estimator.run(run).wrench[:, :3] for run in unseen])
-        found += [np.sqrt((forces**2).sum(axis=1).mean()), np.sqrt((torques**2).mean())]
+        arm = load_robot(name, calibrate(record_scene(scene, robot, flaws, RATE_HZ), robot))
+        observer, estimator = (make_estimator(m, arm) for m in ("momentum_observer", "bayesian"))
+        found.append([np.sqrt(np.mean([observer.run(run).tau_ext ** 2 for run in free]))])
+        for runs in (free, pushed):
+            misses = [(estimator.run(run).wrench - run.reference)[RATE_HZ:, :3] for run in runs]
+            found[-1].append(np.sqrt(3 * np.mean(np.square(misses))))
     return found
 
 
 if __name__ == "__main__":
-    print("| Arm | Designed | Random | The design wins |\n|---|---|---|---|")
+    print("| Arm | Joint torque, Nm | Force while free, N | Force under a push, N |\n|---|---|---|---|")
     for arm in ("panda", "ur5e", "iiwa14"):
-        rows = np.array([errors(arm, seed) for seed in range(4)])
-        cells = "{:.2f} N, {:.3f} Nm | {:.2f} N, {:.3f} Nm".format(*rows.mean(axis=0))
-        wins = (rows[:, :2] < rows[:, 2:]).sum(axis=0)
-        print(f"| `{arm}` | {cells} | {wins[0]} and {wins[1]} of {len(rows)} |", flush=True)
+        ours, theirs = np.array([errors(arm, seed) for seed in range(SEEDS)]).transpose(1, 2, 0)
+        cells = [
+            f"{a.mean():.3f} / {b.mean():.3f} ({(a < b).sum()} of {SEEDS})"
+            for a, b in zip(ours, theirs, strict=True)
+        ]
+        print(f"| `{arm}` | {' | '.join(cells)} |", flush=True)

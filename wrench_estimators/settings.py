@@ -52,6 +52,8 @@ def with_payload(values: Mapping[str, Any], text: str) -> dict[str, Any]:
         payload = as_payload([float(part) for part in text.split(",")])
     except ValueError:
         raise ParameterError(f"--payload {text}: expected MASS[,X,Y,Z]|FILE") from None
+    # Zero is also the default, which lets a Franka's configured load in.
+    others |= {} if payload.mass else {"use_configured_load": False}
     return others | {"payload.mass": payload.mass, "payload.center_of_mass": payload.center_of_mass}
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from wrench_estimators.drivers.cdr import Reader
@@ -40,7 +41,14 @@ def _decoder(topic: Topic, ros1: bool, first: bytes) -> Any:
     else:
         _register_ours(store, topic.kind, first)
     decode = store.deserialize_ros1 if ros1 else store.deserialize_cdr
-    return lambda raw: decode(raw, topic.kind)
+
+    def checked(raw: bytes) -> Any:
+        try:
+            return decode(raw, topic.kind)
+        except SerdeError as error:
+            raise DataError(f"a message on {topic.name} is no {topic.kind} as we know it") from error
+
+    return checked
 
 
 def _register_ours(store: Any, kind: str, first: bytes) -> None:

@@ -1,0 +1,97 @@
+"""`export-c`, compiled as strictly as a user might, against the Python result."""
+
+import ctypes
+import re
+import subprocess
+
+import numpy as np
+import pytest
+from support import ROOT, run_wrench, simulated
+
+from wrench_estimators import WrenchError, load_robot, make_estimator
+from wrench_estimators.estimators.export import as_c
+from wrench_estimators.estimators.registry import METHODS
+from wrench_estimators.experiments import scenes
+from wrench_estimators.simulation.servo import PID_GAINS
+
+STRICT = ("-Wall", "-Wextra", "-pedantic", "-Werror")
+CASES = {
+    "momentum_observer": ("pushed", {}),
+    "momentum_kalman": ("pushed", {}),
+    "impedance_ekf": ("impedance_pushes", {}),
+    "position_ekf": ("servo_pushed", PID_GAINS),
+    "contact_ekf": ("contact_sliding", {"contact": "table"}),
+    "payload_kalman": ("payload_swing", {}),
+}
+
+
+def compiled(folder, level, name="wrench"):
+    command = ["cc", "-std=c99", level, *STRICT, "-fPIC", "-shared", f"{name}.c", "-o", "c.so"]
+    subprocess.run([*command, "-lm"], cwd=folder, check=True)
+    return ctypes.CDLL(str(folder / "c.so"))
+
+
+def struct_of(folder, name):
+    """A NumPy type with the fields that the header declares."""
+    body = re.search(rf"{{([^{{]*)}} wrench_{name};", (folder / "wrench.h").read_text())[1]
+    fields = re.findall(r"double (\w+)(?:\[(\d+)\])?;", body)
+    return np.dtype([(key, float, (int(size),) if size else ()) for key, size in fields])
+
+
+def stepped(library, folder, run, torque):
+    """The outputs that it accepts, with the input's fields filled by their names."""
+    inputs, outputs = (np.zeros(len(run), struct_of(folder, name)) for name in ("input", "output"))
+    for name in set(inputs.dtype.names) & {"time", *run.present} - {"torque", "pose"}:
+        inputs[name] = getattr(run, name)
+        if f"has_{name}" in inputs.dtype.names:
+            inputs[f"has_{name}"] = 1
+    if "torque" in inputs.dtype.names:
+        inputs["torque"] = torque
+    state = ctypes.create_string_buffer(b"\xff" * 2_000_000)
+    library.wrench_init(state)
+    places = [[ctypes.c_void_p(x[k:].ctypes.data) for x in (inputs, outputs)] for k in range(len(run))]
+    return outputs[[bool(library.wrench_step(state, *pair)) for pair in places]]
+
+
+def test_the_command_writes_what_python_computes_with_nothing_but_libm(tmp_path, monkeypatch):
+    monkeypatch.delenv("WRENCH_CFLAGS")
+    arm = simulated("ur5e")
+    arm.robot.calibration.save(tmp_path / "arm.yaml")
+    options = "--robot ur5e --calibration arm.yaml --payload 1,0,0,0.1 --axes root --tare 0.2"
+    run_wrench("export-c", *options.split(), "--out", ".", cwd=tmp_path)
+    library, robot = compiled(tmp_path, "-O2"), arm.robot.with_payload((1, 0, 0, 0.1))
+    run = arm.free[np.r_[:400, 399:600, 900:1200]]
+    run.q[50, 2] = np.nan
+    constants = np.array((ctypes.c_double * 6).in_dll(library, "wrench_torque_constants"))
+    found = stepped(library, tmp_path, run, run.current * constants)
+    expected = make_estimator("bayesian", robot, axes="root", tare=0.2).run(run)
+    assert len(found) == len(run) - 2
+    for name in ("wrench", "covariance", "tau_ext", "sigma_tau_ext"):
+        np.testing.assert_allclose(found[name], getattr(expected, name).reshape(len(found), -1), atol=1e-8)
+    symbols = subprocess.check_output(["nm", "-D", "c.so"], cwd=tmp_path, text=True)
+    assert not re.search(r"alloc|free|casadi|printf", symbols)
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"bayesian"}))
+def test_every_other_method_exports_too(tmp_path, method):
+    (scene, parameters), robot = CASES[method], load_robot("panda")
+    run = scenes.simulate(scenes.find_experiment(scene), robot, {}, 1.0)
+    estimator = make_estimator(method, robot, **parameters)
+    for name, text in as_c(estimator, "wrench").items():
+        (tmp_path / name).write_text(text)
+    found = stepped(compiled(tmp_path, "-O0"), tmp_path, run, run.torque)
+    np.testing.assert_allclose(found["wrench"], estimator.run(run).wrench, atol=1e-7)
+    assert np.abs(found["wrench"]).max() > 0.1
+
+
+def test_a_name_from_the_urdf_stays_text_and_a_name_for_the_symbols_is_checked(tmp_path):
+    hostile = 'a"; */ %s ??/ \\ é'
+    urdf = (ROOT / "urdf/ur5e.urdf").read_text().replace('"tool0"', f"'{hostile}'")
+    robot = load_robot(urdf, tool_frame=hostile)
+    estimator = make_estimator("momentum_observer", robot, compile=False)
+    for name, text in as_c(estimator, "left").items():
+        (tmp_path / name).write_text(text, encoding="ascii")
+    frame = ctypes.c_char.in_dll(compiled(tmp_path, "-O0", "left"), "left_frame")
+    assert ctypes.string_at(ctypes.addressof(frame)).decode() == hostile
+    with pytest.raises(WrenchError, match="lower-case letters"):
+        as_c(estimator, "a;b")
