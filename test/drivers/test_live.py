@@ -124,7 +124,10 @@ def test_a_right_declaration_gives_the_torque_and_a_wrong_one_is_diagnosed(actua
     }[actual]
     live = arm(effort=declared, effort_sign=-1)
     rows = zip(recording.time, recording.q, effort, strict=True)
-    torque = [live.sample(message(position=q, effort=-e, time=t)).torque for t, q, e in rows]
+    torque = []
+    for time, q, values in rows:
+        torque.append(live.sample(message(position=q, effort=-values, time=time)).torque)
+        live.check_gravity()
     assert np.allclose(torque, recording.torque) == (actual == declared)
     # Amperes on top of the added gravity look like a slightly heavy arm, so that one goes unseen.
     if (actual, declared) != ("current", "torque_without_gravity"):

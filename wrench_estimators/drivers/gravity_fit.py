@@ -11,7 +11,7 @@ from wrench_estimators.signals import Array
 _TELLING = 1.5
 _WORTH_A_WARNING = 2.0
 _PLAUSIBLE_RATIO = (0.5, 1.7)
-INTERVAL_S = 0.1
+_INTERVAL_S = 0.1
 _MEMORY_SAMPLES = 200
 _FEWEST_SAMPLES = 5
 
@@ -52,14 +52,17 @@ class GravityMonitor:
 
     def watch(self, robot: Robot, time: Array, q: Array, dq: Array | None, torque: Array) -> None:
         """Look at one sample in every tenth of a second."""
-        slots = np.floor(time / INTERVAL_S)
+        slots = np.floor(time / _INTERVAL_S)
         for row in np.flatnonzero(slots != np.append(self._last_slot, slots[:-1])):
-            self._last_slot = slots[row]
-            if np.isfinite(q[row]).all() and np.isfinite(torque[row]).all():
-                self._sums *= 1 - 1 / _MEMORY_SAMPLES
-                speed = None if dq is None else dq[row]
-                self._sums += (*_against_gravity(robot, q[row], speed, torque[row]), 1.0)
-                self._judge()
+            self.look(robot, time[row], q[row], None if dq is None else dq[row], torque[row])
+
+    def look(self, robot: Robot, time: float, q: Array, dq: Array | None, torque: Array) -> None:
+        """The same, for a single sample."""
+        last, self._last_slot = self._last_slot, np.floor(time / _INTERVAL_S)
+        if last != self._last_slot and np.isfinite(q).all() and np.isfinite(torque).all():
+            self._sums *= 1 - 1 / _MEMORY_SAMPLES
+            self._sums += (*_against_gravity(robot, q, dq, torque), 1.0)
+            self._judge()
 
     def _judge(self) -> None:
         along, weight, count = self._sums

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortReader, candidates
-from wrench_estimators.drivers.gravity_fit import INTERVAL_S
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
@@ -29,7 +28,7 @@ class LiveArm:
         options = candidates(robot, declared, of_driver)
         self.efforts = EffortReader(robot, options, topic, declared.torque_lag or 0.0)
         self._factors: Array | None = None
-        self._watched = -np.inf
+        self._unchecked: Sample | None = None
 
     def sample(self, message: Any) -> Sample | None:
         """None for another device's message. Raises `DataError` for an unusable one."""
@@ -40,18 +39,21 @@ class LiveArm:
         time = stamp_seconds(message.header.stamp)
         if not self._needs_effort:
             return Sample(time, q, dq, None)
-        # The long way also checks against gravity, which one sample in many is enough for.
-        if (
-            self._factors is not None
-            and time // INTERVAL_S == self._watched
-            and any(effort.tolist())
-        ):
-            return Sample(time, q, dq, effort * self._factors)
+        if self._factors is not None and any(effort.tolist()):
+            self._unchecked = Sample(time, q, dq, effort * self._factors)
+            return self._unchecked
         row = self.efforts.convert(
             np.array([time]), q[None], None if dq is None else dq[None], effort[None]
         )
         torque = self.efforts.robot.measured_torque(row)[0]
         if not effort.any() and (not self.efforts.seen_effort or np.isnan(torque).any()):
             raise DataError(NO_EFFORT)
-        self._factors, self._watched = self.efforts.factors(), time // INTERVAL_S
+        self._factors = self.efforts.factors()
         return Sample(time, q, dq, torque)
+
+    def check_gravity(self) -> None:
+        """Of the last sample. It takes longer than estimating, so no sample waits for it."""
+        robot, monitor = self.efforts.robot, self.efforts.monitor
+        if self._unchecked is not None:
+            (time, q, dq, torque), self._unchecked = self._unchecked[:4], None
+            monitor.look(robot, time, q, dq, torque * robot.torque_scales)

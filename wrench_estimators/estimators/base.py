@@ -20,7 +20,7 @@ from wrench_estimators.parameters import Number, Schema, parameter
 from wrench_estimators.signals import Array, Axes, Estimate, Estimates, Recording, SampleCounts
 
 DEFAULT_MAX_GAP_S = 0.1
-CONTINUED = float(Status.CONTINUED)
+CONTINUED, _RESTARTED = float(Status.CONTINUED), float(Status.RESTARTED)
 
 logger = logging.getLogger(__name__)
 
@@ -104,6 +104,11 @@ class Estimator(ABC):
             repeated=tally[Status.REPEATED],
             restarts=tally[Status.RESTARTED],
         )
+
+    @property
+    def restarted(self) -> bool:
+        """Internal: whether the last `step` restarted the filter."""
+        return bool(self._output[0] == _RESTARTED)
 
     @abstractmethod
     def step(

@@ -28,7 +28,7 @@ from wrench_estimators.signals import Estimate
 _TARE_S = 0.5
 _CHANGEABLE = ("payload.", "impedance_stiffness", "impedance_damping", "impedance_mass")
 _TROUBLE_SHOWN_S = 2.0
-_LOOK_EVERY_S = 0.5
+_LOOK_EVERY_S, _CHECK_EVERY_S = 0.5, 0.1
 
 
 class EstimatorNode(ManagedNode):
@@ -41,7 +41,7 @@ class EstimatorNode(ManagedNode):
         self._outputs: EstimatePublisher | None = None
         self._weighing: Weighing | None = None
         self._trouble, self._trouble_time = "", 0.0
-        self._weighed, self._restarts, self._just_restarted = "", 0, False
+        self._weighed, self._just_restarted = "", False
         self._estimate_now: Estimate | None = None
         self._status: ArmStatus | None = None
         self._tf, self._takes_load = Tf(self), False
@@ -50,6 +50,7 @@ class EstimatorNode(ManagedNode):
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/weigh", self._on_weigh)
         self.every(_LOOK_EVERY_S, lambda: self._status.look() if self._status else None)
+        self.every(_CHECK_EVERY_S, lambda: self._feed.check() if self._feed else None)
 
     def configure(self) -> None:
         settings, robot = self.load()
@@ -61,7 +62,7 @@ class EstimatorNode(ManagedNode):
         self._outputs.publish_payload(robot.payload)
         self._takes_load, self._estimate_now = settings.takes_configured_load(robot), None
         self._status = ArmStatus(self, self.driver, self._on_vendor_state)
-        self._restarts, self._weighed = 0, ""
+        self._weighed = ""
         self.get_logger().info(
             f"estimating with {estimator.name} for {robot!r} on {self._feed.topic}"
         )
@@ -141,8 +142,7 @@ class EstimatorNode(ManagedNode):
         if estimate is None:
             self._note(self._why_rejected(arrival.arguments))
             return
-        restarts = self._estimator.counts.restarts
-        restarted, self._restarts = restarts > self._restarts, restarts
+        restarted = self._estimator.restarted
         again, self._just_restarted = restarted and self._just_restarted, restarted
         if again:
             # A filter that only ever restarts would report zero, whatever the load.
@@ -219,7 +219,7 @@ class EstimatorNode(ManagedNode):
         response.message = self._users.refusal()
         if not response.message:
             self._estimator.reset()
-            self._weighing, self._feed.unusable, self._restarts = None, 0, 0
+            self._weighing, self._feed.unusable = None, 0
             response.success, response.message = True, "the filter and the tare start anew"
         return response
 

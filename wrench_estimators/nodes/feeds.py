@@ -74,6 +74,10 @@ class Feed(ABC):
         """Figures, and warnings or empty values, for the diagnostics."""
         return dict(self._input.figures() if self._input else {}), []
 
+    def check(self) -> None:
+        """Do the checks that are too slow for every sample."""
+        return
+
     def start(self) -> None:
         """Listen to ``topic``."""
         self._input = self._listen()
@@ -127,6 +131,9 @@ class JointFeed(Feed):
             efforts.guessed and "gravity could not confirm what effort holds: set it",
             estimator.robot.calibration is None and "not calibrated, so the sigmas are wide",
         ]
+
+    def check(self) -> None:
+        self._arm.check_gravity()
 
     def stop(self) -> None:
         super().stop()

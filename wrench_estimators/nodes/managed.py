@@ -55,6 +55,7 @@ class ManagedNode(LifecycleNode):
         self._failure = self.fatal = ""
         self._last_input = self._last_report = -math.inf
         self._last_health: Health | None = None
+        self._chores_due = False
         for key, field in definitions.items():
             # Typed by our own check, which takes 1 for 1.0 and names what is wrong.
             descriptor = ParameterDescriptor(description=field.description, dynamic_typing=True)
@@ -217,6 +218,10 @@ class ManagedNode(LifecycleNode):
                 self.get_logger().warning(health[1], throttle_duration_sec=1.0)
             self._last_health, self._last_report = health, now
             self._report(health, {"state": self.phase, **figures})
+            self._chores_due = True
+        elif self._chores_due:
+            # On a tick of their own, so that no tick outlasts the pause between two samples.
+            self._chores_due = False
             self._follow_driver()
             if not gc.isenabled():
                 gc.collect()

@@ -1,5 +1,6 @@
 """Running a node as a process, and borrowing one for a command."""
 
+import gc
 import logging
 import signal
 import sys
@@ -90,6 +91,8 @@ def run_node(make_node: Callable[..., ManagedNode]) -> None:
                 node.trigger_shutdown()
         executor.shutdown()
         node.destroy_node()
+    # Only once the node is collected does DDS say goodbye and free its shared memory.
+    gc.unfreeze()
     if node.fatal:
         sys.exit(f"error: {node.fatal}")
 

@@ -13,6 +13,8 @@ from rclpy.subscription import Subscription
 
 # Each entity adds to the cost of every wait, so a node's twenty services are only polled.
 _SERVICE_POLL_NS = 20_000_000
+# Slow timers and services wait this long for a message, to run in the pause that follows it.
+_PATIENCE_NS, _PATIENT_FROM_NS = 2_500_000, 20_000_000
 _MOST_TAKEN = 1000
 
 
@@ -41,36 +43,48 @@ class WaitSet:
         self._node, self._executor = node, executor
         self._sets: dict[str, tuple[int, Any]] = {}
         self._subscriptions = list(node.subscriptions)
-        self._timers_due = self._services_due = 0
+        self._timers_due = self._timers_latest = self._services_due = 0
         self._ready("subscription", self._subscriptions, 0)
         self._ready("service", list(node.services), 0)
         for timer in node.timers:
-            _ = timer.handle.call_timer, timer.handle.is_timer_ready, timer.time_until_next_call()
+            _ = timer.handle.call_timer, timer.handle.is_timer_ready
+        self._plan_timers()
 
     def spin_once(self, timeout: float) -> None:
         """Wait, then serve all that is ready: messages first, so that watchdogs see them."""
-        due = min(self._timers_due, self._services_due)
-        wait = max(0, min(due - time.monotonic_ns(), int(timeout * 1e9)))
+        latest = min(self._timers_latest, self._services_due + _PATIENCE_NS)
+        wait = max(0, min(latest - time.monotonic_ns(), int(timeout * 1e9)))
         for subscription in self._ready("subscription", self._subscriptions, wait):
             if (message := take(subscription)) is not None:
                 subscription.callback(message)
-        if (now := time.monotonic_ns()) >= due:
+        now = time.monotonic_ns()
+        if now >= self._timers_due or now >= self._services_due:
             try:
                 self._serve_the_rest(now)
             finally:
                 # Only timers and services add or remove entities.
                 self._subscriptions = list(self._node.subscriptions)
-                left = [timer.time_until_next_call() for timer in self._node.timers]
-                soonest = min((ns for ns in left if ns is not None), default=_SERVICE_POLL_NS)
-                self._timers_due = time.monotonic_ns() + soonest
+                self._plan_timers()
+
+    def _plan_timers(self) -> None:
+        now = time.monotonic_ns()
+        self._timers_due = self._timers_latest = now + 10**9
+        for timer in self._node.timers:
+            if (left := timer.time_until_next_call()) is not None:
+                patience = _PATIENCE_NS * (timer.timer_period_ns >= _PATIENT_FROM_NS)
+                self._timers_due = min(self._timers_due, now + left)
+                self._timers_latest = min(self._timers_latest, now + left + patience)
 
     def _serve_the_rest(self, now: int) -> None:
-        node = self._node
+        node, served = self._node, False
         for timer in list(node.timers):
-            if timer in node.timers and timer.handle.is_timer_ready():
+            # Two slow ones at once might outlast the pause between two messages.
+            slow = timer in node.timers and timer.timer_period_ns >= _PATIENT_FROM_NS
+            if timer in node.timers and not (slow and served) and timer.handle.is_timer_ready():
                 timer.handle.call_timer()
                 timer.callback()
-        if now >= self._services_due:
+                served = served or slow
+        if now >= self._services_due + _PATIENCE_NS * served:
             if self._ready("service", list(node.services), 0):
                 self._executor.spin_once(0.0)
             else:
