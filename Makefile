@@ -14,7 +14,7 @@ MESSAGES := $(VENV)/.messages
 endif
 INSTALLED := $(VENV)/.installed-$(or $(ROS_DISTRO),wheels)
 
-.PHONY: demo test lint format bench docs venv
+.PHONY: demo test lint format bench soak docs venv
 
 demo: $(INSTALLED)
 	$(BIN)/wrench demo
@@ -37,15 +37,24 @@ format: $(INSTALLED)
 	$(BIN)/ruff check --fix --quiet --exit-zero .
 	$(BIN)/ruff format .
 
+bench soak: export PYTHONPATH := test:$(PYTHONPATH)
 bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet wrench-estimator
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/methods.py
 	$(BIN)/python benchmarks/payloads.py
 	$(BIN)/python benchmarks/primitives.py
 	$(BIN)/python benchmarks/detection.py
 	$(BIN)/python benchmarks/control.py
-	PYTHONPATH=test $(BIN)/python benchmarks/braking.py
+	$(BIN)/python benchmarks/braking.py
+	$(BIN)/python benchmarks/excitation.py
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/node_cost.py
+	$(BIN)/python benchmarks/long_recording.py
+
+soak: $(INSTALLED)
+	$(BIN)/python benchmarks/soak.py
 
 docs: $(INSTALLED)
 	$(BIN)/python docs/parameter_reference.py

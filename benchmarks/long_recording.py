@@ -54,7 +54,10 @@ if __name__ == "__main__":
                 if sum(1 for _ in table) != seconds * RATE_HZ + 1:
                     sys.exit("Rows are missing, so the time means nothing.")
             cells = f"{base:.1f} s | {took:.1f} s | {took / base:.2f} | {memory:.0f} MB"
-            print(f"| {seconds // 60} min | {cells} |", "{:.1f} s | {:.0f} MB |".format(*cost("detect", bag)))
+            print(
+                f"| {seconds // 60} min | {cells} |",
+                "{:.1f} s | {:.0f} MB |".format(*cost("detect", bag)),
+            )
         starts = {
             "`wrench --help`": lambda: measure_command("--help", cache=folder),
             "`wrench estimate` on 10 s": lambda: cost("estimate", short),

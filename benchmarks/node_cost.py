@@ -30,7 +30,9 @@ TWO = {f"wrench_estimator/{name}": OUTPUTS[name] for name in ("wrench", "externa
 FOUR = {f"wrench_estimator/{n}": kind for n, kind in OUTPUTS.items() if n != "covariance"}
 
 
-def measure(plan: list[NodePlan], topics: dict[str, Any], sway: float = 0.3) -> list[float]:
+def measure(
+    plan: list[NodePlan], topics: dict, sway: float = 0.3, seconds: float = SECONDS
+) -> list[float]:
     """Seconds to the first answer, µs of CPU, two latencies in µs, and the share answered.
 
     A sample counts as answered once every topic has brought its stamp.
@@ -56,7 +58,7 @@ def measure(plan: list[NodePlan], topics: dict[str, Any], sway: float = 0.3) -> 
                 sys.exit(f"Nothing comes on {[t for t in topics if not arrivals[t]]}")
         first = time.perf_counter() - start
         play(3.0)
-        before, sent = sum(cpu_seconds(p.pid) for p in processes), play(SECONDS)
+        before, sent = sum(cpu_seconds(p.pid) for p in processes), play(seconds)
         cpu = sum(cpu_seconds(p.pid) for p in processes) - before
         play(0.2)
     late = np.array(
@@ -90,11 +92,15 @@ if __name__ == "__main__":
             0.0,
         ),
     }
-    print("| Node | First answer | CPU, µs | Ratio | Median, µs | 99 %, µs | Answered |")
-    print("|---" * 7 + "|")
+    print("| Node | CPU, µs | Ratio | Median, µs | 99 %, µs | Answered |")
+    print("|---" * 6 + "|")
     baseline = 0.0
     for name, case in cases.items():
-        first, cpu, median, tail, share = measure(*case)
+        _, cpu, median, tail, share = measure(*case)
         baseline = baseline or cpu
-        cells = f"{first:.1f} s | {cpu:.0f} | {cpu / baseline:.2f} | {median:.0f} | {tail:.0f}"
+        cells = f"{cpu:.0f} | {cpu / baseline:.2f} | {median:.0f} | {tail:.0f}"
         print(f"| {name} | {cells} | {100 * share:.2f} % |", flush=True)
+    starts = sorted(measure(plan_of(), TWO, seconds=0.1)[0] for _ in range(9))
+    print(
+        f"\nFrom its start to its first wrench: median {starts[4]:.1f} s, worst {starts[-1]:.1f} s"
+    )

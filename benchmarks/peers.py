@@ -28,7 +28,7 @@ def native(estimator: Estimator) -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         for name, text in as_c(estimator, "wrench").items():
             Path(folder, name).write_text(text)
-        flags = "-O2 -DNDEBUG -fPIC -I. -I/usr/include/eigen3".split()
+        flags = ["-O2", "-DNDEBUG", "-fPIC", "-I.", "-I/usr/include/eigen3"]
         source = Path(__file__).with_suffix(".cpp")
         subprocess.run(["cc", *flags, "-c", "wrench.c"], cwd=folder, check=True)
         link = ["c++", *flags, "-shared", source, "wrench.o", "-lorocos-kdl", "-o", "peers.so"]
@@ -55,8 +55,12 @@ def cases_of(robot: Robot, run, ours: Estimator) -> dict:
     library, links, last = native(ours), links_of(robot), np.zeros(6)
     inputs = np.column_stack([run.time, 0 * run.time, run.q, run.dq, run.torque])
     rows = list(zip(run.time.tolist(), run.q, run.dq, run.torque, strict=True))
-    options = '<mujoco><compiler fusestatic="false" boundmass="1e-9" boundinertia="1e-12"/></mujoco>'
-    model = mujoco.MjModel.from_xml_string(robot.chain.xml.replace("</robot>", f"{options}</robot>"))
+    options = (
+        '<mujoco><compiler fusestatic="false" boundmass="1e-9" boundinertia="1e-12"/></mujoco>'
+    )
+    model = mujoco.MjModel.from_xml_string(
+        robot.chain.xml.replace("</robot>", f"{options}</robot>")
+    )
     theirs = WrenchEstimator(model, robot.chain.size, robot.tool_frame)
     to_tool = robot.tool_pose(run.q[-1])[:3, :3]
 

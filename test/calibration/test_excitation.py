@@ -9,9 +9,13 @@ from support import ROOT, run_wrench
 
 
 @pytest.mark.parametrize("name", ["ur5e", "fr3", "iiwa14"])
-def test_the_motion_keeps_its_limits_by_pinocchios_kinematics_and_has_sweeps_and_stops(tmp_path, name):
+def test_the_motion_keeps_its_limits_by_pinocchios_kinematics_and_has_sweeps_and_stops(
+    tmp_path, name
+):
     options = "--duration 40 --speed 0.6 --acceleration 1.5 --set control.workspace_max=9,0.5,9"
-    result = run_wrench("excite", "--robot", name, *options.split(), "--out", "m.csv", "--json", cwd=tmp_path)
+    result = run_wrench(
+        "excite", "--robot", name, *options.split(), "--out", "m.csv", "--json", cwd=tmp_path
+    )
     assert (tmp_path / json.loads(result.stdout)["preview"]).stat().st_size
     table = pl.read_csv(tmp_path / "m.csv").to_numpy()
     time, (q, dq) = table[:, 0], np.split(table[:, 1:], 2, axis=1)

@@ -17,11 +17,18 @@ PUSH = (20, -10, 5, 0, 1, 0)
 def heard(name, arm, in_nm=False, **declared):
     """The wrenches after the first second of a brisk motion, as that driver tells of it."""
     robot, driver = exact_robot(arm), usual_driver(name)
-    run, estimator = exact_recording(robot, PUSH, sway=0.5), make_estimator("bayesian", robot, axes="root")
+    run, estimator = (
+        exact_recording(robot, PUSH, sway=0.5),
+        make_estimator("bayesian", robot, axes="root"),
+    )
     dialect, found = Dialect(robot, driver.profile, "left_", in_nm), []
-    live = LiveArm(robot, driver.settle(DriverParameters(**declared)), "", True, driver.profile.efforts)
+    live = LiveArm(
+        robot, driver.settle(DriverParameters(**declared)), "", True, driver.profile.efforts
+    )
     for sample in map(Sample._make, zip(run.time + 1, run.q, run.dq, run.torque, strict=True)):
-        raw = joint_bytes(split_seconds(sample.time), *dialect.ordered(dialect.spoken(sample, sample.q)))
+        raw = joint_bytes(
+            split_seconds(sample.time), *dialect.ordered(dialect.spoken(sample, sample.q))
+        )
         found.append(estimator.step(*live.sample(Reader().joints(raw))).wrench)
     return np.array(found[500:])
 

@@ -49,7 +49,9 @@ def stepped(library, folder, run, torque):
         inputs["torque"] = torque
     state = ctypes.create_string_buffer(b"\xff" * 2_000_000)
     library.wrench_init(state)
-    places = [[ctypes.c_void_p(x[k:].ctypes.data) for x in (inputs, outputs)] for k in range(len(run))]
+    places = [
+        [ctypes.c_void_p(x[k:].ctypes.data) for x in (inputs, outputs)] for k in range(len(run))
+    ]
     return outputs[[bool(library.wrench_step(state, *pair)) for pair in places]]
 
 
@@ -67,7 +69,9 @@ def test_the_command_writes_what_python_computes_with_nothing_but_libm(tmp_path,
     expected = make_estimator("bayesian", robot, axes="root", tare=0.2).run(run)
     assert len(found) == len(run) - 2
     for name in ("wrench", "covariance", "tau_ext", "sigma_tau_ext"):
-        np.testing.assert_allclose(found[name], getattr(expected, name).reshape(len(found), -1), atol=1e-8)
+        np.testing.assert_allclose(
+            found[name], getattr(expected, name).reshape(len(found), -1), atol=1e-8
+        )
     symbols = subprocess.check_output(["nm", "-D", "c.so"], cwd=tmp_path, text=True)
     assert not re.search(r"alloc|free|casadi|printf", symbols)
 

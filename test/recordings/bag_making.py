@@ -87,6 +87,10 @@ def write_bag(path, entries, storage="MCAP", compression=None):
         for time, topic, kind, fields in sorted(entries, key=lambda entry: entry[0]):
             if topic not in links:
                 links[topic] = writer.add_connection(topic, kind, typestore=types)
-            raw = fields if isinstance(fields, bytes) else serialize(message(kind, fields, ros1), kind)
+            raw = (
+                fields
+                if isinstance(fields, bytes)
+                else serialize(message(kind, fields, ros1), kind)
+            )
             writer.write(links[topic], EPOCH * 10**9 + round(time * 1e9), raw)
     return path

@@ -21,7 +21,12 @@ RUN = exact_recording(ROBOT, seconds=0.02)
 TOKENS = (
     *(bytes([code]) for code in b'\0\r\n\t ,;"#[]{}:-e.&*!\xff'),
     *(b"nan", b"inf", b"1e999", b"9" * 40, b"\xff\xff\xff\x7f", b"\xff" * 8, b"\xef\xbb\xbf"),
-    *(b"2024-13-01T00:00:00", b"2024-01-01 00:00:00.5Z", b" [deg]", "\N{ARABIC-INDIC DIGIT ONE}".encode()),
+    *(
+        b"2024-13-01T00:00:00",
+        b"2024-01-01 00:00:00.5Z",
+        b" [deg]",
+        "\N{ARABIC-INDIC DIGIT ONE}".encode(),
+    ),
 )
 
 

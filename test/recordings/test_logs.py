@@ -61,7 +61,9 @@ def test_plotjugglers_export_is_read_by_the_joints_names_and_two_arms_need_a_cho
     found = read_recording(tmp_path / "export.csv", robot)
     for column in ("time", "q", "dq", "torque"):
         np.testing.assert_allclose(getattr(found, column), getattr(run, column))
-    table.with_columns(pl.col(name).alias(f"/left{name}") for name in arm).write_csv(tmp_path / "two.csv")
+    table.with_columns(pl.col(name).alias(f"/left{name}") for name in arm).write_csv(
+        tmp_path / "two.csv"
+    )
     with pytest.raises(WrenchError, match="--topic from: /joint_states, /left/joint_states"):
         read_recording(tmp_path / "two.csv", robot)
 
@@ -82,6 +84,8 @@ def test_plotjugglers_export_is_read_by_the_joints_names_and_two_arms_need_a_cho
 def test_real_files_need_no_option_but_the_robot(tmp_path, file, robot, rows, usual_force):
     """A wrong sign or unit would show the arm's own weight, which is hundreds of newtons."""
     path, out = RECORDINGS / "as_recorded" / file, tmp_path / "out.csv"
-    summary = json.loads(run_wrench("estimate", path, "--robot", robot, "--out", out, "--json").stdout)
+    summary = json.loads(
+        run_wrench("estimate", path, "--robot", robot, "--out", out, "--json").stdout
+    )
     assert summary["files"][0]["accepted"] > rows
     assert np.median(np.linalg.norm(pl.read_csv(out)["fx", "fy", "fz"], axis=1)) < usual_force

@@ -32,7 +32,9 @@ def assert_start_of_the_run(path, least=None):
     ],
 )
 def test_a_compressed_bag_reads_alike_with_and_without_metadata(tmp_path, storage, mode):
-    path = made.write_bag(tmp_path / ("run.bag" if storage == "ros1" else "run"), STATES, storage, mode)
+    path = made.write_bag(
+        tmp_path / ("run.bag" if storage == "ros1" else "run"), STATES, storage, mode
+    )
     assert_start_of_the_run(path)
     if path.is_dir():
         (path / "metadata.yaml").unlink()
@@ -65,11 +67,15 @@ def test_a_bag_cut_off_by_a_crash_gives_what_is_there_and_says_how_much(tmp_path
 
 def test_zero_stamps_are_replaced_by_the_times_of_arrival(tmp_path, caplog):
     zero = dict.fromkeys(made.stamp(0), 0)
-    assert_start_of_the_run(made.write_bag(tmp_path / "run", [(*e[:3], e[3] | zero) for e in STATES]))
+    assert_start_of_the_run(
+        made.write_bag(tmp_path / "run", [(*e[:3], e[3] | zero) for e in STATES])
+    )
     assert "the stamps are zero" in caplog.text
 
 
-def test_an_unreadable_topic_beside_it_does_no_harm_and_a_damaged_message_is_counted(tmp_path, caplog):
+def test_an_unreadable_topic_beside_it_does_no_harm_and_a_damaged_message_is_counted(
+    tmp_path, caplog
+):
     other = (0.1, "/secret", "lbr_fri_idl/msg/LBRState", b"\0\1\0\0no such layout")
     broken = (0.2, "/joint_states", made.JOINT_STATE, b"\0\1\0\0" + bytes(range(200, 250)))
     assert_start_of_the_run(made.write_bag(tmp_path / "run", [*STATES, other, broken]))

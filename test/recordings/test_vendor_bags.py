@@ -19,7 +19,9 @@ def franka_states(robot, run, mode=lambda _: 2, mass=0.0):
     for row, time in enumerate(run.time):
         force, moment = np.split(run.reference[row], 2)
         fields = made.stamp(time) | made.joints(robot, run, row, path="measured_joint_state.")
-        fields |= made.wrench("k_f_ext_hat_k.wrench", -np.r_[force, moment - np.cross([0, 0, 0.1], force)])
+        fields |= made.wrench(
+            "k_f_ext_hat_k.wrench", -np.r_[force, moment - np.cross([0, 0, 0.1], force)]
+        )
         fields |= {f"{pose}.pose.orientation.w": 1.0 for pose in ("f_t_ee", "ee_t_k")}
         fields |= {"f_t_ee.pose.position.z": 0.1, "robot_mode": mode(time)}
         fields |= {"inertia_total.inertia.m": mass, "inertia_total.inertia.com.z": 0.05}
@@ -60,7 +62,9 @@ def test_an_iiwas_state_alone_is_enough(tmp_path):
     run, free = (exact_recording(robot, push, seconds=0.2, sway=0) for push in (PUSH, (0,) * 6))
     entries = []
     for row, time in enumerate(run.time):
-        fields = dict(zip(("time_stamp_sec", "time_stamp_nano_sec"), made.stamp(time).values(), strict=True))
+        fields = dict(
+            zip(("time_stamp_sec", "time_stamp_nano_sec"), made.stamp(time).values(), strict=True)
+        )
         fields |= {"measured_joint_position": run.q[row], "measured_torque": -run.torque[row]}
         fields |= {"external_torque": free.torque[row] - run.torque[row], "drive_state": 2}
         entries.append((time, "/lbr/state", "lbr_fri_idl/msg/LBRState", fields))
@@ -69,11 +73,18 @@ def test_an_iiwas_state_alone_is_enough(tmp_path):
     np.testing.assert_allclose(found.reference, run.reference, atol=1e-6)
 
 
-def test_a_urs_brakes_and_protective_stop_give_no_estimate_and_its_sensor_is_the_reference(tmp_path, caplog):
+def test_a_urs_brakes_and_protective_stop_give_no_estimate_and_its_sensor_is_the_reference(
+    tmp_path, caplog
+):
     robot = load_robot("ur5e")
     run = exact_recording(robot, PUSH, seconds=0.4)
     entries = made.joint_states(robot, run, factors=1 / robot.torque_constants)
-    for time, name, mode in [(0, "Robot", 5), (0, "Safety", 1), (0.101, "Robot", 7), (0.301, "Safety", 3)]:
+    for time, name, mode in [
+        (0, "Robot", 5),
+        (0, "Safety", 1),
+        (0.101, "Robot", 7),
+        (0.301, "Safety", 3),
+    ]:
         topic = f"/io_and_status_controller/{name.lower()}_mode"
         entries.append((time, topic, f"ur_dashboard_msgs/msg/{name}Mode", {"mode": mode}))
     for time, values in zip(run.time, run.reference, strict=True):

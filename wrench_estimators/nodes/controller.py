@@ -18,9 +18,10 @@ from wrench_estimators.drivers.joint_state import JointPicker, stamp_seconds
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes import interlock
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, command_message
+from wrench_estimators.nodes.diagnostics import Health
 from wrench_estimators.nodes.geometry_messages import read_pose, read_wrench
 from wrench_estimators.nodes.joint_source import joint_intake
-from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.qos import NEWEST_QOS, OUTPUT_QOS
 from wrench_estimators.parameter_sets import DETECTOR_NAME
 

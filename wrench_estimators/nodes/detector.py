@@ -11,8 +11,9 @@ from wrench_estimators.detection.detector import Contact, ContactDetector
 from wrench_estimators.drivers.cdr import Reader
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.contact_messages import event_message, marker_message
+from wrench_estimators.nodes.diagnostics import Health
 from wrench_estimators.nodes.intake import Intake
-from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.qos import OUTPUT_QOS
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.parameter_sets import DETECTOR_NAME, NODE_NAME

@@ -6,26 +6,24 @@ from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from std_srvs.srv import Trigger
 
 from wrench_estimators.drivers.vendor_messages import as_joint_state, configured_load, vendor_wrench
 from wrench_estimators.errors import DataError, NotYet, ParameterError, WrenchError
 from wrench_estimators.estimators.base import Estimator
-from wrench_estimators.model.payload import WEIGHING_S, Payload
+from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.arm_status import ArmStatus
+from wrench_estimators.nodes.diagnostics import Health
 from wrench_estimators.nodes.estimate_publisher import EstimatePublisher
 from wrench_estimators.nodes.feeds import Arrival, Feed, JointFeed, SensorFeed
-from wrench_estimators.nodes.interlock import Users
-from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.nodes.tf import Tf
-from wrench_estimators.nodes.weighing import Weighing
+from wrench_estimators.nodes.zeroing import Zeroing
 from wrench_estimators.parameter_sets import NODE_NAME
 from wrench_estimators.settings import Settings
 from wrench_estimators.signals import Estimate
 
-_TARE_S = 0.5
 _CHANGEABLE = ("payload.", "impedance_stiffness", "impedance_damping", "impedance_mass")
 _TROUBLE_SHOWN_S = 2.0
 _LOOK_EVERY_S, _CHECK_EVERY_S = 0.5, 0.1
@@ -39,16 +37,12 @@ class EstimatorNode(ManagedNode):
         self._estimator: Estimator
         self._feed: Feed | None = None
         self._outputs: EstimatePublisher | None = None
-        self._weighing: Weighing | None = None
         self._trouble, self._trouble_time = "", 0.0
-        self._weighed, self._just_restarted = "", False
+        self._just_restarted = False
         self._estimate_now: Estimate | None = None
         self._status: ArmStatus | None = None
         self._tf, self._takes_load = Tf(self), False
-        self._users = Users(self, "~/wrench")
-        self.create_service(Trigger, "~/tare", self._on_tare)
-        self.create_service(Trigger, "~/reset", self._on_reset)
-        self.create_service(Trigger, "~/weigh", self._on_weigh)
+        self._zeroing = Zeroing(self, self._use_own_payload, self._on_reset)
         self.every(_LOOK_EVERY_S, lambda: self._status.look() if self._status else None)
         self.every(_CHECK_EVERY_S, lambda: self._feed.check() if self._feed else None)
 
@@ -62,7 +56,7 @@ class EstimatorNode(ManagedNode):
         self._outputs.publish_payload(robot.payload)
         self._takes_load, self._estimate_now = settings.takes_configured_load(robot), None
         self._status = ArmStatus(self, self.driver, self._on_vendor_state)
-        self._weighed = ""
+        self._zeroing.estimator = estimator
         self.get_logger().info(
             f"estimating with {estimator.name} for {robot!r} on {self._feed.topic}"
         )
@@ -72,7 +66,7 @@ class EstimatorNode(ManagedNode):
         self._outputs.outlets.refresh()
         if self.input_is_stale:
             self._outputs.fall_silent()
-        self._finish_weighing()
+        self._zeroing.tick()
 
     def activate(self) -> None:
         self._trouble = ""
@@ -80,7 +74,7 @@ class EstimatorNode(ManagedNode):
             self._feed.start()
 
     def deactivate(self) -> None:
-        self._weighing = None
+        self._zeroing.cancel()
         if self._feed is not None:
             self._feed.stop()
         if self._outputs is not None:
@@ -90,7 +84,7 @@ class EstimatorNode(ManagedNode):
         for part in (self._feed, self._outputs.outlets if self._outputs else None, self._status):
             if part is not None:
                 part.destroy()
-        self._feed = self._outputs = self._status = None
+        self._feed = self._outputs = self._status = self._zeroing.estimator = None
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
         if not all(name.startswith(_CHANGEABLE) for name in changes):
@@ -100,8 +94,8 @@ class EstimatorNode(ManagedNode):
             super().change_parameters(dict.fromkeys(cleared))
         payload = estimator.robot.payload
         if any(name.startswith("payload.") for name in changes):
-            payload, self._weighing, self._weighed = settings.general.payload.resolve(), None, ""
-            self._takes_load = False
+            payload, self._takes_load = settings.general.payload.resolve(), False
+            self._zeroing.cancel()
         estimator.parameters = estimator.Parameters(**settings.tuning(estimator.name))
         self._use_payload(payload)
 
@@ -128,7 +122,7 @@ class EstimatorNode(ManagedNode):
         tracked = self._estimate_now.tracked if self._estimate_now else {}
         if hidden := [name for name, (value, _) in tracked.items() if np.isnan(value)]:
             warnings.append(f"the motion does not show {', '.join(hidden)}")
-        text = "; ".join(filter(None, [trouble, self._weighed, *warnings, *self.notes]))
+        text = "; ".join(filter(None, [trouble, self._zeroing.note, *warnings, *self.notes]))
         level = DiagnosticStatus.WARN if text else DiagnosticStatus.OK
         return (level, text or "estimating"), figures
 
@@ -153,8 +147,7 @@ class EstimatorNode(ManagedNode):
         self.input_arrived()
         self._estimate_now = estimate
         self._outputs.publish(estimate, arrival.stamp, arrival.arguments.get("q"), self._feed.names)
-        if self._weighing:
-            self._weighing.add(arrival.arguments)
+        self._zeroing.add(arrival.arguments)
 
     def _on_vendor_state(self, kind: str, message: Any) -> None:
         robot, outputs = self._estimator.robot, self._outputs
@@ -198,61 +191,13 @@ class EstimatorNode(ManagedNode):
         if self._outputs is not None:
             self._outputs.publish_payload(payload)
 
-    def _refusal(self) -> str:
-        """Why the estimate cannot be given a new zero now."""
-        if self.phase != "active" or self.input_is_stale:
-            return "the node is not active, or its input is stale"
-        return "a weighing is under way" if self._weighing else self._users.refusal()
+    def _use_own_payload(self, payload: Payload) -> None:
+        self._takes_load = False
+        self._use_payload(payload)
 
-    def _on_tare(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        response.message = self._refusal()
-        if not response.message:
-            self._estimator.tare(_TARE_S)
-            response.success = True
-            response.message = f"zeroing on the next {_TARE_S} s: do not touch"
-        return response
-
-    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if self._feed is None:
-            response.message = "nothing to reset: the node is not configured"
-            return response
-        response.message = self._users.refusal()
-        if not response.message:
-            self._estimator.reset()
-            self._weighing, self._feed.unusable = None, 0
-            response.success, response.message = True, "the filter and the tare start anew"
-        return response
-
-    def _on_weigh(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        response.message = self._refusal()
-        if not response.message and not {"effort", "sensor_wrench"} & {*self._estimator.needs}:
-            response.message = "weighing needs a method that reads efforts or a wrist sensor"
-        if not response.message:
-            self._weighing, self._weighed = Weighing(self._estimator), "weighing: do not touch"
-            response.success = True
-            response.message = f"weighing for {WEIGHING_S} s: do not touch; see ~/payload"
-        return response
-
-    def _finish_weighing(self) -> None:
-        if self._weighing is None:
-            self._weighed = "" if self._weighed.startswith("weighing:") else self._weighed
-            return
-        try:
-            if refusal := self._users.refusal():
-                raise WrenchError(refusal)
-            payload = self._weighing.result()
-        except WrenchError as error:
-            self._weighing, self._weighed = None, f"the payload is as it was, because {error}"
-            self.get_logger().warning(self._weighed)
-            return
-        if payload is not None:
-            self._weighing, self._weighed = None, ""
-            if "effort" in self._estimator.needs:
-                # It may have hidden a part of the tool, which would now count twice.
-                self._estimator.forget_tare()
-            self._takes_load = False
-            self._use_payload(payload)
-            self.get_logger().info(f"the tool now weighs {payload.mass:.3f} kg")
+    def _on_reset(self) -> None:
+        if self._feed is not None:
+            self._feed.unusable = 0
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticStatus
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -17,19 +17,17 @@ from wrench_estimators.control.supervisor import RESUME_WITHIN_S
 from wrench_estimators.drivers.profile import Driver, driver_profiles, usual_driver
 from wrench_estimators.errors import NotYet, ParameterError, WrenchError, unknown_name
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.nodes.diagnostics import Diagnostics, Health
 from wrench_estimators.nodes.driver_watch import DriverWatch
-from wrench_estimators.nodes.qos import OUTPUT_QOS
 from wrench_estimators.nodes.real_time import calm_garbage_collector, claim_processor
 from wrench_estimators.parameter_sets import all_parameters, is_ros_parameter, node_parameters
 from wrench_estimators.settings import Settings, does_without_arm
 
 _WATCHDOG_S = 0.05
-_DIAGNOSTICS_S = 0.5
+_RETRY_S = 0.5
 # Longer than a controller waits for its input, so that none goes on with another model.
 _RESTART_PAUSE_S = RESUME_WITHIN_S + 0.2
 _OUTDATED = "the driver or its robot_description has changed; clean up and configure to follow"
-
-Health = tuple[bytes, str]
 
 
 class ManagedNode(LifecycleNode):
@@ -53,8 +51,7 @@ class ManagedNode(LifecycleNode):
         self._definitions = definitions = node_parameters(name)
         self.input_timeout = 0.0
         self._failure = self.fatal = ""
-        self._last_input = self._last_report = -math.inf
-        self._last_health: Health | None = None
+        self._last_input = -math.inf
         self._chores_due = False
         for key, field in definitions.items():
             # Typed by our own check, which takes 1 for 1.0 and names what is wrong.
@@ -69,7 +66,7 @@ class ManagedNode(LifecycleNode):
         for note in self.notes:
             self.get_logger().warning(note)
         self.add_on_set_parameters_callback(self._on_set_parameters)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT_QOS)
+        self._diagnostics = Diagnostics(self)
         self._wants_to_start = self.get_parameter("autostart").value is True
         self._started_itself, self._not_before = False, 0.0
         self._drivers = DriverWatch(self)
@@ -181,7 +178,7 @@ class ManagedNode(LifecycleNode):
             action()
         except NotYet as error:
             self._failure, self._wants_to_start = f"waiting: {error}", self._started_itself
-            self._not_before = time.monotonic() + _DIAGNOSTICS_S
+            self._not_before = time.monotonic() + _RETRY_S
             return TransitionCallbackReturn.FAILURE
         # rclpy would swallow it, and with it the cause.
         except Exception as error:
@@ -212,12 +209,7 @@ class ManagedNode(LifecycleNode):
         if self.phase in ("inactive", "active"):
             self.tick()
         health, figures = self.health() if self.phase == "active" else (self._idle_health(), {})
-        now = time.monotonic()
-        if health != self._last_health or now - self._last_report >= _DIAGNOSTICS_S:
-            if health != self._last_health and health[0] == DiagnosticStatus.ERROR and figures:
-                self.get_logger().warning(health[1], throttle_duration_sec=1.0)
-            self._last_health, self._last_report = health, now
-            self._report(health, {"state": self.phase, **figures})
+        if self._diagnostics.update(health, self.phase, figures):
             self._chores_due = True
         elif self._chores_due:
             # On a tick of their own, so that no tick outlasts the pause between two samples.
@@ -258,19 +250,6 @@ class ManagedNode(LifecycleNode):
         if self._wants_to_start:
             return DiagnosticStatus.WARN, f"waiting for {self.waiting_for() or 'a moment'}"
         return DiagnosticStatus.WARN, f"{self.phase}: publishing nothing"
-
-    def _report(self, health: Health, figures: dict[str, Any]) -> None:
-        message = DiagnosticArray()
-        message.header.stamp = self.get_clock().now().to_msg()
-        message.status = [
-            DiagnosticStatus(
-                level=health[0],
-                message=health[1],
-                name=self.get_fully_qualified_name(),
-                values=[KeyValue(key=key, value=str(value)) for key, value in figures.items()],
-            )
-        ]
-        self._diagnostics.publish(message)
 
 
 def _plain(value: Any) -> Any:

@@ -14,8 +14,9 @@ from std_msgs.msg import Float64MultiArray, String
 from wrench_estimators.control.mpc import ContactMpc
 from wrench_estimators.drivers.cdr import Reader
 from wrench_estimators.errors import DataError
+from wrench_estimators.nodes.diagnostics import Health
 from wrench_estimators.nodes.geometry_messages import pose_message, read_pose, read_wrench
-from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.qos import NEWEST_QOS, OUTPUT_QOS
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.parameter_sets import IMPEDANCE_NAME, MPC_NAME, NODE_NAME

@@ -17,8 +17,9 @@ from wrench_estimators.drivers.side_inputs import SENSOR_TOPIC
 from wrench_estimators.errors import DataError, ParameterError, WrenchError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, read_command
+from wrench_estimators.nodes.diagnostics import Health
 from wrench_estimators.nodes.geometry_messages import read_wrench
-from wrench_estimators.nodes.managed import Health, ManagedNode
+from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.qos import INPUT_QOS, OUTPUT_QOS
 from wrench_estimators.nodes.replay import DISCOVERY_S, refuse_company
 from wrench_estimators.nodes.simulated_driver import SimulatedDriver

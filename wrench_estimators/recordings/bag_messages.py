@@ -46,7 +46,9 @@ def _decoder(topic: Topic, ros1: bool, first: bytes) -> Any:
         try:
             return decode(raw, topic.kind)
         except SerdeError as error:
-            raise DataError(f"a message on {topic.name} is no {topic.kind} as we know it") from error
+            raise DataError(
+                f"a message on {topic.name} is no {topic.kind} as we know it"
+            ) from error
 
     return checked
 
