@@ -75,6 +75,7 @@ setup(
             "import-linter",
             "mcap-ros2-support",
             "mypy",
+            "playwright",
             "pytest",
             "pytest-xdist",
             "ruff",

@@ -55,9 +55,8 @@ def errors(name: str, seed: int, seconds: float = SECONDS) -> list[list[float]]:
 
 
 if __name__ == "__main__":
-    print(
-        "| Arm | Joint torque, Nm | Force while free, N | Force under a push, N |\n|---|---|---|---|"
-    )
+    print("| Arm | Joint torque, Nm | Force while free, N | Force under a push, N |")
+    print("|---" * 4 + "|")
     for arm in ("panda", "ur5e", "iiwa14"):
         ours, theirs = np.array([errors(arm, seed) for seed in range(SEEDS)]).transpose(1, 2, 0)
         cells = [

@@ -22,8 +22,13 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_links_between_pages_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+            target = page.parent / (name or page.name)
+            assert target.exists(), f"{page.name}: {name}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in anchors, f"{page.name}: {name}#{anchor}"
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
@@ -35,3 +40,12 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     names = {}
     exec(code, names)
     assert names["force"].tolist() == names["estimates"].wrench[-1, :3].tolist()
+
+
+def test_every_pitfall_names_tests_that_exist():
+    code = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("test/**/test_*.py"))
+    page = (ROOT / "docs/testing.md").read_text(encoding="utf-8").partition("| Pitfall |")[2]
+    rows = [re.findall(r"`(test_\w+)`", row) for row in page.splitlines()[2:]]
+    assert len(rows) == 35
+    assert all(rows)
+    assert not [name for names in rows for name in names if f"def {name}(" not in code]

@@ -48,6 +48,5 @@ def test_a_start_under_the_floor_is_refused(tmp_path):
 
 
 def test_calibrating_on_it_leaves_less_error_than_on_a_random_motion():
-    force, torque, random_force, random_torque = excitation.errors("ur5e", seed=0, seconds=40.0)
-    assert force < random_force
-    assert torque < random_torque
+    designed, random = excitation.errors("ur5e", seed=0)
+    assert np.less(designed, random).all()

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
+from mcap_ros2.reader import read_ros2_messages
 from rosbags.highlevel import AnyReader
 from support import ROOT, run_wrench
 
@@ -69,6 +70,8 @@ def test_estimate_writes_the_same_numbers_in_every_format(work):
     np.testing.assert_array_equal(table.to_numpy(), np.column_stack(parts))
     assert table["time"].equals(pl.read_csv("pushed.csv")["time"])
     assert pl.read_parquet("out.parquet").equals(table)
+    theirs = list(read_ros2_messages("out.mcap", ["/wrench_estimator/external_torque"]))
+    assert [message.ros_msg.effort[2] for message in theirs] == table["tau_ext3"].to_list()
     with AnyReader([work / "out.mcap"]) as bag:
         links = [link for link in bag.connections if link.topic == "/wrench_estimator/wrench"]
         messages = [bag.deserialize(raw, link.msgtype) for link, _, raw in bag.messages(links)]

@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from support import ROOT, run_wrench, simulated
+from support import ROOT, exact_recording, run_wrench, simulated
 
 from wrench_estimators import WrenchError, load_robot, make_estimator
 from wrench_estimators.estimators.export import as_c
@@ -99,3 +99,20 @@ def test_a_name_from_the_urdf_stays_text_and_a_name_for_the_symbols_is_checked(t
     assert ctypes.string_at(ctypes.addressof(frame)).decode() == hostile
     with pytest.raises(WrenchError, match="lower-case letters"):
         as_c(estimator, "a;b")
+
+
+def test_the_manuals_controller_finds_a_push(tmp_path):
+    robot, page = load_robot("panda"), (ROOT / "docs/real_time.md").read_text(encoding="utf-8")
+    estimator = make_estimator("momentum_observer", robot, compile=False)
+    files = as_c(estimator, "wrench") | {"example.inc": re.search(r"```cpp(.*?)```", page, re.S)[1]}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    source = ROOT / "test/estimators/stand_in_controller.cpp"
+    subprocess.run(["cc", "-c", "wrench.c"], cwd=tmp_path, check=True)
+    subprocess.run(["c++", "-std=c++17", "-I.", source, "wrench.o"], cwd=tmp_path, check=True)
+    run = exact_recording(robot, (10, 0, -20, 0, 1, 0), seconds=0.5)
+    states = np.stack([run.q, run.dq, run.torque], axis=2).reshape(len(run), -1)
+    rows = "\n".join(" ".join(map(repr, row)) for row in np.c_[run.time, states].tolist())
+    printed = subprocess.check_output([tmp_path / "a.out"], input=rows, text=True).splitlines()
+    assert printed[0].split()[-1] == "panda_joint7/effort"
+    np.testing.assert_allclose(np.loadtxt(printed[1:]), estimator.run(run).wrench, atol=1e-3)

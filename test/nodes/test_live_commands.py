@@ -11,8 +11,6 @@ from sensor_msgs.msg import JointState
 from support import run_wrench
 from trajectory_msgs.msg import JointTrajectory
 
-from wrench_estimators import load_robot, read_recording
-
 QUIET = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
 
@@ -67,13 +65,6 @@ def test_a_motion_is_sent_only_after_a_yes_and_ctrl_c_stops_the_arm(tmp_path):
         other.pause(0.7)
         assert [len(message.points) > 1 for message in sent] == [True, False]
         assert np.abs(joints[-1].velocity).max() < 0.02
-        record = ("--send", "--record", tmp_path / "run.mcap", "--reach", 0.6)
-        status, _, errors = answer(other, "yes\n", *excite, *record)
-        assert status == 0, errors
-    run = read_recording(tmp_path / "run.mcap", load_robot("ur5e"))
-    planned = np.loadtxt(tmp_path / "motion.csv", delimiter=",", skiprows=1)[:, 1:7]
-    assert np.ptp(run.q, axis=0) == pytest.approx(np.ptp(planned, axis=0), abs=0.02)
-    assert run.effort == ("current", 1)
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,41 @@ def test_the_ways_people_save_a_table_read_alike(table, change, encoding):
     assert_whole(edited(table, change, encoding))
 
 
+def scaled(factor, stems, unit="", form=repr):
+    def change(text):
+        header, *rows = (row.split(",") for row in text.splitlines())
+        for k in [k for k, name in enumerate(header) if name.rstrip("1234567") in stems]:
+            header[k] += unit
+            for row in rows:
+                row[k] = form(float(row[k]) * factor)
+        return "".join(",".join(row) + "\n" for row in (header, *rows))
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        (scaled(1e9, ["time"], form=lambda ns: str(1_700_000_000 * 10**9 + round(ns))), {}),
+        (scaled(1, ["time"], form=lambda s: f"2026-03-01T12:00:{s:09.6f}+01:00"), {}),
+        (scaled(1e3, ["time"], " [ms]"), {}),
+        (scaled(180 / np.pi, ["q"], " (deg)"), {}),
+        (scaled(1e3, ["time"]), {"time_unit": "ms"}),
+        (scaled(180 / np.pi, ["q", "dq"]), {"angle_unit": "deg"}),
+    ],
+)
+def test_other_times_and_units_read_alike_or_name_the_option_that_settles_them(
+    table, change, options
+):
+    table.write_text(change(table.read_text()))
+    for name, value in options.items():
+        with pytest.raises(WrenchError, match=f"--{name.replace('_', '-')} {value}"):
+            read_recording(table, ROBOT)
+    found = read_recording(table, ROBOT, **options)
+    np.testing.assert_allclose(found.time - found.time[0], RECORDING.time, atol=1e-6)
+    np.testing.assert_allclose([found.q, found.dq], [RECORDING.q, RECORDING.dq])
+
+
 def test_chunks_add_up_to_the_whole(table, monkeypatch):
     monkeypatch.setattr(tables, "_CHUNK_CHARACTERS", 3000)
     assert len(list(read_chunks(table, ROBOT))) > 5
