@@ -11,6 +11,7 @@ from pathlib import Path
 from wrench_estimators.errors import OutputError, WrenchError
 
 PathLike = str | os.PathLike[str]
+_SCRATCH = ".wrench-"
 
 
 @cache
@@ -64,12 +65,14 @@ def atomic_output(path: Path) -> Iterator[Path]:
     """Yield a scratch path that becomes ``path`` only if the block succeeds."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".wrench-") as folder:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=_SCRATCH) as folder:
             scratch = Path(folder) / path.name
             yield scratch
             scratch.replace(path)
     except OSError as error:
-        raise OutputError(f"{path}: cannot write it: {error.strerror or error}") from error
+        # It may itself be another's scratch path, as where several results appear together.
+        goal = Path(*(part for part in path.parts if not part.startswith(_SCRATCH)))
+        raise OutputError(f"{goal}: cannot write it: {error.strerror or error}") from error
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None]) -> None:

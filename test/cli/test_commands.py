@@ -8,7 +8,8 @@ import sys
 import numpy as np
 import polars as pl
 import pytest
-from mcap_ros2.reader import read_ros2_messages
+from mcap.reader import make_reader
+from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
 from support import ROOT, run_wrench
 
@@ -70,8 +71,10 @@ def test_estimate_writes_the_same_numbers_in_every_format(work):
     np.testing.assert_array_equal(table.to_numpy(), np.column_stack(parts))
     assert table["time"].equals(pl.read_csv("pushed.csv")["time"])
     assert pl.read_parquet("out.parquet").equals(table)
-    theirs = list(read_ros2_messages("out.mcap", ["/wrench_estimator/external_torque"]))
-    assert [message.ros_msg.effort[2] for message in theirs] == table["tau_ext3"].to_list()
+    with open("out.mcap", "rb") as file:
+        reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
+        torques = reader.iter_decoded_messages("/wrench_estimator/external_torque")
+        assert [message.effort[2] for *_, message in torques] == table["tau_ext3"].to_list()
     with AnyReader([work / "out.mcap"]) as bag:
         links = [link for link in bag.connections if link.topic == "/wrench_estimator/wrench"]
         messages = [bag.deserialize(raw, link.msgtype) for link, _, raw in bag.messages(links)]

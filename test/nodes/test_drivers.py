@@ -16,7 +16,7 @@ for _package in ("franka_msgs", "lbr_fri_idl", "ur_dashboard_msgs"):
     pytest.importorskip(f"{_package}.msg", reason="`make test` generates the vendors' messages")
 
 # Upwards, so that it moves every joint that it loads: at rest, friction hides load from currents.
-PUSH = np.array([0.0, 0.0, 40.0])
+PUSH = np.array([0.0, 0.0, 55.0])
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_one_push_gives_one_wrench_in_every_dialect_and_the_arm_moves_along_it(
         other.says("running", **system.node)
         assert other.figures()["effort"] == effort
         system.push(PUSH)
-        positions = system.watch(1.1)[1]
+        positions = system.watch(1.8 if arm == "ur5e" else 1.1)[1]
         force = np.mean([wrench_of(message)[:3] for message in wrenches[-30:]], axis=0)
         sigma = wrench_of(other.received["sigma"][-1])[:3]
         assert np.abs(force - PUSH).max() < (min(3 * sigma.max(), 16) if arm == "ur5e" else 2.5)

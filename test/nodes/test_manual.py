@@ -26,7 +26,8 @@ def go_live(arguments, namespace):
         other.listen(Float64MultiArray, "forward_position_controller/commands", "commands")
         awaited = other.received["commands" if "--control" in arguments else "wrench"]
         other.until(lambda: len(awaited) > 50)
-        assert np.abs(wrench_of(other.received["wrench"][-1])).max() < 10
+        wrench, sigma = (wrench_of(other.received[name][-1]) for name in ("wrench", "wrench_sigma"))
+        assert (np.abs(wrench) < 3 * sigma).all()
 
 
 def test_every_command_of_the_tutorial_and_the_readme_works(tmp_path, monkeypatch):

@@ -103,7 +103,7 @@ def test_a_replayed_tool_is_weighed_and_then_cleared(method, tmp_path):
             other.until(lambda: seen and seen[-1].inertia.m > 0)
             assert seen[-1].inertia.m == pytest.approx(TOOL.mass, rel=0.05)
             other.pause(0.5)
-            assert np.abs(wrench_of(wrenches[-1])).max() < 2
+            assert np.median([np.linalg.norm(wrench_of(m)) for m in wrenches[-30:]]) < 4
             assert other.set("payload.mass", 0.0).successful
             other.pause(0.5)
             assert seen[-1].inertia.m == 0

@@ -1,6 +1,7 @@
 """A bag's topics and messages, however it lies on disk: split, compressed, or left by a crash."""
 
 import logging
+import os
 import re
 import shutil
 import tempfile
@@ -107,11 +108,12 @@ def _storage_files(path: Path) -> list[Path]:
 
 def _open(file: Path, stack: ExitStack) -> _Part:
     source, kind, journal = file, _format(file), Path(f"{file}-wal")
-    if file.suffix == ".zstd" or journal.exists():
+    if file.suffix == ".zstd" or journal.exists() or _torn_bytes(file):
         file = Path(stack.enter_context(tempfile.TemporaryDirectory()), f"copy.{kind}")
         with source.open("rb") as packed, file.open("wb") as copy, suppress(zstandard.ZstdError):
             unpack = zstandard.ZstdDecompressor().stream_reader
             shutil.copyfileobj(unpack(packed) if source.suffix == ".zstd" else packed, copy)
+        os.truncate(file, file.stat().st_size - _torn_bytes(file))
     if journal.exists():
         shutil.copy(journal, f"{file}-wal")
     else:
@@ -119,6 +121,14 @@ def _open(file: Path, stack: ExitStack) -> _Part:
             reader: Any = (rosbag1.Reader if kind == "bag" else rosbag2.Reader)(file)
             return _whole(stack.enter_context(reader))
     return _salvaged(file, kind, source)
+
+
+def _torn_bytes(file: Path) -> int:
+    """Of a database's last page. SQLite would fill it up with zeros, which pass for readings."""
+    with file.open("rb") as database:
+        header = database.read(18)
+    page = int.from_bytes(header[16:], "big") if header.startswith(b"SQLite format") else 0
+    return file.stat().st_size % {0: 1, 1: 65536}.get(page, page)
 
 
 def _whole(reader: Any) -> _Part:

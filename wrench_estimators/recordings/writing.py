@@ -127,5 +127,17 @@ def _table_writer(path: Path, suffix: str) -> Iterator[Callable[[pl.DataFrame], 
         parts.append(path.with_name(f"{len(parts)}.part"))
         table.write_parquet(parts[-1], compression="uncompressed")
 
-    yield keep
-    pl.scan_parquet(parts, glob=False).sink_parquet(path)
+    with _as_os_error():
+        yield keep
+        pl.scan_parquet(parts, glob=False).sink_parquet(path)
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    """Polars reports a full disk as one of its own errors."""
+    try:
+        yield
+    except pl.exceptions.PolarsError as error:
+        if "os error" not in str(error):
+            raise
+        raise OSError(str(error)) from error
