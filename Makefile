@@ -14,18 +14,21 @@ MESSAGES := $(VENV)/.messages
 endif
 INSTALLED := $(VENV)/.installed-$(or $(ROS_DISTRO),wheels)
 
-.PHONY: demo test lint format bench soak docs venv
+.PHONY: demo test lint format bench soak docs venv messages
 
 demo: $(INSTALLED)
 	$(BIN)/wrench demo
 
 # A sourced distribution's pytest plugins are written for its own, older pytest.
-# The nodes run in real time, so their tests get the machine to themselves.
+# The nodes run in real time, so the other tests get only the processor time that they leave.
 test: export PYTEST_DISABLE_PLUGIN_AUTOLOAD = 1
-test: $(INSTALLED) $(MESSAGES)
-	export WRENCH_TEST_CACHE=$$(mktemp -d); trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; \
-	$(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes && \
-	$(BIN)/python -m pytest test/nodes
+test: messages
+	export WRENCH_TEST_CACHE=$$(mktemp -d); log=$$WRENCH_TEST_CACHE/log; \
+	trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; trap 'kill $$others; exit 1' INT TERM; \
+	nice -n 19 $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes \
+	    >"$$log" 2>&1 & others=$$!; \
+	$(BIN)/python -m pytest test/nodes; nodes=$$?; \
+	wait $$others; rest=$$?; cat "$$log"; test "$$nodes $$rest" = "0 0"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -60,6 +63,8 @@ docs: $(INSTALLED)
 	$(BIN)/python docs/parameter_reference.py
 
 venv: $(INSTALLED)
+
+messages: $(INSTALLED) $(MESSAGES)
 
 $(VENV)/.messages: $(INSTALLED) $(wildcard config/messages/*/*/*)
 	$(BIN)/python test/generate_messages.py

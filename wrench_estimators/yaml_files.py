@@ -51,6 +51,7 @@ def parse_yaml(text: str, source: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
+        hint += "; replace its no-break spaces with plain ones" * ("\xa0" in text)
         raise ParameterError(f"{source}{line}: not valid YAML: {error.problem}{hint}") from error
     except (yaml.YAMLError, ValueError, TypeError, LookupError, AttributeError) as error:
         raise ParameterError(f"{source}: not valid YAML: {error}") from error

@@ -134,6 +134,7 @@ def test_torques_that_do_not_fit_gravity_draw_a_warning(tmp_path, caplog):
         (lambda text: text.replace("tau", "effort"), "no effort data"),
         (each_line(lambda cells: [*cells, cells[1]]), "'q1' appears twice"),
         (one_cell(7, 4, "1,5"), "line 7: 29 cells"),
+        (one_cell(7, 0, "#DIV/0!"), "line 7, column 'time'"),
         (one_cell(7, 4, '"1'), "line 7"),
         (each_line(lambda c: [*c[:4], c[4] if c[0] == "time" else "-115", *c[5:]]), "degrees"),
     ],

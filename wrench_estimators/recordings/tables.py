@@ -23,6 +23,7 @@ _CHUNK_CHARACTERS = 4_000_000
 _CHUNK_ROWS = 20_000
 _SEPARATORS = ",;\t| "
 _LINES_BEFORE_HEADER = 200
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+(?=[,;\t]))")
 
 logger = logging.getLogger(__name__)
 
@@ -80,7 +81,7 @@ def _read_csv(path: Path, robot: Robot, request: Request) -> Iterator[Columns]:
             numbered = [
                 (line + 1 + offset, text)
                 for offset, text in enumerate(lines)
-                if text.strip(f'{separator} "\t\0\x1a') and not text.lstrip().startswith("#")
+                if text.strip(f'{separator} "\t\0\x1a') and not _is_comment(text)
             ]
             line += len(lines)
             if numbered and numbered[-1][0] == line and not text.endswith("\n"):
@@ -90,6 +91,10 @@ def _read_csv(path: Path, robot: Robot, request: Request) -> Iterator[Columns]:
                 yield cells.columns(frame, [number for number, _ in numbered])
             done = os.lseek(file.fileno(), 0, os.SEEK_CUR)
             request.progress(min(1.0, done / max(path.stat().st_size, 1)))
+
+
+def _is_comment(text: str) -> bool:
+    return text.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(text)
 
 
 def _too_long(path: Path, line: int) -> DataError:
