@@ -20,7 +20,7 @@ ARM = ("--robot", "panda")
 @pytest.fixture(autouse=True)
 def work(tmp_path, monkeypatch):
     robot = load_robot("panda")
-    for name, force in (("a.csv", 10), ("b.csv", -20)):
+    for name, force in (("a.csv", 40), ("b.csv", -60)):
         write_recording(tmp_path / name, exact_recording(robot, (force, 0, 0, 0, 0, 0)), robot)
     monkeypatch.chdir(tmp_path)
 
@@ -55,6 +55,9 @@ def test_inputs_in_parallel_give_what_they_give_in_turn():
         run_wrench("estimate", "a.csv", "b.csv", *ARM, "--jobs", jobs, "--out", jobs)
     assert all(pl.read_csv(f"1/{n}").equals(pl.read_csv(f"2/{n}")) for n in ("a.csv", "b.csv"))
     assert not pl.read_csv("2/a.csv").equals(pl.read_csv("2/b.csv"))
+    run_wrench("detect", "a.csv", "b.csv", *ARM, "--jobs", 2, "--out", "events")
+    peaks = [pl.read_csv(f"events/{name}.csv")["peak_force"].max() for name in "ab"]
+    assert peaks == pytest.approx([40, 60], rel=0.15)
 
 
 @pytest.mark.parametrize(("number", "jobs"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wrench_estimators.cli import options
-from wrench_estimators.errors import OutputError
 
 if TYPE_CHECKING:
     from wrench_estimators.settings import Settings
@@ -17,37 +16,41 @@ if TYPE_CHECKING:
 )
 def detect(
     settings: "Settings",
-    path: Annotated[Path, typer.Argument(metavar="INPUT", help="A table or a bag.")],
-    out: Annotated[Path, typer.Option(metavar="EVENTS.csv", help="One row for each touch.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Tables or bags.")],
+    out: Annotated[
+        Path, typer.Option(help="A .csv file, with a row for each touch; for several, a folder.")
+    ],
+    jobs: options.Jobs = None,
     topic: options.Topic = None,
     as_json: options.Json = False,
 ) -> None:
-    """List the contacts in a recording."""
+    """List the contacts in recordings."""
+    from contextlib import ExitStack
+
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary
-    from wrench_estimators.files import check_outputs
-    from wrench_estimators.recorded_settings import with_method_for, with_recorded_load
-    from wrench_estimators.recordings.writing import write_contacts
+    from wrench_estimators.cli.jobs import outputs_for, run_jobs
+    from wrench_estimators.cli.one_input import Job, detect_in_file
+    from wrench_estimators.files import atomic_output, check_outputs
+    from wrench_estimators.recorded_settings import with_method_for
+    from wrench_estimators.recordings.writing import check_suffix
 
-    if out.suffix.lower() != ".csv":
-        raise OutputError(f"{out}: the output's name must end in .csv")
-    check_outputs([out], [path, *settings.input_files])
-    settings = with_method_for(path, settings)
-    robot = with_recorded_load(path, settings.load_robot(), settings, topic)
-    estimators = estimation.make_estimators(settings, robot, [settings.general.method])
-    detector, contacts = settings.make_detector(robot), []
-    chunks = estimation.chunks_of(path, robot, settings, topic=topic)
-    for _, estimates, _ in estimation.run_estimators(estimators, chunks):
-        contacts += detector.update(estimates)
-    contacts += detector.finish()
-    write_contacts(out, contacts)
-    collisions = sum(contact.kind == "collision" for contact in contacts)
-    summary = {
-        "input": str(path),
-        "output": str(out),
-        "settings": settings.values,
-        "contacts": [contact._asdict() for contact in contacts],
-    }
-    print_summary(
-        as_json, summary, f"{out}: {len(contacts)} touches, {collisions} of them collisions"
-    )
+    outputs = outputs_for(inputs, out)
+    check_suffix(outputs[0], [".csv"])
+    check_outputs(outputs, [*inputs, *settings.input_files])
+    settings = with_method_for(inputs[0], settings)
+    estimation.make_estimators(settings, settings.load_robot(), [settings.general.method])
+    with ExitStack() as pending:
+        work = [
+            Job(path, pending.enter_context(atomic_output(output)), settings, topic)
+            for path, output in zip(inputs, outputs, strict=True)
+        ]
+        results = run_jobs(detect_in_file, work, jobs)
+    files, lines = [], []
+    for path, output, contacts in zip(inputs, outputs, results, strict=True):
+        listed = [contact._asdict() for contact in contacts]
+        files.append({"input": str(path), "output": str(output), "contacts": listed})
+        collisions = sum(contact.kind == "collision" for contact in contacts)
+        lines.append(f"{output}: {len(contacts)} touches, {collisions} of them collisions")
+    summary = {"settings": settings.values, "files": files, **(files[0] if len(files) == 1 else {})}
+    print_summary(as_json, summary, *lines)

@@ -18,9 +18,7 @@ def estimate(
     out: Annotated[
         Path, typer.Option(help="A .csv, .parquet or .mcap file; for several inputs, a folder.")
     ],
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Inputs at once; by default one a core, if large.")
-    ] = None,
+    jobs: options.Jobs = None,
     topic: options.Topic = None,
     reference_topic: options.ReferenceTopic = None,
     report: options.Report = None,
@@ -31,16 +29,14 @@ def estimate(
 
     from wrench_estimators.cli import estimation
     from wrench_estimators.cli.console import print_summary
-    from wrench_estimators.cli.estimate_file import Job, run_jobs
+    from wrench_estimators.cli.jobs import outputs_for, run_jobs
+    from wrench_estimators.cli.one_input import Job, estimate_file
     from wrench_estimators.files import atomic_output, check_outputs
     from wrench_estimators.recorded_settings import with_method_for
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import score_table
 
-    to_folder = len(inputs) > 1 or out.is_dir()
-    if to_folder and not out.is_dir() and out.suffix.lower() in (".csv", ".parquet", ".mcap"):
-        raise typer.BadParameter("for several inputs it is a folder", param_hint="--out")
-    outputs = [out / f"{path.resolve().stem}.csv" for path in inputs] if to_folder else [out]
+    outputs = outputs_for(inputs, out)
     check_suffix(outputs[0])
     estimation.check_report(report)
     check_outputs([*outputs, report], [*inputs, *settings.input_files])
@@ -54,7 +50,7 @@ def estimate(
         scratch = [pending.enter_context(atomic_output(output)) for output in outputs]
         rest = settings, topic, reference_topic, bool(report)
         work = [Job(path, output, *rest) for path, output in zip(inputs, scratch, strict=True)]
-        results = run_jobs(work, jobs)
+        results = run_jobs(estimate_file, work, jobs)
         files: list[dict[str, Any]] = []
         sections = []
         for path, output, (tally, outcome) in zip(inputs, outputs, results, strict=True):

@@ -59,6 +59,9 @@ ReferenceTopic = Annotated[
         metavar="NAME", help="A bag's topic to compare with; by default the vendor's. Or: none."
     ),
 ]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, help="Inputs at once; by default one a core, if large.")
+]
 Namespace = Annotated[str, typer.Option(metavar="NAME", help="The ROS namespace to work in.")]
 
 
