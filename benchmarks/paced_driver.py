@@ -44,5 +44,6 @@ def cpu_seconds(process: int) -> float:
 
 
 def megabytes(process: int) -> float:
-    """Resident now."""
-    return int(Path(f"/proc/{process}/status").read_text().split("VmRSS:")[1].split()[0]) / 1000
+    """Of its own data. Pages of libraries come and go with the kernel, and could hide a leak."""
+    status = Path(f"/proc/{process}/status").read_text()
+    return sum(int(status.split(key)[1].split()[0]) for key in ("RssAnon:", "VmSwap:")) / 1000

@@ -1,5 +1,6 @@
 """A motion to calibrate on: moves from rest to rest, each chosen for what it adds to the fit."""
 
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ _ROWS_A_MOVE = 9
 _CHECKED_EVERY_RAD = 0.03
 _SWEEP_SPEEDS_RAD_S = (0.02, 0.05, 0.12, 0.25)
 _SWEEP_S, _SWEEP_RAMP_S, _STOP_S = 1.5, 0.3, 0.8
+# After each sweep in turn; zero is no swing.
+_SWING_SPEEDS_RAD_S = (0.0, 0.3, 0.0, 0.12)
+_SWING_S, _SWING_RAMP_S = 7.0, 1.5
 _MOVES_BETWEEN_SWEEPS = 2
 # Errors hold for about this long, so a longer look teaches less than it seems to.
 _CORRELATION_TIME_S = 0.5
@@ -50,11 +54,13 @@ def design_motion(
     joint_margin: float,
     progress: Progress = no_progress,
 ) -> Motion:
-    """Wide moves for the bodies, and between them slow sweeps and stops for the friction."""
+    """Wide moves for the bodies, and between them slow sweeps, swings and stops for friction."""
     design = _Design(robot, start, limits, clearance, joint_margin)
-    sweeps = list(_SWEEP_SPEEDS_RAD_S) * 100
+    sweeps, swings = cycle(_SWEEP_SPEEDS_RAD_S), cycle(_SWING_SPEEDS_RAD_S)
     while sum(design.add_move() for _ in range(_MOVES_BETWEEN_SWEEPS)):
-        design.add_sweep(sweeps.pop(0))
+        design.add_sweep(next(sweeps))
+        if speed := next(swings):
+            design.add_swing(speed)
         progress(design.seconds / limits.duration)
     return design.finish()
 
@@ -127,6 +133,19 @@ class _Design:
         stop = np.zeros((round(_STOP_S / PERIOD_S), len(here)))
         if ramp < _SWEEP_S / 2:
             self._try(here + np.cumsum(np.vstack([steps, -steps, stop]), axis=0))
+
+    def add_swing(self, speed: float) -> None:
+        """Each joint turns back without a pause, at its own times: friction's memory shows then."""
+        here, time = self._parts[-1][-1], np.arange(0, _SWING_S + PERIOD_S / 2, PERIOD_S)[:, None]
+        rates = 2 * np.pi / _SWING_S * self._random.uniform(1.2, 2.2, len(here))
+        waves = np.sin(rates * time + self._random.uniform(0, 2 * np.pi, len(here)))
+        edge = np.clip(np.minimum(time, _SWING_S - time) / _SWING_RAMP_S, 0, 1)
+        shape = (edge - np.sin(2 * np.pi * edge) / (2 * np.pi)) * waves
+        fastest, sharpest = (np.abs(np.diff(shape, n, axis=0)).max(0) / PERIOD_S**n for n in (1, 2))
+        room = np.minimum(self._speeds / fastest, self._limits.acceleration / sharpest)
+        rows = shape[1:] * np.minimum(speed * self._scale / rates, 0.99 * room)
+        if not self._try(here + rows):
+            self._try(here + rows / 2)
 
     def finish(self) -> Motion:
         if self.seconds < self._limits.duration / 2:
