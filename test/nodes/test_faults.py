@@ -30,22 +30,26 @@ def test_a_paused_looping_or_restarted_source_resumes_with_no_false_contact(tmp_
         peer.listen(String, "contact_detector/state", "state")
         states, run = peer.received["state"], arm.free[::5]
 
-        def resumes_at(row):
-            forces = peer.play(ROBOT, run[row : row + 70])[:, :3]
-            peer.until(lambda: states[-1].data == "free")
-            assert np.abs(forces).max() < 3
+        def resumes_at(start):
+            """Returns the last row sent."""
+            for row in range(start, start + 600, 10):
+                assert np.abs(peer.play(ROBOT, run[row : row + 10])[:, :3]).max() < 3
+                if row > start + 50 and states and states[-1].data == "free":
+                    return row + 9
+            raise AssertionError("the detector never said free")
 
         peer.says("no usable data", node="contact_detector")
         peer.start_driver()
-        resumes_at(3100)
-        peer.send(run.time[3169], names, run.q[0], run.dq[0], run.torque[0], answered=False)
+        last = resumes_at(1300)
+        peer.send(run.time[last], names, run.q[0], run.dq[0], run.torque[0], answered=False)
         peer.says("no usable data")
         peer.until(lambda: states[-1].data == "unknown")
-        for row in (3170, 3340, 400):
-            resumes_at(row)
+        last = resumes_at(resumes_at(last + 1) + 100)
+        resumes_at(last - 1300)
         peer.node.destroy_publisher(peer.driver)
         peer.start_driver(reliable=False)
-        resumes_at(1500)
+        resumes_at(2500)
+        peer.statuses.clear()
         assert peer.figures("no usable data")["restarts"] == "3"
     assert {state.data for state in states} == {"unknown", "free"}
 

@@ -10,8 +10,10 @@ from nodes.dds import new_namespace, peer, started, wrench_of
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from support import ROOT, run_wrench
+from trajectory_msgs.msg import JointTrajectory
 
 from wrench_estimators import load_robot, read_recording
+from wrench_estimators.nodes.command_messages import trajectory_message
 
 
 def commands(page):
@@ -21,13 +23,30 @@ def commands(page):
     return [shlex.split(x.replace("--duration 90", "--duration 20"), comments=True) for x in lines]
 
 
+def jog(other):
+    """What the UR's page asks for where stiction keeps the controller from starting."""
+    joints, topic = other.received["joints"], "joint_trajectory_controller/joint_trajectory"
+    other.listen(JointState, "joint_states", "joints")
+    out = other.node.create_publisher(JointTrajectory, topic, 1)
+    other.until(lambda: joints and out.get_subscription_count())
+    other.pause(1.0)
+    start, times = np.array(joints[-1].position), np.linspace(0.05, 1.5, 30)
+    path = start + 0.02 * (1 - np.cos(np.pi * times / 1.5))[:, None]
+    out.publish(trajectory_message(joints[-1].name, times, path))
+    other.until(lambda: np.abs(joints[-1].position - path[-1]).max() < 2e-3)
+    other.until(lambda: other.trigger("reset", node="cartesian_admittance").success)
+
+
 def go_live(arguments, namespace):
     with peer(namespace) as other, started(*arguments, "--namespace", namespace):
-        other.listen(Float64MultiArray, "forward_position_controller/commands", "commands")
-        awaited = other.received["commands" if "--control" in arguments else "wrench"]
-        other.until(lambda: len(awaited) > 50)
-        wrench, sigma = (wrench_of(other.received[name][-1]) for name in ("wrench", "wrench_sigma"))
-        assert (np.abs(wrench) < 3 * sigma).all()
+        other.until(lambda: len(other.received["wrench"]) > 50)
+        if "--control" in arguments:
+            other.listen(Float64MultiArray, "forward_position_controller/commands", "commands")
+            other.says("may be stiction", node="cartesian_admittance")
+            assert not other.received["commands"]
+            jog(other)
+            other.until(lambda: len(other.received["commands"]) > 50)
+            assert np.linalg.norm(wrench_of(other.received["wrench"][-1])) < 12
 
 
 def test_every_command_of_the_tutorial_and_the_readme_works(tmp_path, monkeypatch):

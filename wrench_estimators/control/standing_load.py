@@ -46,14 +46,20 @@ class StandingLoad:
         """Nothing should touch the arm now, so whatever it feels is a bias."""
         self._force_at_start = sizes(self.mean - tare)[0]
 
-    def refusal(self, tare: Array, quiet: tuple[float, float]) -> str:
+    def refusal(self, tare: Array, quiet: tuple[float, float], from_currents: bool) -> str:
         """Why the arm must not start under this load; empty if it may."""
         force, moment = sizes(self.mean - tare)
         if force <= quiet[0] and moment <= quiet[1]:
             return ""
+        # A tare would keep that stiction as a load, once the arm has moved and it is gone.
+        otherwise = (
+            "or, as it may be stiction, jog every joint a little while the estimator runs"
+            if from_currents
+            else "tare the estimator, or set control.standing_load to tare"
+        )
         return (
             f"a standing load of {force:.1f} N and {moment:.2f} Nm would move the arm. Let go of "
-            "it, declare the payload, tare the estimator, or set control.standing_load to tare"
+            f"it, declare the payload, {otherwise}"
         )
 
     def report(self, tare: Array, quiet: tuple[float, float]) -> str:

@@ -139,7 +139,13 @@ class Supervisor:
         position, (lower, upper) = law.outputs["position"], law.control.workspace().T
         if ((position < lower - 0.005) | (position > upper + 0.005)).any():
             return f"the tool is at {position.round(3).tolist()}, outside the workspace"
-        return "" if self._may_tare else self._load.refusal(law.inputs["tare"], law.quiet_load)
+        return (
+            ""
+            if self._may_tare
+            else self._load.refusal(
+                law.inputs["tare"], law.quiet_load, self.law.robot.profile.sensing == "motor"
+            )
+        )
 
     def _try_to_start(self, now: float) -> bool:
         if unready := self._unready():
