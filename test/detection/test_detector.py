@@ -134,3 +134,14 @@ def test_every_real_touch_is_found_within_two_samples_with_no_false_alarm():
 def test_real_free_motion_raises_no_alarm(arm):
     robot = real.calibrated(arm)
     assert trials.detect(robot, read_recording(real.FOLDER / arm / "check_free.csv", robot)) == []
+
+
+@pytest.mark.parametrize("name", ["panda", "iiwa14"])
+def test_a_start_on_an_arm_that_has_just_stopped_is_no_contact(name):
+    arm = simulated(name)
+    estimator = make_estimator("bayesian", arm.robot)
+    for row in (6300, 6700, 13200, 13700):
+        assert np.abs(arm.free.dq[row]).max() < 0.01
+        detector = ContactDetector(arm.robot)
+        assert not detector.update(estimator.run(arm.free[row : row + 400]))
+        assert detector.state == "free"

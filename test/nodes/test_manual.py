@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import polars as pl
-from nodes.dds import new_namespace, peer, started, wrench_of
+from nodes.dds import new_namespace, peer, started
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from support import ROOT, run_wrench
@@ -45,8 +45,9 @@ def go_live(arguments, namespace):
             other.says("may be stiction", node="cartesian_admittance")
             assert not other.received["commands"]
             jog(other)
-            other.until(lambda: len(other.received["commands"]) > 50)
-            assert np.linalg.norm(wrench_of(other.received["wrench"][-1])) < 12
+            other.until(lambda: len(other.received["commands"]) > 400)
+            tool = load_robot("ur5e").tool_pose([m.data for m in other.received["commands"]])
+            assert np.ptp(tool[:, :3, 3], axis=0).max() < 0.005
 
 
 def test_every_command_of_the_tutorial_and_the_readme_works(tmp_path, monkeypatch):

@@ -26,6 +26,7 @@ class ArmGraph(ClockedGraph):
         terms: The columns of `friction.joint_terms`.
         slow: One for a joint near zero speed.
         stuck: Tends to one for a joint that stays there.
+        unmoved: One until a joint has been seen to move, which tells the way its friction acts.
     """
 
     def __init__(self, robot: Robot) -> None:
@@ -67,7 +68,10 @@ class ArmGraph(ClockedGraph):
         # A joint sticks slowly and breaks free at once.
         stuck = stuck + (1 - stuck) * self.dt / (self.dt + noise.STICKING_TIME_S)
         self.stuck = ca.if_else(ca.logic_and(self.ready, stuck < self.slow), stuck, self.slow)
+        seen = ca.fmax(self.memory("friction_seen", self.size), ca.fabs(self._dahl[:, 1]))
+        self.unmoved = 1 - seen
         self.next_state.update(q=self.q, dq=self.dq, dahl=self._dahl, stuck=self.stuck)
+        self.next_state["friction_seen"] = seen
 
     def _add_model(self) -> None:
         self.inertias = self.parameters.symbol("inertias", 10, self.size)

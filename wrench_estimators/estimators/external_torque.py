@@ -17,6 +17,8 @@ from wrench_estimators.model.robot import Robot
 _LAG_FROM_SIGMAS = 3.5
 # The share of the model's variance that a tare is never trusted to remove.
 _LEFT_BY_TARE = 0.02
+# Seven joints at their breakaway friction then reach about 0.8 of the bound.
+_UNMOVED_STICTION = 4.0
 
 
 class ExternalTorque(NamedTuple):
@@ -65,11 +67,13 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     # A calibration has measured the noise over far longer than a tare can.
     here = residual.tared_here * symbol("uncalibrated")
     stiction = weights[:, 1] + weights[:, 2]
+    # An arm that stopped before we looked may hold its full friction on every joint at once.
+    held = stuck * (1 + _UNMOVED_STICTION * residual.unmoved)
 
     def channel(name: str, value: Expr, model: Expr) -> tuple[Expr, Expr]:
         """The variance, and the bound: a tare removes the model's error, leaving plain noise."""
         measured = residual.tare_mean(f"tare_{name}", value**2) + _LEFT_BY_TARE * moving
-        usual = symbol(f"{name}_tail") ** 2 * (model + slow) + STICTION_SIGMAS**2 * stuck
+        usual = symbol(f"{name}_tail") ** 2 * (model + slow) + STICTION_SIGMAS**2 * held
         bound = usual + here * (STICTION_SIGMAS**2 * (measured + stiction) - usual)
         return model + here * (measured - model) + slow + stuck, ca.sqrt(bound)
 

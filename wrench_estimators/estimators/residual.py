@@ -21,6 +21,7 @@ class Residual(NamedTuple):
     Attributes:
         inertial: The part of ``torque`` that comes from velocity and acceleration alone.
         stuck: How much of each joint's stiction is unknown.
+        unmoved: As `ArmGraph`'s, unless a tare has taken that friction in.
         tared_here: One while the arm is near where it was tared at rest, else zero.
         tare_mean: Adds a named state: the mean of an expression over the tare's window.
     """
@@ -28,6 +29,7 @@ class Residual(NamedTuple):
     torque: Expr
     inertial: Expr
     stuck: Expr
+    unmoved: Expr
     tared_here: Expr
     tare_mean: Callable[[str, Expr], Expr]
 
@@ -62,4 +64,5 @@ def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
         tare_mean=mean,
         torque=ca.if_else(graph.ready, untared - offset, 0),
         stuck=graph.stuck + stuck_then - in_place * graph.stuck,
+        unmoved=graph.unmoved * (1 - stuck_then),
     )
