@@ -22,6 +22,7 @@ demo: $(INSTALLED)
 # A sourced distribution's pytest plugins are written for its own, older pytest.
 # The nodes run in real time, so the other tests get only the processor time that they leave.
 test: export PYTEST_DISABLE_PLUGIN_AUTOLOAD = 1
+test: export PYTHONDONTWRITEBYTECODE =
 test: messages
 	export WRENCH_TEST_CACHE=$$(mktemp -d); log=$$WRENCH_TEST_CACHE/log; \
 	trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; trap 'kill $$others; exit 1' INT TERM; \
