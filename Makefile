@@ -28,7 +28,8 @@ test: messages
 	trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; trap 'kill $$others; exit 1' INT TERM; \
 	nice -n 19 $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes \
 	    >"$$log" 2>&1 & others=$$!; \
-	$(BIN)/python -m pytest test/nodes; nodes=$$?; \
+	$(BIN)/python -m pytest -p xdist.plugin -n 1 test/nodes \
+	    -o faulthandler_timeout=240 -o faulthandler_exit_on_timeout=true; nodes=$$?; \
 	wait $$others; rest=$$?; cat "$$log"; test "$$nodes $$rest" = "0 0"
 
 lint: $(INSTALLED)

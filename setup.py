@@ -76,7 +76,7 @@ setup(
             "mcap-ros2-support",
             "mypy",
             "playwright",
-            "pytest",
+            "pytest>=9",
             "pytest-xdist",
             "ruff",
             "types-PyYAML",

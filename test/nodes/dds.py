@@ -21,7 +21,7 @@ from support import wrench_command
 
 from wrench_estimators.drivers.joint_state import split_seconds
 from wrench_estimators.nodes.plan import NodePlan, make_plan
-from wrench_estimators.nodes.processes import running
+from wrench_estimators.nodes.processes import follow_parent, running
 from wrench_estimators.nodes.spinning import plain_node
 from wrench_estimators.settings import Settings
 
@@ -155,7 +155,7 @@ def nodes_of(values, only=None, outputs=OUTPUTS, **options):
 
 @contextmanager
 def started(*arguments, **options):
-    process = subprocess.Popen(wrench_command(*arguments), **options)
+    process = subprocess.Popen(wrench_command(*arguments), preexec_fn=follow_parent, **options)
     try:
         yield process
     finally:

@@ -1,18 +1,17 @@
 """The controllers and the simulator as processes, over real DDS."""
 
 import signal
-import subprocess
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, WrenchStamped
-from nodes.dds import new_namespace, peer, wrench_of
+from nodes.dds import new_namespace, peer, started, wrench_of
 from nodes.rig import rig
 from rclpy.serialization import deserialize_message
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
-from support import controlled, run_wrench, wrench_command
+from support import controlled, run_wrench
 
 from wrench_estimators import WrenchError, load_robot
 from wrench_estimators.config_files import read_config
@@ -137,17 +136,11 @@ def test_the_impedance_follows_its_targets_and_leaves_no_torque_behind():
 def test_the_simulator_speaks_amperes_for_a_ur_and_will_not_start_beside_a_driver():
     namespace = new_namespace()
     arguments = ("up", "--robot", "ur5e", "--simulate", "--namespace", namespace)
-    up = subprocess.Popen(wrench_command(*arguments))
-    try:
-        with peer(namespace) as other:
-            values = {v.key: v.value for v in other.says("not calibrated").values}
-            assert values["effort"] == "current in A"
-            other.node.create_publisher(JointState, "joint_states", 1)
-            other.until(lambda: up.poll() == 1)
-            assert "something else publishes" in run_wrench(*arguments, status=1).stderr
-    finally:
-        up.terminate()
-        up.wait(20)
+    with started(*arguments) as up, peer(namespace) as other:
+        assert other.figures("not calibrated")["effort"] == "current in A"
+        other.node.create_publisher(JointState, "joint_states", 1)
+        other.until(lambda: up.poll() == 1)
+        assert "something else publishes" in run_wrench(*arguments, status=1).stderr
 
 
 @pytest.mark.parametrize("kind", ["position", "twist", "pose", "trajectory"])

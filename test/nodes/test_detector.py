@@ -1,11 +1,10 @@
-import subprocess
 from contextlib import contextmanager
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from nodes.dds import new_namespace, peer
+from nodes.dds import new_namespace, peer, started
 from std_msgs.msg import Bool, Float64MultiArray, String
-from support import simulated, wrench_command
+from support import run_wrench, simulated
 from visualization_msgs.msg import MarkerArray
 
 from wrench_estimators import ContactDetector, make_estimator
@@ -115,13 +114,12 @@ def test_up_detects_on_a_replay(tmp_path):
     robot, recording = struck_arm()
     write_recording(tmp_path / "run.csv", recording, robot)
     common = ("--robot", "panda", "--namespace", namespace := new_namespace())
-    up = subprocess.Popen(wrench_command("up", *common, "--detect", "--sensitivity", "1.5"))
-    try:
-        with listening(namespace) as other:
-            other.until(lambda: other.received["state"])
-            other.says("no usable data")
-            subprocess.run(wrench_command("replay", tmp_path / "run.csv", *common), check=True)
-            other.until(lambda: "collision" in states(other))
-    finally:
-        up.terminate()
-        assert up.wait(20) == 0
+    with (
+        started("up", *common, "--detect", "--sensitivity", "1.5") as up,
+        listening(namespace) as other,
+    ):
+        other.until(lambda: other.received["state"])
+        other.says("no usable data")
+        run_wrench("replay", tmp_path / "run.csv", *common)
+        other.until(lambda: "collision" in states(other))
+    assert up.returncode == 0

@@ -11,6 +11,8 @@ import pytest
 from nodes.dds import nodes_of
 from support import ROOT
 
+from wrench_estimators.nodes.processes import follow_parent
+
 HOSTS = [f"wrench_{role}_{os.getpid()}" for role in ("arm", "nodes")]
 LOSSY = "table ip lossy { chain input { type filter hook input priority 0; %s; }; }"
 
@@ -47,7 +49,7 @@ def test_the_wrench_crosses_a_lossy_link_and_comes_back_after_a_cut():
     simulator += ["-r", "__ns:=/cell", "-p", "robot:=panda", "-p", "simulator.rate:=100"]
     with two_hosts():
         on_arm, on_nodes = (["ip", "netns", "exec", host] for host in HOSTS)
-        arm = subprocess.Popen([*on_arm, *simulator], env=environment)
+        arm = subprocess.Popen([*on_arm, *simulator], env=environment, preexec_fn=follow_parent)
         try:
             command = [*on_nodes, sys.executable, "-m", "nodes.test_network", HOSTS[0]]
             found = json.loads(subprocess.check_output(command, env=environment, timeout=150))
