@@ -51,17 +51,27 @@ def test_a_motion_is_sent_only_after_a_yes_and_ctrl_c_stops_the_arm(tmp_path):
     excite = ("excite", "--robot", "ur5e", "--duration", 20, "--out", tmp_path / "motion.csv")
     with simulator("ur5e", "ur_robot_driver") as other:
         other.says("simulating", node="arm_simulator")
-        other.listen(JointTrajectory, "scaled_joint_trajectory_controller/joint_trajectory", "sent")
+        topic = f"{other.namespace}/scaled_joint_trajectory_controller/joint_trajectory"
+        other.listen(JointTrajectory, topic, "sent")
         other.listen(JointState, "joint_states", "joints")
         sent, joints = other.received["sent"], other.received["joints"]
-        assert answer(other, "y\n", *excite, "--send")[0] == 1
-        assert not sent
+
+        def say(process, word="y"):
+            """Only once it knows of us, or we would miss what it sends."""
+            other.until(lambda: other.node.count_publishers(topic))
+            other.pause(1.5)
+            print(word, file=process.stdin, flush=True)
 
         def interrupt(process):
-            other.until(lambda: sent and np.abs(joints[-1].velocity).max() > 0.4)
+            say(process, "yes")
+            other.until(lambda: process.poll() or np.abs(joints[-1].velocity).max() > 0.4)
+            assert process.poll() is None, process.communicate()
             process.send_signal(signal.SIGINT)
 
-        assert answer(other, "yes\n", *excite, "--send", meanwhile=interrupt)[0] != 0
+        assert answer(other, "", *excite, "--send", meanwhile=say)[0] == 1
+        assert not sent
+        other.until(lambda: not other.node.count_publishers(topic))
+        assert answer(other, "", *excite, "--send", meanwhile=interrupt)[0] != 0
         other.pause(0.7)
         assert [len(message.points) > 1 for message in sent] == [True, False]
         assert np.abs(joints[-1].velocity).max() < 0.02
