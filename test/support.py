@@ -1,6 +1,7 @@
 """Helpers shared by the tests. The physics here is Pinocchio's, not the package's."""
 
 import os
+import pickle
 import subprocess
 import sys
 from functools import cache
@@ -97,13 +98,25 @@ def exact_sensor(
     return Recording(time, pose=poses, sensor_wrench=readings)
 
 
+def once_a_run(key, make):
+    """Share slow work among the processes of `make test`, through its new, private folder."""
+    if "WRENCH_TEST_CACHE" not in os.environ:
+        return make()
+    path = Path(os.environ["WRENCH_TEST_CACHE"], key)
+    if not path.exists():
+        partial = path.with_name(f"{key}.{os.getpid()}")
+        partial.write_bytes(pickle.dumps(make()))
+        partial.replace(path)
+    return pickle.loads(path.read_bytes())
+
+
 @cache
 def simulated(name):
     """An imperfect simulated arm, its free run, and the robot calibrated on that."""
     nominal = load_robot(name)
     flaws = realistic(nominal, seed=3)
-    free = record_scene(SCENES["free"], nominal, flaws)
-    robot = load_robot(name, calibrate(free, nominal))
+    free = once_a_run(f"{name}.free", lambda: record_scene(SCENES["free"], nominal, flaws))
+    robot = load_robot(name, once_a_run(f"{name}.fit", lambda: calibrate(free, nominal)))
     return SimpleNamespace(nominal=nominal, flaws=flaws, free=free, robot=robot)
 
 
