@@ -7,6 +7,7 @@ from support import controlled
 
 from wrench_estimators import WrenchError
 from wrench_estimators.control.commands import command_topic
+from wrench_estimators.control.inputs import sizes
 from wrench_estimators.drivers.profile import usual_driver
 from wrench_estimators.settings import Settings
 from wrench_estimators.simulation.scenes import Touch
@@ -201,6 +202,30 @@ def test_a_target_beyond_the_force_limit_is_refused_and_a_load_beyond_it_stops_t
     push(loop, (0, 40, 0, 0, 0, 0), 3)
     assert np.abs(loop.run(1).twist[-1]).max() < 1e-3
     with pytest.raises(WrenchError, match="standing load"):
+        loop.supervisor.reset(loop.now)
+
+
+def test_the_stiction_that_hard_braking_leaves_does_not_refuse_a_reset():
+    loop = controlled().running()
+    push(loop, (0, 10, 0, 0, 0, 0), 2)
+    loop.run(1)
+    loop.silent = {"wrench"}
+    loop.run(0.8)
+    loop.silent = set()
+    load = loop.run(2).estimate[-100:].mean(axis=0)
+    assert (sizes(load) > loop.supervisor.law.quiet_load).any()
+    loop.supervisor.reset(loop.now)
+    assert np.ptp(loop.run(2).position, axis=0).max() < 0.002
+    require_running(loop)
+
+
+def test_a_reset_does_not_let_in_the_load_that_activation_refused():
+    loop = controlled().loop()
+    push(loop, (0, 6, 0, 0, 0, 0), 10)
+    loop.run(0.1)
+    loop.supervisor.activate(loop.now)
+    loop.run(2)
+    with pytest.raises(WrenchError, match=r"standing load of [4-8]"):
         loop.supervisor.reset(loop.now)
 
 

@@ -46,15 +46,15 @@ class StandingLoad:
         """Nothing should touch the arm now, so whatever it feels is a bias."""
         self._force_at_start = sizes(self.mean - tare)[0]
 
-    def refusal(self, tare: Array, quiet: tuple[float, float], from_currents: bool) -> str:
+    def refusal(self, tare: Array, allowed: Array, may_be_stiction: bool) -> str:
         """Why the arm must not start under this load; empty if it may."""
         force, moment = sizes(self.mean - tare)
-        if force <= quiet[0] and moment <= quiet[1]:
+        if force <= allowed[0] and moment <= allowed[1]:
             return ""
         # A tare would keep that stiction as a load, once the arm has moved and it is gone.
         otherwise = (
             "or, as it may be stiction, jog every joint a little while the estimator runs"
-            if from_currents
+            if may_be_stiction
             else "tare the estimator, or set control.standing_load to tare"
         )
         return (

@@ -22,6 +22,8 @@ _FIRST_WRENCH_WITHIN_S = 0.5
 _STILL_RAD_S = 0.05
 _LONGEST_BRAKING_S = 1.5
 _BLIND_STEP_S = 0.01
+# Hard braking leaves the joints stuck at either end of their friction, which reads as a load.
+_QUIET_LOADS_AFTER_A_STOP = 3.0
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +42,7 @@ class Supervisor:
         self.state: State = "off"
         self.reason = ""
         self._load = StandingLoad()
-        self._commanding = self._may_tare = self._floating = False
+        self._commanding = self._may_tare = self._floating = self._has_run = False
         self._since = self._last_step = -math.inf
 
     def activate(self, now: float) -> None:
@@ -49,7 +51,7 @@ class Supervisor:
         if self.law.starts_without_wrench:
             self.law.inputs["wrench"][:], self.inputs.wrench_due = 0.0, math.inf
             self._load.restart()
-        self._may_tare = self.law.control.standing_load == "tare"
+        self._may_tare, self._has_run = self.law.control.standing_load == "tare", False
         self._request_start(now)
 
     def reset(self, now: float) -> None:
@@ -139,13 +141,11 @@ class Supervisor:
         position, (lower, upper) = law.outputs["position"], law.control.workspace().T
         if ((position < lower - 0.005) | (position > upper + 0.005)).any():
             return f"the tool is at {position.round(3).tolist()}, outside the workspace"
-        return (
-            ""
-            if self._may_tare
-            else self._load.refusal(
-                law.inputs["tare"], law.quiet_load, self.law.robot.profile.sensing == "motor"
-            )
-        )
+        if self._may_tare:
+            return ""
+        allowed = np.multiply(law.quiet_load, _QUIET_LOADS_AFTER_A_STOP if self._has_run else 1.0)
+        may_be_stiction = self._has_run or law.robot.profile.sensing == "motor"
+        return self._load.refusal(law.inputs["tare"], allowed, may_be_stiction)
 
     def _try_to_start(self, now: float) -> bool:
         if unready := self._unready():
@@ -159,7 +159,7 @@ class Supervisor:
                 logger.info("tared %.1f N and %.2f Nm", *sizes(self._load.mean))
             self._load.note_start(self.law.inputs["tare"])
             self.inputs.wrench_due = min(self.inputs.wrench_due, now + _FIRST_WRENCH_WITHIN_S)
-            self._commanding = True
+            self._commanding = self._has_run = True
             self._become("running", now)
         return self.state == "running"
 
