@@ -96,6 +96,21 @@ def test_the_arm_stops_when_a_process_is_killed_in_mid_motion(victim, topic):
             system.peer.says(topic, **system.node)
 
 
+def test_a_second_source_of_the_wrench_stops_the_arm_until_it_is_gone():
+    with rig(controlled(), **RELAXED) as system:
+        other, node = system.peer, system.node
+        guided(system)
+        rival = other.node.create_publisher(WrenchStamped, "wrench_estimator/wrench", 1)
+        other.says("stopped until ~/reset: more than one node publishes", **node)
+        other.says("another node also publishes")
+        system.push((0, 0, 0))
+        assert_comes_to_rest(system, within=0.002)
+        assert "more than one node" in other.trigger("reset", **node).message
+        other.node.destroy_publisher(rival)
+        other.until(lambda: other.trigger("reset", **node).success)
+        system.until_state("running")
+
+
 def test_shutdown_leaves_a_velocity_of_zero():
     with rig(
         controlled(), **RELAXED, executor="stock", **{"admittance.output": "velocity"}

@@ -3,6 +3,9 @@
 import re
 import shlex
 import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -14,6 +17,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from wrench_estimators import load_robot, read_recording
 from wrench_estimators.nodes.command_messages import trajectory_message
+from wrench_estimators.nodes.processes import follow_parent
 
 
 def commands(page):
@@ -21,6 +25,19 @@ def commands(page):
     lines = re.findall(r"^wrench (.*)", "".join(blocks), re.M)
     # The arm moves in real time, so the motion is the shortest that there is.
     return [shlex.split(x.replace("--duration 90", "--duration 20"), comments=True) for x in lines]
+
+
+@contextmanager
+def rehearsal(namespace):
+    page = (ROOT / "docs/your_arm.md").read_text(encoding="utf-8")
+    name, *arguments = re.findall("`(arm_simulator .*?)`", page)[0].split()
+    arguments += ["-p", "simulator.rate:=125", "-r", f"__ns:={namespace}"]
+    program = Path(sys.executable).with_name(name)
+    with subprocess.Popen([program, *arguments], preexec_fn=follow_parent) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 def jog(other):
@@ -54,8 +71,7 @@ def test_every_command_of_the_tutorial_and_the_readme_works(tmp_path, monkeypatc
     monkeypatch.chdir(tmp_path)
     namespace, listed = new_namespace(), commands("docs/your_arm.md") + commands("README.md")
     assert len(listed) == 10
-    options = ("--simulate", "--set", "simulator.rate=125", "--namespace", namespace)
-    with started("up", "--robot", "ur5e", *options, stderr=subprocess.DEVNULL):
+    with rehearsal(namespace):
         with peer(namespace, outputs={}) as other:
             other.listen(JointState, "joint_states", "joints")
             other.until(lambda: other.received["joints"])

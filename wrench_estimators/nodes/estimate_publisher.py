@@ -108,6 +108,11 @@ class EstimatePublisher:
         """Whether anyone listens to that."""
         return _VENDOR in self.outlets.heard
 
+    def rival_warning(self) -> str:
+        """Empty unless the wrench has a second publisher, as an estimator left running is."""
+        topic = self.outlets["~/wrench"].topic_name
+        return f"another node also publishes {topic}" * (self._node.count_publishers(topic) > 1)
+
     def fall_silent(self) -> None:
         """Others' controllers act on the last wrench for ever, so theirs must be zero."""
         if self._consumer and self._consumer_is_fed:

@@ -116,6 +116,7 @@ class EstimatorNode(ManagedNode):
         if self._status.halted:
             return (DiagnosticStatus.ERROR, f"no estimate: {self._status.halted}"), figures
         warnings += [*self._status.warnings, self._outputs.frames.problem]
+        warnings.append(self._outputs.rival_warning())
         if self.input_is_stale:
             silence = f"no usable data on {feed.topic}{trouble and ': '}{trouble}"
             return (DiagnosticStatus.ERROR, silence), figures
