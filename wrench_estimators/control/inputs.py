@@ -50,7 +50,7 @@ class Inputs:
 
         That is the usual period. Jitter or a lost sample would make the commands uneven.
         """
-        if not np.abs(q if dq is None else np.r_[q, dq]).max() < _ABSURD:
+        if not np.abs(q if dq is None else np.concatenate((q, dq))).max() < _ABSURD:
             self.complain(now, "joint_states", "a joint state is not finite")
             return None
         dt, given = stamp - self.stamp, self._law.inputs

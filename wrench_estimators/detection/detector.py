@@ -116,8 +116,8 @@ class ContactDetector:
             return []
         if estimates.evidence is None:
             raise DataError(NEEDS_UNCERTAINTY)
-        time = np.atleast_1d(estimates.time)
-        return self.update_rows(np.column_stack([time, np.atleast_2d(estimates.evidence)]))
+        columns = np.reshape(estimates.time, (-1, 1)), np.atleast_2d(estimates.evidence)
+        return self.update_rows(np.concatenate(columns, axis=1))
 
     def update_rows(self, samples: Array) -> list[Contact]:
         """Internal: `update`, from rows of time and evidence."""
@@ -128,6 +128,12 @@ class ContactDetector:
         if samples.shape[1] != self._kernel.sample.size:
             raise DataError(f"the estimates are not of an arm of {self.robot.chain.size} joints")
         outputs = self._kernel.run(samples)
+        if len(outputs) == 1 and not self._ongoing:
+            # Live, nearly every sample is like this, and the search below costs far more.
+            status, *_, in_contact, _ = outputs[0].tolist()
+            if status >= Status.STARTED and not in_contact:
+                self.accepted += 1
+                return []
         accepted = outputs[:, 0] >= Status.STARTED
         samples = samples[accepted]
         status, time, level, loaded, contact, collision = outputs[accepted].T

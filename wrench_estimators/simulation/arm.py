@@ -50,6 +50,10 @@ class SimulatedArm:
         mujoco.mj_setConst(model, data)
         data.qpos[:] = q
         self._tool, self._flange = data.body(robot.tool_frame), data.body(robot.chain.flange)
+        self._tool_axes, self._flange_axes = (
+            b.xmat.reshape(3, 3) for b in (self._tool, self._flange)
+        )
+        self._weight = -model.body_subtreemass[0] * model.opt.gravity
         self._payload = model.body(_PAYLOAD).id if robot.payload.mass else None
         self._integral = np.zeros(model.nv)
         self._command = np.zeros(model.nv)
@@ -67,7 +71,7 @@ class SimulatedArm:
         """Where the tool point truly is."""
         position, jacobian = self._tool_point(), self._jacobian
         mujoco.mj_jac(self._model, self._data, jacobian[:3], jacobian[3:], position, self._tool.id)
-        return ToolState(position, self._tool.xmat.reshape(3, 3), jacobian @ self.dq, jacobian)
+        return ToolState(position, self._tool_axes, jacobian @ self.dq, jacobian)
 
     def rotation(self, link: str) -> Array:
         """From a link's axes, or with no name the tool's, to root axes."""
@@ -104,9 +108,11 @@ class SimulatedArm:
         """
         model, data = self._model, self._data
         data.qfrc_applied[:] = self._command
-        force, moment, point = wrench_in_root[:3], wrench_in_root[3:], self._tool_point()
-        mujoco.mj_applyFT(model, data, force, moment, point, self._tool.id, data.qfrc_applied)
-        self.wrench_in_tool = (wrench_in_root.reshape(2, 3) @ self._tool.xmat.reshape(3, 3)).ravel()
+        self.wrench_in_tool = np.zeros(6)
+        if np.count_nonzero(wrench_in_root):
+            halves, point = wrench_in_root.reshape(2, 3), self._tool_point()
+            mujoco.mj_applyFT(model, data, *halves, point, self._tool.id, data.qfrc_applied)
+            self.wrench_in_tool = (halves @ self._tool_axes).ravel()
         for link, offset, force in touches:
             body = data.body(link)
             point = body.xipos + body.xmat.reshape(3, 3) @ offset
@@ -121,8 +127,8 @@ class SimulatedArm:
         torque = (self._command - self._hidden_rotor * data.qacc) / flaws.gains
         step = flaws.encoder_step
         return Sample(
-            time=data.time + period * flaws.jitter * float(np.clip(noise[2, 0], -3, 3)),
-            q=np.round(data.qpos / step) * step if step else data.qpos.copy(),
+            time=data.time + period * flaws.jitter * min(max(float(noise[2, 0]), -3), 3),
+            q=np.rint(data.qpos / step) * step if step else data.qpos.copy(),
             dq=data.qvel + flaws.velocity_noise * noise[0],
             torque=torque + flaws.offsets + flaws.torque_noise * noise[1],
         )
@@ -130,7 +136,7 @@ class SimulatedArm:
     def wrench_on_flange(self) -> Array:
         """Of the payload and the push, as force and moment in the flange frame."""
         model, data, flange = self._model, self._data, self._flange
-        force, moment = self.wrench_in_tool.reshape(2, 3) @ self._tool.xmat.reshape(3, 3).T
+        force, moment = self.wrench_in_tool.reshape(2, 3) @ self._tool_axes.T
         moment = moment + np.cross(self._tool_point() - flange.xpos, force)
         if self._payload is not None:
             mujoco.mj_rnePostConstraint(model, data)
@@ -138,7 +144,7 @@ class SimulatedArm:
             turning, carrying = data.cfrc_int[self._payload].reshape(2, 3)
             lever = data.subtree_com[model.body_rootid[self._payload]] - flange.xpos
             force, moment = force - carrying, moment - turning - np.cross(lever, carrying)
-        return np.array([force, moment]) @ flange.xmat.reshape(3, 3)
+        return np.array([force, moment]) @ self._flange_axes
 
     def _begin_step(self) -> None:
         flaws = self._flaws
@@ -148,7 +154,7 @@ class SimulatedArm:
         mujoco.mj_step1(self._model, self._data)
 
     def _tool_point(self) -> Array:
-        return self._tool.xpos + self._flange.xmat.reshape(3, 3) @ self._tcp
+        return self._tool.xpos + self._flange_axes @ self._tcp
 
     def _use_rotor(self, hidden: Array) -> None:
         if hidden is not self._hidden_rotor:
@@ -159,7 +165,7 @@ class SimulatedArm:
     def _gravity_torque(self) -> Array:
         model, jacobian = self._model, np.empty((3, self._model.nv))
         mujoco.mj_jacSubtreeCom(model, self._data, jacobian, 0)
-        return -model.body_subtreemass[0] * model.opt.gravity @ jacobian
+        return self._weight @ jacobian
 
 
 def _load_model(robot: Robot) -> "mujoco.MjModel":

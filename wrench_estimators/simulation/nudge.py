@@ -30,7 +30,7 @@ class Nudge:
     def advance(self) -> tuple[Array | float, list[tuple[str, Any, Array]]]:
         """One step's wrench on the tool and forces on links, for `SimulatedArm.advance`."""
         stages = self._stages
-        if not stages.any():
+        if not np.count_nonzero(stages):
             return 0.0, []
         stages[1:] += self._share * (stages[:-1] - stages[1:])
         rotation = self._arm.rotation(self._link) if self._in_own_axes else np.eye(3)
