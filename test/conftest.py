@@ -6,8 +6,8 @@ from hypothesis import settings
 from wrench_estimators.nodes.processes import isolate_ros
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Some fifty kernels are compiled, three times as fast with this. test_export.py uses the default.
-os.environ.setdefault("WRENCH_CFLAGS", "-Og")
+# Some fifty kernels are compiled, five times as fast with this. test_export.py uses the default.
+os.environ.setdefault("WRENCH_CFLAGS", "-O0")
 isolate_ros()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

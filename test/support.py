@@ -1,5 +1,6 @@
 """Helpers shared by the tests. The physics here is Pinocchio's, not the package's."""
 
+import fcntl
 import os
 import pickle
 import subprocess
@@ -103,10 +104,10 @@ def once_a_run(key, make):
     if "WRENCH_TEST_CACHE" not in os.environ:
         return make()
     path = Path(os.environ["WRENCH_TEST_CACHE"], key)
-    if not path.exists():
-        partial = path.with_name(f"{key}.{os.getpid()}")
-        partial.write_bytes(pickle.dumps(make()))
-        partial.replace(path)
+    with path.with_name(f"{key}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.exists():
+            path.write_bytes(pickle.dumps(make()))
     return pickle.loads(path.read_bytes())
 
 
