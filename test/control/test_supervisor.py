@@ -58,6 +58,15 @@ def test_activation_under_a_standing_load_is_refused(controller):
     assert not loop.run(0.2).sent.any()
 
 
+def test_on_currents_a_refusal_advises_a_jog_and_no_tare():
+    loop = controlled("ur5e").loop()
+    push(loop, (0, 80, 0, 0, 0, 0), 60)
+    loop.run(0.8)
+    with pytest.raises(WrenchError, match="may be stiction") as refusal:
+        loop.supervisor.activate(loop.now)
+    assert "tare" not in str(refusal.value)
+
+
 def test_a_load_that_shows_only_after_activation_stops_it_before_any_command():
     arm = controlled()
     loop = arm.loop(true_robot=arm.robot.with_payload(1.5))

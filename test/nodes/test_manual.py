@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from nodes.dds import new_namespace, peer, started
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 from support import ROOT, run_wrench
 from trajectory_msgs.msg import JointTrajectory
 
@@ -59,9 +59,14 @@ def go_live(arguments, namespace):
         other.until(lambda: len(other.received["wrench"]) > 50)
         if "--control" in arguments:
             other.listen(Float64MultiArray, "forward_position_controller/commands", "commands")
-            other.says("may be stiction", node="cartesian_admittance")
-            assert not other.received["commands"]
-            jog(other)
+            other.listen(String, "cartesian_admittance/state", "state")
+            states = other.received["state"]
+            other.until(lambda: states and states[-1].data in ("running", "stopped"))
+            # Which it is depends on how the last motion happened to leave the joints stuck.
+            if states[-1].data == "stopped":
+                other.says("may be stiction", node="cartesian_admittance")
+                assert not other.received["commands"]
+                jog(other)
             other.until(lambda: len(other.received["commands"]) > 400)
             tool = load_robot("ur5e").tool_pose([m.data for m in other.received["commands"]])
             assert np.ptp(tool[:, :3, 3], axis=0).max() < 0.005
