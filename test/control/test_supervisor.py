@@ -67,6 +67,15 @@ def test_on_currents_a_refusal_advises_a_jog_and_no_tare():
     assert "tare" not in str(refusal.value)
 
 
+def test_a_start_without_a_wrench_waits_until_an_estimator_is_up():
+    loop = controlled().loop("impedance", impedance={"start_without_wrench": True})
+    loop.silent, loop.supervisor.inputs.wrench_sources = {"wrench"}, 0
+    loop.supervisor.activate(loop.now)
+    assert not loop.run(1).sent.any()
+    loop.supervisor.inputs.wrench_sources = 1
+    assert loop.run(0.5).sent.any()
+
+
 def test_a_load_that_shows_only_after_activation_stops_it_before_any_command():
     arm = controlled()
     loop = arm.loop(true_robot=arm.robot.with_payload(1.5))

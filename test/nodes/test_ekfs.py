@@ -84,10 +84,14 @@ def test_the_admittance_is_guided_by_the_position_filter():
 
 
 def test_the_impedance_node_feeds_the_impedance_filter_while_its_gains_change():
-    with rig(
-        controlled(), "impedance", method="impedance_ekf", axes="root", **NO_DETECTOR
-    ) as system:
+    values = {"method": "impedance_ekf", "axes": "root", **NO_DETECTOR}
+    with rig(controlled(), "impedance", autostart=False, **values) as system:
         system.peer.listen(WrenchStamped, "wrench_estimator/wrench", "wrench")
+        assert system.peer.change("configure", **system.node)
+        # The first wrench is due half a second after the start, and discovery can take longer.
+        system.peer.says("cartesian_impedance/impedance")
+        system.peer.pause(1.0)
+        assert system.peer.change("activate", **system.node)
         system.until_state("running")
         system.push((0, 15, 0))
         system.watch(1.0)

@@ -29,7 +29,7 @@ class Inputs:
         stamp: Of the last usable joint state.
         period: The usual time between joint states, once known.
         wrench_due: Until then, the arm may move without a wrench.
-        wrench_has_rival: Whether more than one node publishes the wrench.
+        wrench_sources: How many nodes publish the wrench.
         complaints: For each source whose last message was unusable, the reason.
     """
 
@@ -43,7 +43,7 @@ class Inputs:
         self.period, self._periods = 0.0, 0
         self.contact_state = "unknown"
         self.wrench_due = -math.inf
-        self.wrench_has_rival = False
+        self.wrench_sources = 1
 
     def joints(self, now: float, stamp: float, q: Array, dq: Array | None) -> float | None:
         """Take a joint state. Returns the time to step by, or None if it is of no use.
@@ -130,10 +130,13 @@ class Inputs:
     def problem(self, now: float) -> str:
         """Why the arm must not move on these inputs; empty if it may."""
         control, topics = self._law.control, self.topics
-        if self.wrench_has_rival:
+        if self.wrench_sources > 1:
+            # Two estimators' messages would mix, and one may have another calibration or tare.
             return f"more than one node publishes {topics['wrench']}; end all but one"
         needed = _SOURCES[: 3 if control.use_detector else 2]
-        if now < self.wrench_due and self.silent_for(now, "wrench") > control.timeout:
+        # An estimator that is not even up could not answer in time.
+        may_wait = self.wrench_sources and now < self.wrench_due
+        if may_wait and self.silent_for(now, "wrench") > control.timeout:
             needed = _SOURCES[:1]
         for source in needed:
             if source in self.complaints:

@@ -103,9 +103,8 @@ class ControllerNode(ManagedNode):
         self._commands.wait_for_all_acked(Duration(seconds=0.5))
 
     def tick(self) -> None:
-        # Two estimators' messages would mix, and one may have another calibration or tare.
         inputs = self._supervisor.inputs
-        inputs.wrench_has_rival = self.count_publishers(inputs.topics["wrench"]) > 1
+        inputs.wrench_sources = self.count_publishers(inputs.topics["wrench"])
 
     def may_restart(self) -> bool:
         return not self._has_run
