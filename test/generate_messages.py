@@ -20,7 +20,7 @@ MANIFEST = """<package format="3"><name>{name}</name><version>0.0.0</version>
 BUILD = """cmake_minimum_required(VERSION 3.20)
 project({name})
 {found}
-# Python needs only the C bindings, and those for C++ take as long again.
+# Python needs only the C bindings, and those for C++ are slow to build.
 list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
 rosidl_generate_interfaces({name} {files} DEPENDENCIES {used})
 ament_package()
