@@ -13,6 +13,7 @@ EXTRAS := sim,dev,ros,generators
 MESSAGES := $(VENV)/.messages
 endif
 INSTALLED := $(VENV)/.installed-$(or $(ROS_DISTRO),wheels)
+IDLE := $(if $(shell command -v chrt),chrt --idle 0,nice -n 19)
 
 .PHONY: demo test lint format bench soak docs venv messages
 
@@ -26,7 +27,7 @@ test: export PYTHONDONTWRITEBYTECODE =
 test: messages
 	export WRENCH_TEST_CACHE=$$(mktemp -d); log=$$WRENCH_TEST_CACHE/log; \
 	trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; trap 'kill $$others; exit 1' INT TERM; \
-	nice -n 19 $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes \
+	$(IDLE) $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes \
 	    >"$$log" 2>&1 & others=$$!; \
 	$(BIN)/python -m pytest -p xdist.plugin -n 1 test/nodes \
 	    -o faulthandler_timeout=240 -o faulthandler_exit_on_timeout=true; nodes=$$?; \

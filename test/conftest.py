@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -9,6 +10,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Some fifty kernels are compiled, five times as fast with this. test_export.py uses the default.
 os.environ.setdefault("WRENCH_CFLAGS", "-O0")
 isolate_ros()
+# Fast DDS 2 reads one name and Fast DDS 3 the other.
+_profile = str(Path(__file__).parent / "nodes/quick_discovery.xml")
+os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = (
+    _profile
+)
+os.environ["WRENCH_DISCOVERY_S"] = "1.5"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -39,6 +39,12 @@ def new_namespace():
     return f"/test_{os.getpid()}_{next(_numbers)}"
 
 
+def usual_discovery():
+    """The environment without the settings that speed the tests' discovery up."""
+    quick = ("_DEFAULT_PROFILES_FILE", "WRENCH_DISCOVERY_S")
+    return {name: value for name, value in os.environ.items() if not name.endswith(quick)}
+
+
 def wrench_of(message):
     force, moment = message.wrench.force, message.wrench.torque
     return np.array([force.x, force.y, force.z, moment.x, moment.y, moment.z])

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import time
 from dataclasses import replace
 
 import method_trials
@@ -9,12 +10,13 @@ import numpy as np
 import polars as pl
 import pytest
 import real_recordings as real
-from nodes.dds import new_namespace, peer, started, wrench_of
+from nodes.dds import new_namespace, peer, started, usual_discovery, wrench_of
 from sensor_msgs.msg import JointState
 from support import ROOT, controlled, exact_recording, needs_recordings, run_wrench
 
-from wrench_estimators import load_robot
+from wrench_estimators import WrenchError, load_robot
 from wrench_estimators.drivers.joint_state import stamp_seconds
+from wrench_estimators.nodes.discovery import discovery_seconds
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.signals import WRENCH_AXES
 from wrench_estimators.simulation.servo import PID_GAINS
@@ -91,6 +93,22 @@ def test_replay_loops_until_another_publisher_appears_and_will_not_start_beside_
         assert "something else publishes" in run_wrench(*arguments, status=1).stderr
         other.pause(0.3)
         assert len(other.received["states"]) == count
+
+
+def test_replay_stays_silent_until_a_driver_would_have_announced_itself(tmp_path):
+    arguments = ("replay", short_table(tmp_path, "panda"), "--robot", "panda", "--loop")
+    with peer(namespace := new_namespace()) as other:
+        start = time.monotonic()
+        with started(*arguments, "--namespace", namespace, env=usual_discovery()):
+            other.until(lambda: other.node.count_publishers("joint_states"))
+            assert time.monotonic() - start > 4
+
+
+@pytest.mark.parametrize("seconds", ["0", "nan", "soon"])
+def test_a_discovery_time_that_would_guard_nothing_is_refused(seconds, monkeypatch):
+    monkeypatch.setenv("WRENCH_DISCOVERY_S", seconds)
+    with pytest.raises(WrenchError, match=f"1 to 60 seconds, got '{seconds}'"):
+        discovery_seconds()
 
 
 def test_a_killed_up_takes_its_node_along():

@@ -41,9 +41,10 @@ def test_the_lifecycle_from_a_refused_activation_to_an_overload_and_its_reset():
     with rig(controlled(), autostart=False, **RELAXED) as system:
         other, node = system.peer, system.node
         other.says("unconfigured", **node)
+        # An estimate that starts under the load would rise as after a blow.
+        other.says("detecting", node="contact_detector")
         system.push((0, 15, 0))
         assert other.change("configure", **node)
-        other.says("detecting", node="contact_detector")
         system.watch(1.5)
         assert not other.change("activate", **node)
         other.says("standing load of 1", **node)

@@ -58,7 +58,8 @@ def test_a_motion_is_sent_only_after_a_yes_and_ctrl_c_stops_the_arm(tmp_path):
 
         def say(process, word="y"):
             """Only once it knows of us, or we would miss what it sends."""
-            other.until(lambda: other.node.count_publishers(topic))
+            other.until(lambda: process.poll() or other.node.count_publishers(topic))
+            assert process.poll() is None, process.communicate()
             other.pause(1.5)
             print(word, file=process.stdin, flush=True)
 

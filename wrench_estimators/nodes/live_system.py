@@ -12,9 +12,9 @@ from wrench_estimators.drivers.live import LiveArm
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_KINDS, JOINT_STATE, configured_load
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.arm_status import ArmStatus
+from wrench_estimators.nodes.discovery import discovery_seconds
 from wrench_estimators.nodes.driver_watch import DriverWatch
 from wrench_estimators.nodes.joint_source import joint_intake
-from wrench_estimators.nodes.replay import DISCOVERY_S
 from wrench_estimators.nodes.spinning import plain_node, spin_until
 from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings import Settings
@@ -35,7 +35,7 @@ class LiveSystem:
     def __init__(self, node: Any, executor: Any, settings: Settings, topic: str | None) -> None:
         self.node, self._executor, general = node, executor, settings.general
         watch = DriverWatch(node)
-        self.wait(DISCOVERY_S)
+        self.wait(discovery_seconds())
 
         def is_there() -> bool:
             found = watch.driver(general.driver, general.robot)
@@ -44,7 +44,10 @@ class LiveSystem:
             )
             return node.count_publishers(node.resolve_topic_name(self.driver.joint_topic)) > 0
 
-        self.wait(PATIENCE_S - DISCOVERY_S, is_there)
+        if not is_there() and self.wait(PATIENCE_S, is_there):
+            # Its other topics, which say what driver it is, and its description are still to come.
+            self.wait(discovery_seconds())
+            is_there()
         self.topic, description = (
             node.resolve_topic_name(self.driver.joint_topic),
             watch.description(self.driver),

@@ -44,6 +44,8 @@ def isolate_ros() -> None:
         "CYCLONEDDS_URI",
     ):
         os.environ.pop(name, None)
+    # It may have counted on one of those profiles.
+    os.environ.pop("WRENCH_DISCOVERY_S", None)
     os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"

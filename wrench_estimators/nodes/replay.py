@@ -22,11 +22,11 @@ from wrench_estimators.drivers.side_inputs import (
 )
 from wrench_estimators.errors import WrenchError
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.nodes.discovery import discovery_seconds
 from wrench_estimators.nodes.geometry_messages import pose_message, wrench_message
 from wrench_estimators.nodes.spinning import spin_until
 from wrench_estimators.signals import Recording
 
-DISCOVERY_S = 1.5
 # A subscriber may learn of us a little later than we learn of it.
 _MATCHING_S = 0.5
 _LONGEST_PAUSE_S = 2.0
@@ -45,7 +45,7 @@ class Replay:
         self._checked = self._pose_time = 0.0
         self._sides: dict[str, Any] = {}
         self.published = 0
-        self.wait(DISCOVERY_S)
+        self.wait(discovery_seconds())
         self._refuse_company(own=0)
         self._publisher = node.create_publisher(JointState, topic, QoSProfile(depth=100))
 

@@ -18,10 +18,11 @@ from wrench_estimators.errors import DataError, ParameterError, WrenchError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.nodes.command_messages import MESSAGE_TYPES, read_command
 from wrench_estimators.nodes.diagnostics import Health
+from wrench_estimators.nodes.discovery import discovery_seconds
 from wrench_estimators.nodes.geometry_messages import read_wrench
 from wrench_estimators.nodes.managed import ManagedNode
 from wrench_estimators.nodes.qos import INPUT_QOS, OUTPUT_QOS
-from wrench_estimators.nodes.replay import DISCOVERY_S, refuse_company
+from wrench_estimators.nodes.replay import refuse_company
 from wrench_estimators.nodes.simulated_driver import SimulatedDriver
 from wrench_estimators.nodes.spinning import run_node
 from wrench_estimators.parameter_sets import SIMULATOR_NAME
@@ -61,7 +62,7 @@ class SimulatorNode(ManagedNode):
         self._frames.prefix = given.prefix
 
     def activate(self) -> None:
-        time.sleep(max(0.0, self._born + DISCOVERY_S - time.monotonic()))
+        time.sleep(max(0.0, self._born + discovery_seconds() - time.monotonic()))
         self._check_company()
         if self.fatal:
             raise WrenchError(self.fatal)
