@@ -7,14 +7,12 @@ from hypothesis import settings
 from wrench_estimators.nodes.processes import isolate_ros
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Some fifty kernels are compiled, five times as fast with this. test_export.py uses the default.
-os.environ.setdefault("WRENCH_CFLAGS", "-O0")
+# Some fifty kernels are compiled, twice as fast with this. test_export.py uses the default.
+os.environ.setdefault("WRENCH_CFLAGS", "-Og")
 isolate_ros()
 # Fast DDS 2 reads one name and Fast DDS 3 the other.
-_profile = str(Path(__file__).parent / "nodes/quick_discovery.xml")
-os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = (
-    _profile
-)
+for _name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+    os.environ[_name] = str(Path(__file__).parent / "nodes/fast_dds.xml")
 os.environ["WRENCH_DISCOVERY_S"] = "1.5"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -39,8 +39,8 @@ def new_namespace():
     return f"/test_{os.getpid()}_{next(_numbers)}"
 
 
-def usual_discovery():
-    """The environment without the settings that speed the tests' discovery up."""
+def usual_dds():
+    """The environment without the tests' own settings for DDS."""
     quick = ("_DEFAULT_PROFILES_FILE", "WRENCH_DISCOVERY_S")
     return {name: value for name, value in os.environ.items() if not name.endswith(quick)}
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import pytest
 import real_recordings as real
-from nodes.dds import new_namespace, peer, started, usual_discovery, wrench_of
+from nodes.dds import new_namespace, peer, started, usual_dds, wrench_of
 from sensor_msgs.msg import JointState
 from support import ROOT, controlled, exact_recording, needs_recordings, run_wrench
 
@@ -99,7 +99,7 @@ def test_replay_stays_silent_until_a_driver_would_have_announced_itself(tmp_path
     arguments = ("replay", short_table(tmp_path, "panda"), "--robot", "panda", "--loop")
     with peer(namespace := new_namespace()) as other:
         start = time.monotonic()
-        with started(*arguments, "--namespace", namespace, env=usual_discovery()):
+        with started(*arguments, "--namespace", namespace, env=usual_dds()):
             other.until(lambda: other.node.count_publishers("joint_states"))
             assert time.monotonic() - start > 4
 

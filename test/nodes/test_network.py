@@ -8,7 +8,7 @@ import sys
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from nodes.dds import nodes_of, usual_discovery
+from nodes.dds import nodes_of, usual_dds
 from support import ROOT
 
 from wrench_estimators.nodes.processes import follow_parent
@@ -43,7 +43,7 @@ def two_hosts():
 def test_the_wrench_crosses_a_lossy_link_and_comes_back_after_a_cut():
     # Shared memory would go round the link.
     across = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
-    environment = usual_discovery() | across | {"ROS_LOCALHOST_ONLY": "0"}
+    environment = usual_dds() | across | {"ROS_LOCALHOST_ONLY": "0"}
     environment["PYTHONPATH"] = f"{ROOT}/test:{ROOT}/benchmarks:{os.environ.get('PYTHONPATH', '')}"
     simulator = [sys.executable, "-m", "wrench_estimators.nodes.simulator", "--ros-args"]
     simulator += ["-r", "__ns:=/cell", "-p", "robot:=panda", "-p", "simulator.rate:=100"]
