@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Takes two chance delays of Fast DDS out of the tests; see docs/troubleshooting.md. -->
+<!-- Takes two chance delays of Fast DDS out of the tests; see docs/real_time.md. -->
 <profiles xmlns="http://www.eprosima.com">
   <participant profile_name="tests" is_default_profile="true">
     <rtps>
