@@ -14,6 +14,7 @@ import pinocchio as pin
 import pytest
 from control_trials import Arm
 from method_trials import exact_robot as exact_robot
+from warm_start import run_warm
 
 from wrench_estimators import Payload, Recording, calibrate, load_robot
 from wrench_estimators.simulation.imperfections import realistic
@@ -131,10 +132,13 @@ def wrench_command(*arguments):
 
 
 def run_wrench(*arguments, status=0, **options):
-    """Run the real command, and check its exit status."""
-    result = subprocess.run(
-        wrench_command(*arguments), capture_output=True, text=True, timeout=300, **options
-    )
+    """Run the real command, and check its exit status. What uses DDS or options starts cold."""
+    if options.keys() <= {"cwd"} and arguments[0] != "demo" and "--namespace" not in arguments:
+        result = run_warm(arguments, timeout=300, **options)
+    else:
+        result = subprocess.run(
+            wrench_command(*arguments), capture_output=True, text=True, timeout=300, **options
+        )
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result
