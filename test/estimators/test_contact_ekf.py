@@ -77,9 +77,9 @@ def test_it_is_stable_at_100_kn_a_metre_and_125_hz(measures, tracked):
     robot, recording = recorded("panda", "contact_material", stiffness=1e5, rate=125)
     recording = recording[:700]
     model = fit_contact(recording, robot, use_reference=True).tracking(*tracked)
-    estimates = make_estimator("contact_ekf", robot, contact=model, measure_torque=measures).run(
-        recording
-    )
+    # Each case is another kernel, which takes longer to compile than to interpret.
+    options = {"contact": model, "measure_torque": measures, "compile": False}
+    estimates = make_estimator("contact_ekf", robot, **options).run(recording)
     assert len(estimates) == len(recording)
     assert np.linalg.eigvalsh(estimates.covariance).min() > 0
     errors = np.linalg.norm(estimates.wrench[:, :3] - recording.reference[:, :3], axis=1)

@@ -145,6 +145,9 @@ class Peer:
 @contextmanager
 def peer(namespace, **options):
     with plain_node("peer", namespace) as (node, executor):
+        # Nobody calls them, and each makes every spin dearer.
+        for service in list(node.services):
+            node.destroy_service(service)
         yield Peer(node, executor, **options)
 
 
