@@ -10,11 +10,11 @@ import polars as pl
 import pytest
 from sensor_msgs.msg import JointState
 
-from support.dds import new_namespace, peer, started, usual_dds, wrench_of
+from support.dds import estimator_node, new_namespace, peer, started, usual_dds, wrench_of
 from support.fixtures import ROOT, controlled, exact_recording, needs_recordings, run_wrench
 from support.trials import methods as method_trials
 from support.trials import real_recordings as real
-from wrench_estimators import WrenchError, load_robot
+from wrench_estimators import WrenchError, load_robot, make_estimator, read_recording
 from wrench_estimators.drivers.joint_state import stamp_to_seconds
 from wrench_estimators.nodes.common.discovery import discovery_seconds
 from wrench_estimators.recordings.writing import write_recording
@@ -30,14 +30,12 @@ def short_table(folder, name):
     return path
 
 
-def assert_replay_equals_estimate(path, options, folder, rate=1):
+def assert_replay_equals_estimate(path, options, folder):
     run_wrench("estimate", path, *options, "--out", folder / "offline.csv")
     offline, namespace = pl.read_csv(folder / "offline.csv"), new_namespace()
     with peer(namespace) as other, started("up", *options, "--namespace", namespace) as up:
         other.says("no usable data")
-        with started(
-            "replay", path, *options[:2], "--namespace", namespace, "--rate", rate
-        ) as replay:
+        with started("replay", path, *options[:2], "--namespace", namespace) as replay:
             other.until(lambda: replay.poll() is not None)
         assert replay.returncode == 0
         other.until(lambda: len(other.received["wrench"]) == len(offline), 5)
@@ -52,8 +50,15 @@ def assert_replay_equals_estimate(path, options, folder, rate=1):
 @needs_recordings
 def test_the_real_ur5_replayed_into_the_node_equals_the_offline_estimate(tmp_path):
     real.calibrated("ur5").calibration.save(tmp_path / "ur5.yaml")
-    options = ("--robot", "ur5", "--calibration", tmp_path / "ur5.yaml")
-    assert_replay_equals_estimate(real.FOLDER / "ur5/pushed_moving.csv", options, tmp_path, 3)
+    robot = load_robot("ur5", tmp_path / "ur5.yaml")
+    run = read_recording(real.FOLDER / "ur5/pushed_moving.csv", robot)
+    with estimator_node(
+        robot="ur5", calibration=str(tmp_path / "ur5.yaml"), effort="current"
+    ) as node:
+        node.start_driver()
+        # Each sample waits for its answer: at a fixed rate, a node that stalls drops samples.
+        live = node.play(robot, replace(run, torque=run.current))
+    np.testing.assert_allclose(live, make_estimator("bayesian", robot).run(run).wrench, atol=1e-6)
 
 
 def test_a_negating_driver_and_a_config_file_give_the_offline_estimate_too(tmp_path):

@@ -80,9 +80,11 @@ def test_a_frankas_configured_load_is_taken_and_its_own_estimate_passed_on_with_
         other.node.create_timer(0.1, lambda: pushes.publish(push))
         got = other.received
         other.until(lambda: got["vendors"] and wrench_of(got["vendors"][-1])[0] > 19.9)
-        other.pause(0.5)
+        # The two come by different topics, of which either may connect first.
+        expected = pytest.approx([20, 0, 0], abs=5)
+        other.until(lambda: got["wrench"] and wrench_of(got["wrench"][-1])[:3] == expected)
+        other.until(lambda: loads and loads[-1].inertia.m)
         assert (loads[-1].inertia.m, loads[-1].inertia.com.z) == (1.5, 0.1)
-        assert wrench_of(got["wrench"][-1])[:3] == pytest.approx([20, 0, 0], abs=5)
         assert got["wrench"][-1].header.frame_id == "left_panda_link8"
 
 
