@@ -21,6 +21,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from wrench_estimators.control.dither import add_dither
 from wrench_estimators.control.force_loop import add_force_loop, add_target
 from wrench_estimators.control.graph import HALVES, ControlGraph, pose_vector
 from wrench_estimators.control.inverse_kinematics import allowed_speeds, joint_speeds
@@ -181,6 +182,8 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
         + _diagonal_of_halves(graph.parameters.symbol("adaptive_damping_unit", 2))
         * adaptive_damping
     )
+    dither, last_dither = add_dither(graph, force_target, compliant)
+    twist -= last_dither
     drive = pressed + unpressed + add_force_loop(graph, force_target, damping @ twist)
 
     # An implicit step is stable for any gains. Rigid axes take no part in it.
@@ -190,7 +193,8 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
         ca.diag(mass + dt**2 * stiffness) + dt * selection @ axes.T @ damping @ axes @ selection
     )
     velocity = ca.vertcat(*(cholesky_solve(effective_mass[h, h], momentum[h]) for h in HALVES))
-    return axes @ ca.if_else(selected, velocity, _RIGID_GAIN_PER_S * offset), adaptive_damping
+    desired = axes @ ca.if_else(selected, velocity, _RIGID_GAIN_PER_S * offset)
+    return desired + dither, adaptive_damping
 
 
 def _contact_damping_axes(graph: ControlGraph, projector: Expr) -> Expr:

@@ -134,6 +134,14 @@ class AdmittanceParameters(Schema):
     contact_damping: NonNegative2 | None = parameter(
         None, "N s/m, Nm s/rad", "Extra damping along the target wrench. Unset: the arm's default."
     )
+    dither: Number = parameter(
+        0.0,
+        "m",
+        "The radius of a circle that the tool draws at 1.5 Hz across a target force. It keeps "
+        "the joints from sticking, which would hide the force. Try 0.002 with motor currents.",
+        ge=0,
+        le=0.005,
+    )
     max_joint_acceleration: Number = parameter(
         5.0,
         "rad/s²",
