@@ -64,6 +64,7 @@ nav:
       - testing.md
   - Theory:
       - methods.md
+      - bayesian.md
       - momentum_kalman.md
       - impedance_ekf.md
       - position_ekf.md

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from wrench_estimators.errors import WrenchError
     from wrench_estimators.estimators.common.base import Estimator
     from wrench_estimators.estimators.common.registry import make_estimator
+    from wrench_estimators.estimators.switching.smoother import smooth, smooth_chunks
     from wrench_estimators.model.calibration import Calibration
     from wrench_estimators.model.contact.primitives import ContactModel, Primitive
     from wrench_estimators.model.loading import load_robot
@@ -43,6 +44,8 @@ __all__ = [
     "make_estimator",
     "read_chunks",
     "read_recording",
+    "smooth",
+    "smooth_chunks",
 ]
 
 _MODULES = {
@@ -65,6 +68,8 @@ _MODULES = {
     "make_estimator": "estimators.common.registry",
     "read_chunks": "recordings.reading",
     "read_recording": "recordings.reading",
+    "smooth": "estimators.switching.smoother",
+    "smooth_chunks": "estimators.switching.smoother",
 }
 
 

@@ -38,6 +38,8 @@ SENSOR_EVIDENCE_SIZE = 7 + 6 * (len(EVIDENCE) - 1)
 
 It is no multiple of ``len(EVIDENCE)``, so the size tells it apart from any arm's evidence.
 """
+MAX_EXTRAPOLATION = 3.0
+"""Where `Estimate.extrapolation` exceeds this, the sample is outside the calibration's motion."""
 
 
 def impedance_fields(joints: int) -> dict[str, int]:
@@ -206,6 +208,22 @@ class Estimate:
         return self._field("sigma_tau_ext")
 
     @property
+    def contact_probability(self) -> Any:
+        """The probability that anything acts on the arm; None for methods other than `bayesian`."""
+        value = self._field("contact_probability")
+        return None if value is None else value[..., 0][()]
+
+    @property
+    def extrapolation(self) -> Any:
+        """How far the sample lies outside the calibration's motion; None if the method cannot tell.
+
+        It is the largest ratio, over the joints, of the uncertainty of the fitted torque to the
+        noise that the calibration measured. It is zero without a calibration, or with format 1.
+        """
+        value = self._field("extrapolation")
+        return None if value is None else value[..., 0][()]
+
+    @property
     def innovation(self) -> Any:
         """A Kalman filter's normalised innovation squared, divided by the measurement's size.
 
@@ -245,6 +263,21 @@ class Estimate:
         """The contact detector's input, laid out as in `EVIDENCE`; None if the method has none."""
         return self._field("evidence")
 
+    @property
+    def detector_input(self) -> Array | None:
+        """Internal: ``evidence``, the contact probability and the force in sigmas (or zeros)."""
+        evidence = self.evidence
+        if evidence is None:
+            return None
+        zero = np.zeros((*evidence.shape[:-1], 1))
+        extra = [self._field(name) for name in ("contact_probability", "significance")]
+        return np.concatenate([evidence, *(zero if x is None else x for x in extra)], axis=-1)
+
+    @property
+    def causal(self) -> bool:
+        """Whether only earlier samples were used, as live. False for the results of `smooth`."""
+        return "non_causal" not in self._layout
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}(time={self.time}, wrench={self.wrench})"
 
@@ -267,6 +300,17 @@ class Estimates(Estimate):
 
     def __getitem__(self, index: int) -> Estimate:
         return Estimate(self._values[index], self._layout)
+
+    @property
+    def values(self) -> Array:
+        """Internal: the kernel's outputs, with a row for each estimate."""
+        return self._values
+
+    @staticmethod
+    def concatenate(blocks: Sequence["Estimates"]) -> "Estimates":
+        """Internal: join consecutive blocks whose ``rows`` count from the same start."""
+        values, rows = zip(*((block.values, block.rows) for block in blocks), strict=True)
+        return Estimates(np.concatenate(values), blocks[0]._layout, np.concatenate(rows))
 
 
 class SampleCounts(NamedTuple):

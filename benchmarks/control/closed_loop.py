@@ -5,6 +5,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -40,6 +41,13 @@ def task_rows(name: str, arms: list[trials.Arm], controller: str) -> None:
     print(f"| `{name}` {controller} | {' | '.join(cells)} |", flush=True)
 
 
+def dither_row(arms: list[trials.Arm]) -> None:
+    """Pressing with a dither of 2 mm."""
+    presses = (partial(trials.press, stiffness=k, admittance={"dither": 0.002}) for k in WALLS_N_M)
+    cells = " | ".join(worst(arms, press, "{:.1f}, {:.0f} N") for press in presses)
+    print(f"| `ur5e` admittance with dither | | {cells} | |", flush=True)
+
+
 def fidelity_table(arms: list[trials.Arm]) -> None:
     """The largest relative error over arms and axes."""
 
@@ -69,4 +77,5 @@ if __name__ == "__main__":
     for name, arms in fleet.items():
         for controller in ("admittance", "impedance"):
             task_rows(name, arms, controller)
+    dither_row(fleet["ur5e"])
     fidelity_table(fleet["panda"])

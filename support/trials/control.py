@@ -73,9 +73,28 @@ def drift(arm: Arm) -> tuple[float, float]:
     return np.linalg.norm(guided[-1] - guided[0]), np.linalg.norm(alone - alone[0], axis=1).max()
 
 
-def press(arm: Arm, stiffness: float, controller: str = "admittance") -> tuple[float, float]:
+def start_after_a_motion(arm: Arm, wrench: Any) -> float:
+    """Guide the arm, let it stick, and start estimator and controller anew: their standing force.
+
+    The friction that the joints hold is then unknown, as when a user first starts the nodes.
+    """
+    loop = arm.running()
+    push(loop, wrench, 1.0)
+    loop.run(3)
+    loop.supervisor.deactivate(loop.now)
+    loop.run(0.5)
+    loop.change_estimate(lambda estimator: estimator.reset(), requested=False)
+    loop.run(1)
+    log = loop.start().run(1)
+    require_running(loop)
+    return np.linalg.norm(log.estimate[:, :3], axis=1).max()
+
+
+def press(
+    arm: Arm, stiffness: float, controller: str = "admittance", **values: Any
+) -> tuple[float, float]:
     """The true force's largest error from 5 to 10 s after asking for 30 N, and its peak."""
-    loop = arm.running(controller, simulator={"scene": "wall", "stiffness": stiffness})
+    loop = arm.running(controller, simulator={"scene": "wall", "stiffness": stiffness}, **values)
     loop.target_wrench = (0, 0, -PRESS_N, 0, 0, 0)
     log = loop.run(10)
     require_running(loop)

@@ -9,7 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wrench_estimators import Robot, calibrate, load_robot, make_estimator, read_recording
+from wrench_estimators import (
+    Estimates,
+    Recording,
+    Robot,
+    calibrate,
+    load_robot,
+    make_estimator,
+    read_recording,
+)
 from wrench_estimators.evaluation.scores import Score, reference_wrench
 
 FOLDER = Path(os.environ.get("WRENCH_RECORDINGS", Path(__file__).parents[3] / "shared/recordings"))
@@ -27,30 +35,46 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case("ur5", "pushed_moving", 9.0, (0.85, 1.2)),
-    Case("ur5", "pushed_still", 8.0, (0.85, 1.2), tare=1.0),
-    Case("ur10e", "check_free", 5.0),
-    Case("ur10e", "check_loaded", 10.0, (0.9, 1.1)),
-    Case("panda", "check_free", 2.0, tau_ext_mean=0.11),
-    Case("lwr4plus", "check_free", tau_ext_mean=0.17),
+    Case("ur5", "pushed_moving", 6.3, (0.88, 1.12)),
+    Case("ur5", "pushed_still", 7.0, (0.88, 1.12), tare=1.0),
+    Case("ur10e", "check_loaded", 8.0, (0.88, 1.12)),
+    Case("ur10e", "check_free", 1.2),
+    Case("panda", "check_free", 0.6, tau_ext_mean=0.11),
+    Case("lwr4plus", "check_free", 0.8, tau_ext_mean=0.17),
+    Case("lwr4plus", "check_beyond", 2.0),
 )
+LOADED = tuple(case for case in CASES if case.gain)
+FREE = tuple(case for case in CASES if not case.gain)
+# A calibration refuses less than 5 s, which a quarter of the Panda's recording would be.
+_SHORTEST_CALIBRATION_S = 5.4
 
 
 @cache
-def calibrated(arm: str) -> Robot:
-    """The arm, calibrated on its ``free*.csv`` with default settings."""
+def calibrated(arm: str, fraction: float = 1.0) -> Robot:
+    """The arm, calibrated with default settings on the first ``fraction`` of each ``free*.csv``."""
     nominal = load_robot(arm)
-    files = sorted((FOLDER / arm).glob("free*.csv"))
-    return load_robot(arm, calibrate([read_recording(f, nominal) for f in files], nominal))
+    runs = [read_recording(file, nominal) for file in sorted((FOLDER / arm).glob("free*.csv"))]
+    seconds = sum(np.ptp(run.time) for run in runs)
+    fraction = max(fraction, _SHORTEST_CALIBRATION_S / seconds)
+    return load_robot(arm, calibrate([run[: int(fraction * len(run))] for run in runs], nominal))
 
 
-def score(case: Case, robot: Robot, method: str = "bayesian") -> dict[str, Any]:
+def read(case: Case, robot: Robot) -> Recording:
+    """The case's file."""
+    return read_recording(FOLDER / case.arm / f"{case.file}.csv", robot)
+
+
+def summarize(estimates: Estimates, recording: Recording, robot: Robot) -> dict[str, Any]:
     """What ``wrench evaluate`` reports."""
-    recording = read_recording(FOLDER / case.arm / f"{case.file}.csv", robot)
-    estimates = make_estimator(method, robot, tare=case.tare).run(recording)
     total, accepted = Score(), recording[estimates.rows]
     total.add(estimates, accepted, reference_wrench(accepted, robot, "tool"))
     return total.summary()
+
+
+def score(case: Case, robot: Robot, method: str = "bayesian") -> dict[str, Any]:
+    """The same for a method on a case."""
+    recording = read(case, robot)
+    return summarize(make_estimator(method, robot, tare=case.tare).run(recording), recording, robot)
 
 
 @cache

@@ -17,7 +17,8 @@ UNSEEN = Script(6.0, 0.6, seed=9)
 
 
 def force_rms(robot, recording):
-    error = make_estimator("bayesian", robot).run(recording).wrench - recording.reference
+    # The plain observer shows all of a model's error, most of which `bayesian` would remove.
+    error = make_estimator("momentum_observer", robot).run(recording).wrench - recording.reference
     return np.sqrt((error[:, :3] ** 2).sum(axis=1).mean())
 
 
@@ -37,8 +38,12 @@ def test_gains_rotors_and_offsets_are_found_and_bodies_stay_physical():
 def test_the_held_out_score_foretells_the_error_on_a_new_run(name):
     arm = simulated(name)
     score = arm.robot.calibration.held_out
-    measured = force_rms(arm.robot, record_script(UNSEEN, arm.nominal, arm.imperfections))
-    assert 0.5 < measured / score.force_rms < 1.5
+    unseen = record_script(UNSEEN, arm.nominal, arm.imperfections)
+    estimates, moving = make_estimator("bayesian", arm.robot).run(unseen), np.abs(unseen.dq) > 0.025
+    measured = np.sqrt(np.average(estimates.tau_ext**2, axis=0, weights=moving))
+    assert 0.5 < measured.sum() / sum(score.torque_rms) < 1.5
+    false_force = np.sqrt((estimates.wrench[:, :3] ** 2).sum(axis=1).mean())
+    assert false_force < 1.5 * score.force_rms + 0.1
     assert sum(score.torque_rms) < 0.7 * sum(score.uncalibrated_torque_rms)
 
 

@@ -13,7 +13,7 @@ from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
 
 from support.fixtures import ROOT, run_wrench
-from wrench_estimators import load_robot, make_estimator, read_recording
+from wrench_estimators import load_robot, make_estimator, read_recording, smooth
 from wrench_estimators.signals import WRENCH_AXES
 
 ARM = ("--robot", "ur5e", "--calibration", "ur5e.yaml")
@@ -80,6 +80,41 @@ def test_estimate_writes_the_same_numbers_in_every_format(work):
         messages = [bag.deserialize(raw, link.msgtype) for link, _, raw in bag.messages(links)]
     assert [message.wrench.force.y for message in messages] == table["fy"].to_list()
     assert messages[0].header.frame_id == "tool0"
+
+
+def test_a_smoothed_estimate_says_everywhere_that_it_is_non_causal(work):
+    arguments = ("estimate", "pushed.csv", *ARM, "--smooth", "--out")
+    result = run_wrench(*arguments, "out.csv", "--probability", "--report", "out.html")
+    assert "non-causal" in result.stdout
+    assert "non-causal" in (work / "out.html").read_text()
+    robot, table = load_robot("ur5e", "ur5e.yaml"), pl.read_csv("out.csv")
+    expected = smooth(make_estimator("bayesian", robot), read_recording("pushed.csv", robot))
+    np.testing.assert_array_equal(table[list(WRENCH_AXES)], expected.wrench)
+    np.testing.assert_array_equal(table["contact_probability"], expected.contact_probability)
+    assert table["non_causal"].to_list() == [1] * len(table)
+    assert json.loads(run_wrench(*arguments, "out.mcap", "--json").stdout)["causal"] is False
+    with AnyReader([work / "out.mcap"]) as bag:
+        assert all(topic.startswith("/wrench_estimator/non_causal/") for topic in bag.topics)
+
+
+def test_added_pushes_show_the_error_that_the_calibration_predicts(made, work):
+    arguments = ("evaluate", made / "free.mcap", *ARM, "--add-pushes", "--json")
+    result = run_wrench(*arguments, "--method", "bayesian,momentum_observer")
+    ours, observer = json.loads(result.stdout)["methods"].values()
+    predicted = json.loads((made / "calibrate.json").read_text())["held_out"]["pushes"]
+    assert 0.5 < ours["force_rms"] / predicted["force_rms"] < 1.5
+    assert ours["false_force_rms"] < ours["force_rms"] < observer["force_rms"]
+    assert ours["gain"] == pytest.approx(1, abs=0.2)
+    assert 4 <= ours["smallest_detected_force"] <= 64
+    assert "smallest_detected_force" not in observer
+
+
+def test_motion_that_the_calibration_never_saw_is_warned_of(made, work):
+    arguments = ("estimate", made / "free.mcap", *ARM, "--out", "out.csv")
+    assert "outside the calibration" not in run_wrench(*arguments).stderr
+    table = pl.read_csv("pushed.csv")
+    table.with_columns(pl.col("time") / 8, pl.col("^dq.$") * 8).write_csv("fast.csv")
+    assert "outside the calibration" in run_wrench("estimate", "fast.csv", *arguments[2:]).stderr
 
 
 def test_options_win_over_the_config_and_set_over_both(work):
@@ -167,6 +202,12 @@ def test_a_files_name_stays_text_in_the_report_and_the_terminal(work):
         ("calibrate pushed.csv --robot ur5e --out ur5e.yaml", "s of usable samples"),
         ("detect pushed.csv --robot ur5e --out e.csv --sensitivity 0", "sensitivity"),
         ("detect pushed.csv --robot ur5e --out e.csv --method momentum_observer", "use bayesian"),
+        ("evaluate pushed.csv --robot ur5e --add-pushes", "its reference shows contact"),
+        ("estimate pushed.csv --robot ur5e --out o.mcap --probability", ".csv or .parquet"),
+        (
+            "estimate pushed.csv --robot ur5e --out o.csv --smooth --method momentum_observer",
+            "only",
+        ),
         ("simulate dance --out o.csv", "choose from: free, pushed"),
     ],
 )

@@ -23,7 +23,8 @@ def test_from_a_bag_of_poses_to_a_swing_with_no_contact(tmp_path):
     assert found["mass"] == pytest.approx(1.042, rel=0.01)
     given = (swing, "--robot", "lwr4plus", "--payload", tool, "--method")
     scores = summary("evaluate", *given, "bayesian,payload_kalman", "--axes", "root")["methods"]
-    assert scores["payload_kalman"]["force_rms"] < 0.4 < scores["bayesian"]["force_rms"]
+    assert scores["payload_kalman"]["force_rms"] < 0.4
+    assert scores["bayesian"]["force_rms"] < 1
     assert (
         summary("detect", *given, "payload_kalman", "--out", tmp_path / "e.csv")["contacts"] == []
     )

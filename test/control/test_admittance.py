@@ -93,7 +93,7 @@ def test_a_side_bias_does_not_move_a_rigid_axis_while_another_presses():
 def test_axes_are_selected_in_the_control_frame():
     control = {"frame": "tool", "frame_rpy": [0.0, 0.0, 0.5]}
     loop = controlled().running(admittance={"selected_axes": [True] + [False] * 5}, control=control)
-    push(loop, (20, 0, 10, 0, 2, 0), 1.0)
+    push(loop, (25, 0, 10, 0, 2, 0), 1.0)
     log = loop.run(1.6)
     along = log.rotation[0] @ [np.cos(0.5), np.sin(0.5), 0]
     move = log.position[-1] - log.position[0]
@@ -256,3 +256,56 @@ def test_a_heavy_tool_is_no_load_when_it_accelerates_and_a_lighter_virtual_mass_
     assert Settings.check({}, "test").make_law("admittance", ur20).warnings() == []
     light = Settings.check({"admittance.mass": [5.0] * 6}, "test").make_law("admittance", ur20)
     assert "11 kg" in light.warnings()[0]
+
+
+@pytest.mark.parametrize("wrench", [(70, 0, 0, 0, 0, 0), (-30, 50, -50, 0, 5, 0)], ids=str)
+def test_an_arm_that_is_stuck_after_a_motion_starts_without_a_jog(wrench):
+    assert trials.start_after_a_motion(controlled("ur5e"), wrench) < 12
+
+
+@pytest.mark.parametrize("before", ["nothing", "a turn of the base", "another activation"])
+def test_a_weight_that_stiction_hid_at_the_start_does_not_carry_the_arm_down(before):
+    arm = controlled("ur5e")
+    loop = arm.running(true_robot=arm.robot.with_payload(3.0 * (before != "another activation")))
+    if before == "a turn of the base":
+        tangent = np.cross([0, 0, 1], loop.cell.arm.tool().position)
+        push(loop, np.r_[40 * tangent / np.linalg.norm(tangent), 0, 0, 0], 1.0)
+        loop.run(3)
+    elif before == "another activation":
+        push(loop, (0, 70, 0, 0, 0, 0), 0.8)
+        loop.run(3)
+        loop.supervisor.deactivate(loop.now)
+        loop.run(0.5)
+        loop.start()
+        push(loop, (0, 0, -30, 0, 0, 0), 60)
+    push(loop, (70, 0, 0, 0, 0, 0), 1.2)
+    loop.run(1.2)
+    heights = loop.run(7).position[:, 2]
+    assert "undeclared" in loop.supervisor.reason
+    assert heights[0] - heights[-1] < 0.08
+
+
+def test_once_seen_unloaded_an_arm_with_currents_may_be_guided_straight_down():
+    loop = controlled("ur5e").running()
+    push(loop, (70, 0, 0, 0, 0, 0), 1.2)
+    height = loop.run(3).position[-1, 2]
+    push(loop, (0, 0, -70, 0, 0, 0), 1.2)
+    assert height - loop.run(2).position[-1, 2] > 0.1
+    require_running(loop)
+
+
+def test_a_dither_lets_an_arm_with_currents_hold_a_force_on_a_stiff_wall():
+    arm = controlled("ur5e")
+    plain, dithered = (trials.press(arm, 1e5, admittance={"dither": r})[0] for r in (0, 0.002))
+    assert dithered < min(10, 0.7 * plain)
+
+
+def test_the_dither_circles_across_the_force_and_only_while_there_is_a_target():
+    loop = controlled().running(admittance={"dither": 0.002}, simulator={"scene": "wall"})
+    assert np.ptp(loop.run(1).position, axis=0).max() < 1e-4
+    loop.target_wrench = (0, 0, -10, 0, 0, 0)
+    loop.run(4)
+    assert np.ptp(loop.run(1).position, axis=0) == pytest.approx([0.004, 0.004, 0], abs=0.001)
+    loop.target_wrench = (0,) * 6
+    loop.run(3)
+    assert np.ptp(loop.run(1).position[:, :2], axis=0).max() < 2e-4

@@ -227,7 +227,8 @@ def test_a_target_beyond_the_force_limit_is_refused_and_a_load_beyond_it_stops_t
 
 
 def test_the_stiction_that_hard_braking_leaves_does_not_refuse_a_reset():
-    loop = controlled().running()
+    # `bayesian` would not take that stiction for a load in the first place.
+    loop = controlled().running(method="momentum_observer", control={"use_detector": False})
     push(loop, (0, 10, 0, 0, 0, 0), 2)
     loop.run(1)
     loop.silent = {"wrench"}

@@ -62,7 +62,7 @@ def test_an_impact_shows_during_a_push_and_a_hard_push_is_no_impact():
 def test_a_load_that_hovers_about_the_threshold_does_not_chatter():
     robot = load_robot("panda")
     time = np.arange(0, 3, 0.002)
-    rows = np.ones((len(time), 43))
+    rows = np.ones((len(time), 45))
     rows[:, 0], rows[:, 8:15], rows[:, 22:29], rows[:, 36:] = time, 0, 0, 0
     rows[:, 9] = 1 + 0.1 * np.sin(10 * time)
     detector = ContactDetector(robot)

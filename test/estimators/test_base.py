@@ -73,7 +73,11 @@ def test_the_rise_time_is_as_set(make, rise_time):
     reached = recording.time[np.argmax(sizes > 0.9 * np.linalg.norm(WRENCH[:3]))]
     # With the paper's constant wrench noise, the speed depends on the pose and the direction.
     slack = rise_time if estimator.name == "momentum_kalman" else 0.005
-    assert reached - 1.0 == pytest.approx(rise_time, abs=slack)
+    if estimator.name == "bayesian":
+        # Its Kalman filter is faster on a clear load. Only a low-pass adds to that.
+        assert rise_time - estimator.robot.profile.rise_time < reached - 1.0 < 1.1 * rise_time
+    else:
+        assert reached - 1.0 == pytest.approx(rise_time, abs=slack)
 
 
 def test_steps_chunks_and_the_interpreter_all_agree(make):

@@ -74,20 +74,20 @@ def test_without_a_calibration_the_sigmas_are_wider_and_still_cover(name):
     assert (errors[1] < 2 * typical.sigma[:, :3]).mean() > 0.9
 
 
-def test_a_straight_elbow_loses_only_the_direction_along_the_arm():
-    push = [Push(0.5, 9.0, (10, 0, 0, 0, 0, 0))]
+@pytest.mark.parametrize("load", [(10, 0, 0, 0, 0, 0), (0, 0, -30, 0, 0, 0), (0, 0, 0, 0, 2, 0)])
+def test_a_straight_elbow_loses_only_the_direction_along_the_arm(load):
+    push = [Push(1.5, 9.0, load)]
     # Nearly upright, with every joint but the elbow moving, so that stiction plays no part.
     sway = (0.5, 0.1, 0.5, 0.0, 0.5, 0.3, 0.5)
-    results = {}
+    sigmas = {}
     for elbow in (-1.4, 0.0):
-        scene = Script(4.0, sway, pushes=push, pose=(0, 0, 0, elbow, 0, 1.0, 0))
+        scene = Script(3.0, sway, pushes=push, pose=(0, 0, 0, elbow, 0, 1.0, 0))
         estimates, recording = simulate("iiwa14", scene, axes="root")
-        held = recording.time > 2
-        results[elbow] = estimates.wrench[held].mean(axis=0), estimates.sigma[held].mean(axis=0)
-    wrench, sigma = results[0.0]
-    assert sigma[2] > 5 * results[-1.4][1][2]
-    assert wrench[:2] == pytest.approx([10, 0], abs=1.0)
-    assert abs(wrench[2]) < 2 * sigma[2]
+        sigmas[elbow] = estimates.sigma[recording.time < 1.5][-1]
+    assert sigmas[0.0][2] > 3 * sigmas[-1.4][2]
+    errors, held = estimates.wrench - load, recording.time > 2
+    assert errors[held, :2].mean(axis=0) == pytest.approx([0, 0], abs=1.0)
+    assert np.all(np.abs(errors[held, 2]) < 3 * estimates.sigma[held, 2])
 
 
 @pytest.mark.parametrize("path", [4, 5, 6])

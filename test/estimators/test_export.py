@@ -101,6 +101,14 @@ def test_a_name_from_the_urdf_stays_text_and_a_name_for_the_symbols_is_checked(t
         generate_c(estimator, "a;b")
 
 
+def test_the_default_method_compiles_as_c99_under_any_name(tmp_path):
+    estimator = make_estimator("bayesian", load_robot("ur5e"), compile=False)
+    for name, text in generate_c(estimator, "filter").items():
+        (tmp_path / name).write_text(text)
+    flags = "-std=c99 -pedantic -Wall -Werror -fsyntax-only"
+    subprocess.run(["cc", *flags.split(), "filter.c"], cwd=tmp_path, check=True)
+
+
 def test_the_manuals_controller_finds_a_push(tmp_path):
     robot, page = load_robot("panda"), (ROOT / "docs/real_time.md").read_text(encoding="utf-8")
     estimator = make_estimator("momentum_observer", robot, compile=False)

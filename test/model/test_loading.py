@@ -81,9 +81,9 @@ def test_inertial_parameters_survive_a_round_trip(mass, values):
 @pytest.mark.parametrize("path", sorted(STORED.glob("calibration_*")), ids=lambda path: path.stem)
 def test_a_stored_calibration_opens_whole(path, tmp_path):
     calibration = Calibration.load(path)
-    assert {"format_version": 1, **calibration.model_dump(exclude_unset=True)} == yaml.safe_load(
-        path.read_text()
-    )
+    stored = yaml.safe_load(path.read_text())
+    assert stored.pop("format_version") == int(path.stem.split("_")[1])
+    assert calibration.model_dump(exclude_unset=True) == stored
     calibration.save(tmp_path / "again.yaml")
     assert Calibration.load(tmp_path / "again.yaml").model_dump() == calibration.model_dump()
 
@@ -101,7 +101,7 @@ def test_stored_files_of_format_1_make_a_robot():
         ("ur10e", "", "", "made for ur5e, not ur10e"),
         ("ur10e", "robot: ur5e", "robot: generic", "sits elsewhere"),
         ("panda", "robot: ur5e", "robot: generic", "6 joints"),
-        ("ur5e", "format_version: 1", "format_version: 2", "newer"),
+        ("ur5e", "format_version: 1", "format_version: 3", "newer"),
         ("ur5e", "format_version: 1", "", "not a calibration file"),
         ("ur5e", "torque_scale: 1.0", "torque_scale: .nan", "torque_scale"),
         ("ur5e", "robot: ur5e", "robot: ur5e\nrobot: ur5", "given twice"),

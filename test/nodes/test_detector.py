@@ -104,7 +104,7 @@ def test_unusable_evidence_never_reads_as_free():
         source = other.node.create_publisher(Float64MultiArray, "wrench_estimator/evidence", 1)
         other.until(lambda: source.get_subscription_count())
         other.pause(0.5)
-        for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 42, "not finite")):
+        for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 44, "not finite")):
             source.publish(Float64MultiArray(data=data))
             other.says(reason, **NODE)
         assert states(other) == ["unknown"]

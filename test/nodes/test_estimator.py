@@ -5,7 +5,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from lifecycle_msgs.msg import Transition
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import String
+from std_msgs.msg import Float64, String
 
 from support.dds import OUTPUTS, estimator_node, wrench_of
 from support.fixtures import ROOT, exact_recording
@@ -70,6 +70,7 @@ def test_a_failed_configure_says_why_and_a_good_one_follows(tmp_path):
 def test_shuffled_and_extra_joints_give_the_offline_result_on_every_topic(reliable):
     expected, random = make_estimator("bayesian", ROBOT).run(MOVING), np.random.default_rng(0)
     with estimator_node(robot="panda") as peer:
+        peer.listen(Float64, "wrench_estimator/contact_probability", "probability")
         peer.start_driver(reliable)
         for row, time in enumerate(MOVING.time):
             order = random.permutation(9)
@@ -79,8 +80,10 @@ def test_shuffled_and_extra_joints_give_the_offline_result_on_every_topic(reliab
             if row % 20 == 0:
                 peer.send(time + 0.005, ["gripper"], [0], [], [], answered=False)
         peer.until(lambda: all(len(peer.received[name]) == len(MOVING) for name in OUTPUTS))
+        peer.until(lambda: len(peer.received["probability"]) == len(MOVING))
     got = peer.received
     for ours, theirs in [
+        ([m.data for m in got["probability"]], expected.contact_probability),
         ([wrench_of(m) for m in got["wrench"]], expected.wrench),
         ([wrench_of(m) for m in got["wrench_sigma"]], expected.sigma),
         ([m.effort for m in got["external_torque"]], expected.tau_ext),

@@ -11,13 +11,11 @@ import numpy as np
 import polars as pl
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
-from trajectory_msgs.msg import JointTrajectory
 
 from support.dds import new_namespace, peer, started
 from support.fixtures import ROOT, run_wrench
 from wrench_estimators import load_robot, read_recording
 from wrench_estimators.nodes.bringup.processes import exit_with_parent
-from wrench_estimators.nodes.messages.commands import trajectory_message
 
 
 def commands(page):
@@ -40,20 +38,6 @@ def rehearsal(namespace):
             process.kill()
 
 
-def jog(other):
-    """Jog every joint and reset, as docs/ur.md advises if stiction prevents a start."""
-    joints, topic = other.received["joints"], "joint_trajectory_controller/joint_trajectory"
-    other.listen(JointState, "joint_states", "joints")
-    out = other.node.create_publisher(JointTrajectory, topic, 1)
-    other.until(lambda: joints and out.get_subscription_count())
-    other.pause(1.0)
-    start, times = np.array(joints[-1].position), np.linspace(0.05, 1.5, 30)
-    path = start + 0.02 * (1 - np.cos(np.pi * times / 1.5))[:, None]
-    out.publish(trajectory_message(joints[-1].name, times, path))
-    other.until(lambda: np.abs(joints[-1].position - path[-1]).max() < 2e-3)
-    other.until(lambda: other.trigger("reset", node="cartesian_admittance").success)
-
-
 def go_live(arguments, namespace):
     with peer(namespace) as other, started(*arguments, "--namespace", namespace):
         other.until(lambda: len(other.received["wrench"]) > 50)
@@ -62,11 +46,7 @@ def go_live(arguments, namespace):
             other.listen(String, "cartesian_admittance/state", "state")
             states = other.received["state"]
             other.until(lambda: states and states[-1].data in ("running", "stopped"))
-            # Which it is depends on how the last motion happened to leave the joints stuck.
-            if states[-1].data == "stopped":
-                other.says("may be stiction", node="cartesian_admittance")
-                assert not other.received["commands"]
-                jog(other)
+            assert states[-1].data == "running", other.says("", node="cartesian_admittance")
             other.until(lambda: len(other.received["commands"]) > 400)
             tool = load_robot("ur5e").tool_pose([m.data for m in other.received["commands"]])
             assert np.ptp(tool[:, :3, 3], axis=0).max() < 0.005

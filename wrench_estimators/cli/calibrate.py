@@ -22,7 +22,7 @@ def calibrate(
     from wrench_estimators.cli.common import estimation
     from wrench_estimators.cli.common.console import print_summary, progress_bar
     from wrench_estimators.config.files import check_outputs
-    from wrench_estimators.reports.tables import calibration_table, method_tables
+    from wrench_estimators.reports.tables import calibration_table, method_tables, push_tables
     from wrench_estimators.settings.from_recording import with_recorded_load
 
     # A shared config file names the calibration that is about to be made.
@@ -37,7 +37,8 @@ def calibrate(
         result = identify_arm(recordings, robot, settings.max_gap, progress)
     calibration, seconds, after, before = result
     calibration.save(out)
-    table, extra_tables = calibration_table(calibration), method_tables(calibration)
+    table = calibration_table(calibration)
+    extra_tables = [*push_tables(calibration), *method_tables(calibration)]
     if report:
         from wrench_estimators.reports.figures import residual_figure
         from wrench_estimators.reports.pages import write_page

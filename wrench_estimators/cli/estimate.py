@@ -7,6 +7,10 @@ import typer
 
 from wrench_estimators.cli.common import options
 
+_NON_CAUSAL = (
+    "This estimate is non-causal: it uses later samples, so no live estimate can match it."
+)
+
 
 @options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER)
 def estimate(
@@ -15,6 +19,13 @@ def estimate(
     out: Annotated[
         Path, typer.Option(help="A .csv, .parquet or .mcap file; for several inputs, a folder.")
     ],
+    smooth: Annotated[
+        bool,
+        typer.Option("--smooth", help="Use later samples too: less error, no lag, non-causal."),
+    ] = False,
+    probability: Annotated[
+        bool, typer.Option("--probability", help="Add the probability of contact to the table.")
+    ] = False,
     jobs: options.Jobs = None,
     topic: options.Topic = None,
     reference_topic: options.ReferenceTopic = None,
@@ -29,6 +40,7 @@ def estimate(
     from wrench_estimators.cli.common.jobs import output_paths, run_jobs
     from wrench_estimators.cli.common.one_input import Job, estimate_file
     from wrench_estimators.config.files import atomic_output, check_outputs
+    from wrench_estimators.errors import ParameterError
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import score_table
     from wrench_estimators.settings.from_recording import with_default_method
@@ -41,11 +53,13 @@ def estimate(
     robot = settings.load_robot()
     (estimator,) = estimation.make_estimators(settings, robot, [settings.general.method])
     axes = estimator.parameters.axes
+    if probability and (estimator.name != "bayesian" or outputs[0].suffix.lower() == ".mcap"):
+        raise ParameterError("--probability needs the method bayesian, and a .csv or .parquet file")
 
     # All results appear together, or none does.
     with ExitStack() as pending:
         scratch = [pending.enter_context(atomic_output(output)) for output in outputs]
-        common = settings, topic, reference_topic, bool(report)
+        common = settings, topic, reference_topic, bool(report), smooth, probability
         work = [Job(path, output, *common) for path, output in zip(inputs, scratch, strict=True)]
         results = run_jobs(estimate_file, work, jobs)
         files, sections = [], []
@@ -56,14 +70,15 @@ def estimate(
             table = score_table(str(path), {estimator.name: row})
             sections.append((table, {estimator.name: evaluation}))
         if report:
-            estimation.write_wrench_report(report, robot, settings, sections)
+            estimation.write_wrench_report(report, robot, settings, sections, _NON_CAUSAL * smooth)
     summary = {
         "robot": robot.name,
         "method": estimator.name,
         "compiled": estimator.compiled,
+        "causal": not smooth,
         "frame": robot.wrench_frame(axes),
         "settings": settings.values,
         "files": files,
     }
     lines = [f"{f['output']}: {f['accepted']} rows, frame {summary['frame']}" for f in files]
-    print_summary(as_json, summary, *lines)
+    print_summary(as_json, summary, *lines, *[_NON_CAUSAL] * smooth)

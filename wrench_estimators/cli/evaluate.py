@@ -15,6 +15,10 @@ def evaluate(
         list[str] | None,
         typer.Option(metavar="NAME", help="An estimator; repeat it, or use commas, to compare."),
     ] = None,
+    add_pushes: Annotated[
+        bool,
+        typer.Option("--add-pushes", help="Add known pushes to a recording that has no contact."),
+    ] = False,
     topic: options.Topic = None,
     reference_topic: options.ReferenceTopic = None,
     report: options.Report = None,
@@ -23,11 +27,12 @@ def evaluate(
     """Score methods against a recording's reference wrench.
 
     A recording without a reference is taken to be free of contact, and is scored against zero.
+    That rewards reading low, so also use --add-pushes on it.
     """
-    from wrench_estimators.cli.common import estimation
+    from wrench_estimators.cli.common import comparison, estimation
     from wrench_estimators.cli.common.console import print_summary
     from wrench_estimators.config.files import check_outputs
-    from wrench_estimators.errors import DataError
+    from wrench_estimators.errors import ParameterError
     from wrench_estimators.reports.tables import score_table
     from wrench_estimators.settings.from_recording import with_default_method, with_recorded_load
 
@@ -40,27 +45,24 @@ def evaluate(
     # If any method reads the joints, its settings load the robot, since it needs an arm.
     robot = with_recorded_load(path, passes[min(passes)].load_robot(), settings, topic)
     estimators = estimation.make_estimators(settings, robot, names)
-    evaluations = {e.name: estimation.Evaluation(e.parameters.axes) for e in estimators}
-    topics = {"topic": topic, "reference_topic": reference_topic}
-    for reads_sensor, pass_settings in passes.items():
-        group = [e for e in estimators if ("sensor_wrench" in e.needs) == reads_sensor]
-        chunks = estimation.read_input(path, robot, pass_settings, **topics)
-        for estimator, estimates, chunk in estimation.run_estimators(group, chunks):
-            evaluations[estimator.name].add(estimates, chunk, robot)
-
-    scores = {
-        e.name: {**evaluations[e.name].score.summary(), **e.counts._asdict()} for e in estimators
-    }
-    first = scores[names[0]]
-    if first["force_rms"] is None:
-        raise DataError(f"{path}: the reference has no value at any accepted sample")
-    against = "its reference" if first["against"] == "reference" else "zero (it has no reference)"
-    table = score_table(f"{path} against {against}", scores)
+    if add_pushes:
+        if reference_topic:
+            raise ParameterError("--add-pushes makes its own reference; drop --reference-topic")
+        scores, evaluations = comparison.under_pushes(path, robot, settings, estimators, topic)
+        title = f"{path} with known pushes added"
+    else:
+        topics = {"topic": topic, "reference_topic": reference_topic}
+        scores, evaluations = comparison.against_reference(path, robot, passes, estimators, topics)
+        has_reference = scores[names[0]]["against"] == "reference"
+        against = "its reference" if has_reference else "zero (it has no reference)"
+        title = f"{path} against {against}"
+    table = score_table(title, scores)
     if report:
         estimation.write_wrench_report(report, robot, settings, [(table, evaluations)])
     summary = {
         "input": str(path),
         "robot": robot.name,
+        "added_pushes": add_pushes,
         "settings": settings.values,
         "methods": scores,
     }

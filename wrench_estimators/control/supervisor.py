@@ -63,7 +63,7 @@ class Supervisor:
 
     def activate(self, now: float) -> None:
         """Start as soon as the inputs allow. Raises `DataError` if they are known to forbid it."""
-        self._standing_load.forget_tare()
+        self._standing_load.note_activation()
         if self.law.starts_without_wrench:
             self.law.inputs["wrench"][:], self.inputs.wrench_due = 0.0, math.inf
             self._standing_load.restart()

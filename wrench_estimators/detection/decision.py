@@ -6,6 +6,8 @@ The level of an external torque is its norm in units of its contact-free bound::
 
 A contact starts when the level of the smooth or the fast torque exceeds 1. It is a collision when
 the torque above about 10 Hz is both large and a substantial part of the load's recent change.
+
+A lighter load on the tool is a contact too, once the estimator has been sure of it for a while.
 """
 
 import casadi as ca
@@ -35,10 +37,15 @@ _IMPACT_CHANGE_FRACTION = 0.3
 # So after a gap of this many periods the impact's bound is raised, for a few lengths of the gap.
 _GAP_PERIODS, _GAP_BOUND_FACTOR, _GAP_SETTLING_LENGTHS = 1.6, 2.5, 2.5
 _PERIOD_FILTER_GAIN = 0.05
+# The estimator is sure of a load if the odds of contact and the force's size in sigmas have both
+# exceeded these for this long. Model errors of real arms reach either alone, or both briefly.
+_SURE_ODDS, _SURE_SIGMAS, _SURE_TIME_S = 20.0, 6.0, 0.1
+# It stays sure down to this fraction of them.
+_SURE_RELEASE_LEVEL = 0.5
 
 
 def decision_graph(pose_size: int, size: int) -> ClockedGraph:
-    """Build the step from a sample of ``time`` and `EVIDENCE` to the decision.
+    """Build the step from a sample of ``time`` and `Estimate.detector_input` to the decision.
 
     The outputs are ``level`` (of the smooth torque), ``loaded`` (a threshold is exceeded now),
     ``contact`` (the same, held for the release time) and ``collision``. The parameters are
@@ -72,6 +79,7 @@ def decision_graph(pose_size: int, size: int) -> ClockedGraph:
     graph.next_state["ringing"] = ca.if_else(sustained, 1, ringing + DENORMAL_GUARD)
     free_time = ca.if_else(loaded, 0, graph.memory("free_time") + graph.dt)
     contact = ca.logic_or(loaded, ca.logic_and(was_contact, free_time < _RELEASE_TIME_S))
+    sure = _add_sure_contact(graph, sensitivity)
 
     high_pass = impact
     for stage in ("high_pass_1", "high_pass_2"):
@@ -90,8 +98,20 @@ def decision_graph(pose_size: int, size: int) -> ClockedGraph:
     graph.next_state["age"] = graph.memory("age") + graph.dt
     graph.next_state.update(contact=contact, free_time=free_time, impact_time=impact_time)
     collision = ca.logic_and(contact, impact_time > _CONFIRMATION_TIME_S)
+    loaded, contact = ca.logic_or(loaded, sure), ca.logic_or(contact, sure)
     graph.finish(level=smooth_level, loaded=loaded, contact=contact, collision=collision)
     return graph
+
+
+def _add_sure_contact(graph: ClockedGraph, sensitivity: Expr) -> Expr:
+    """Return whether the estimator has been sure of a load for long enough."""
+    probability, sigmas = graph.sample.symbol("probability"), graph.sample.symbol("significance")
+    odds = probability / (1 - probability + 1e-12)
+    level = sensitivity * ca.fmin(odds / _SURE_ODDS, sigmas / _SURE_SIGMAS)
+    previous = graph.memory("sure_time")
+    threshold = ca.if_else(previous > _SURE_TIME_S, _SURE_RELEASE_LEVEL, 1)
+    graph.next_state["sure_time"] = ca.if_else(level > threshold, previous + graph.dt, 0)
+    return graph.next_state["sure_time"] > _SURE_TIME_S
 
 
 def _add_gap_timer(graph: ClockedGraph) -> Expr:

@@ -22,6 +22,7 @@ NO_EVIDENCE_MESSAGE = (
     "wrist sensor payload_kalman"
 )
 DETECTING_METHODS = ("bayesian", "contact_ekf", "payload_kalman")
+_VALUES_AFTER_EVIDENCE = 2  # in `Estimate.detector_input`
 # After a start or a gap the estimate rises from zero, so a standing load would read as free.
 _SETTLING_S = 0.1
 # The smallest impact: this torque or this fraction of the joint's limit, whichever is less.
@@ -129,15 +130,17 @@ class ContactDetector:
         """Process what an estimator's ``step`` or ``run`` returned; return the ended contacts."""
         if estimates is None:
             return []
-        if estimates.evidence is None:
+        if not estimates.causal:
+            raise DataError("contact detection needs the estimates of step or run, not of smooth")
+        if (values := estimates.detector_input) is None:
             raise DataError(NO_EVIDENCE_MESSAGE)
-        columns = np.reshape(estimates.time, (-1, 1)), np.atleast_2d(estimates.evidence)
+        columns = np.reshape(estimates.time, (-1, 1)), np.atleast_2d(values)
         return self.update_rows(np.concatenate(columns, axis=1))
 
     def update_rows(self, samples: Array) -> list[Contact]:
-        """Do the same as `update`, for rows that hold a stamp and then the evidence. Internal."""
+        """Do the same as `update`, for rows of a stamp and `Estimate.detector_input`. Internal."""
         # A robot with joints may still carry a wrist sensor; only the evidence's size tells.
-        from_sensor = samples.shape[1] == 1 + SENSOR_EVIDENCE_SIZE
+        from_sensor = samples.shape[1] == 1 + SENSOR_EVIDENCE_SIZE + _VALUES_AFTER_EVIDENCE
         if from_sensor and not (self._from_sensor or self.accepted):
             self._build_kernel(from_sensor=True)
         if samples.shape[1] != self._kernel.sample.size:
@@ -169,7 +172,10 @@ class ContactDetector:
                 ongoing.kind = "collision"
             peak = first + int(np.argmax(level[rows]))
             if level[peak] > ongoing.peak_level:
-                ongoing.peak_level, ongoing.peak_evidence = level[peak], samples[peak, 1:].copy()
+                ongoing.peak_level, ongoing.peak_evidence = (
+                    level[peak],
+                    samples[peak, 1:-_VALUES_AFTER_EVIDENCE].copy(),
+                )
         return ended
 
     def finish(self) -> list[Contact]:

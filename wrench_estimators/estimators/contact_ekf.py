@@ -129,6 +129,7 @@ class ContactEkf(kalman.KalmanEstimator):
         size, dt, jacobian = graph.size, graph.dt, tool.jacobian
         primitives, count, measure_torque = self._variant()
         external = external_torque.add_external_torque(graph)
+        residual = external.residual.torque
         q, dq, bias = ca.vertsplit(graph.state.symbol("estimate", 3 * size), size)
         eye, zero, q = ca.SX.eye(size), ca.SX(size, size), q + dt * dq
         # The springs are evaluated at the predicted pose. At the measured one, the encoders' noise
@@ -144,10 +145,10 @@ class ContactEkf(kalman.KalmanEstimator):
         per_parameter = jacobian.T @ contact.parameter_jacobian
 
         # Predict, implicitly in the springs so that no stiffness and no step makes it unstable.
-        # M ddq - external.raw is the net drive torque, torque - C dq - g - friction.
+        # M ddq - residual is the net drive torque, torque - C dq - g - friction.
         load = jacobian.T @ contact.wrench + bias
         torque_to_dq = dt * symmetric(cholesky_solve(mass + dt**2 * stiffness, eye))
-        dq_change = torque_to_dq @ (mass @ graph.ddq - external.raw + load)
+        dq_change = torque_to_dq @ (mass @ graph.ddq - residual + load)
         q, dq = q + dt * dq_change, dq + dq_change
         kinematics = ca.blockcat([[eye, dt * eye], [zero, eye]])
         coasting = ca.diagcat(kinematics, decay * eye, contact.transition)
@@ -167,7 +168,7 @@ class ContactEkf(kalman.KalmanEstimator):
         initial = ca.diagcat(sensor_noise, 1e-2 * eye, ca.diag(external.variance), contact.prior)
         innovation, observation = graph.q - q, ca.horzcat(eye, ca.SX(size, 2 * size + count))
         if measure_torque:
-            torque_innovation = external.raw - load + stiffness @ (graph.q - q + dt * dq_change)
+            torque_innovation = residual - load + stiffness @ (graph.q - q + dt * dq_change)
             innovation = ca.vertcat(innovation, torque_innovation)
             observation = ca.vertcat(observation, ca.horzcat(zero, zero, eye, per_parameter))
             ddq_noise = ca.diag(2 * kalman.velocity_variance(graph, position_noise) * graph.rate**2)
@@ -241,7 +242,7 @@ def _bias_process_noise(graph: ArmGraph, external: ExternalTorque, decay: Expr) 
     stiction, since its friction is then uncertain.
     """
     size, parameters = graph.size, graph.parameters
-    graph.next_state["direction"] = direction = graph.terms[:, friction.TERMS.index("dahl_medium")]
+    graph.next_state["direction"] = direction = graph.friction_direction
     reversal = ca.fabs(direction - graph.state.symbol("direction", size))
     speed = low_pass(graph, "creep", (graph.q - graph.previous_q) * graph.rate, _CREEP_TIME_S)[0]
     moving, _, stuck, _ = ca.vertsplit(parameters.parts["noise_variances"], size)

@@ -16,6 +16,8 @@ from wrench_estimators.kernels.clock import Status
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _PUBLIC_OUTPUTS = ("wrench", "covariance", "tau_ext", "sigma_tau_ext", "tool_pose", "tracked")
+# These come last in the struct, so that the others keep their places.
+_LATER_OUTPUTS = ("contact_probability",)
 
 
 def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
@@ -43,12 +45,15 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
         "optional": estimator.inputs,
         "outputs": {
             key: span
+            for group in (_PUBLIC_OUTPUTS, _LATER_OUTPUTS)
             for key, span in graph.output.layout.items()
-            if key in _PUBLIC_OUTPUTS and span.stop > span.start
+            if key in group and span.stop > span.start
         },
         "accepted": int(Status.STARTED),
         "output_size": graph.output.size,
         "state": graph.state,
+        "stage": graph.stage,
+        "stage_input_size": graph.stage_input.size,
         "tare": repr(float(estimator.parameters.tare)),
         "parameters": _c_numbers(kernel.parameters),
         "work": {key: getattr(function, f"sz_{key}")() + 1 for key in ("arg", "res", "iw", "w")},

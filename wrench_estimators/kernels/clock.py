@@ -4,6 +4,7 @@ The handling is part of the compiled expression, so a live node, a run over a fi
 C all treat a bad sample in the same way.
 """
 
+from collections.abc import Mapping
 from enum import IntEnum
 
 import casadi as ca
@@ -81,10 +82,13 @@ class ClockedGraph(StepGraph):
         """Reject any sample for which ``condition`` does not hold."""
         self._valid = ca.logic_and(self._valid, condition)
 
-    def finish(self, **outputs: Expr) -> None:
-        """Add the outputs and the status counters; a sample not accepted leaves the state as is."""
+    def finish(self, stage_inputs: Mapping[str, Expr] = {}, /, **outputs: Expr) -> None:
+        """Add the outputs and the status counters; a sample not accepted leaves the state as is.
+
+        ``stage_inputs`` go to the graph's `MatrixStage`, after the flag ``accepted``.
+        """
         values = self.sample.stacked()[1:]
-        results = ca.vertcat(*(ca.vec(output) for output in outputs.values()))
+        results = ca.vertcat(*map(ca.vec, [*stage_inputs.values(), *outputs.values()]))
         # Every comparison with NaN is false, so these reject it too.
         self.require(ca.sumsqr(values) < MAX_MAGNITUDE**2)
         self.require(ca.sumsqr(results) + self.time**2 < 1e300)
@@ -97,3 +101,6 @@ class ClockedGraph(StepGraph):
         self.next_state["counts"] = self.state.symbol("counts", len(Status)) + increments
         for name, output in {"status": status, "time": self.time, **outputs}.items():
             self.output.add(name, output)
+        if stage_inputs:
+            for name, value in {"accepted": accepted, **stage_inputs}.items():
+                self.stage_input.add(name, value)

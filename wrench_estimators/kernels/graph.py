@@ -1,8 +1,11 @@
 """Describe one step of a filter or controller as CasADi expressions with named parts."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import casadi as ca
+
+from wrench_estimators.signals import Array
 
 Expr = Any
 """A ``casadi.SX`` matrix, or a number that stands in for one."""
@@ -39,11 +42,32 @@ class Vector:
         return ca.vertcat(ca.SX(0, 1), *self.parts.values())
 
 
+class MatrixStage(NamedTuple):
+    """Dense matrix work that ends a step. It is plain C, since CasADi's C does not vectorise.
+
+    The stage runs after the expressions, unless the first of its inputs is zero. It updates a
+    state of its own in place, and overwrites some of the step's outputs.
+
+    Attributes:
+        source: C that defines ``static void stage(double *state, const double *input, double
+            *output)``.
+        reference: The same function in NumPy, for the interpreter and to test the C against.
+        state_size: The length of ``state``, which starts at zero.
+        output_start: The index in the step's output at which ``output`` starts.
+    """
+
+    source: str
+    reference: Callable[[Array, Array, Array], None]
+    state_size: int
+    output_start: int
+
+
 class StepGraph:
     """The function ``(state, sample, parameters) -> (next state, output)``, under construction.
 
     Declare inputs with `Vector.symbol` and results with `Vector.add`. Every state variable starts
     at zero and needs an entry in ``next_state``. `Kernel` compiles and runs the finished graph.
+    A graph may end in a `MatrixStage`, which reads ``stage_input``.
     """
 
     def __init__(self) -> None:
@@ -52,10 +76,12 @@ class StepGraph:
         self.parameters = Vector()
         self.output = Vector()
         self.next_state: dict[str, Expr] = {}
+        self.stage_input = Vector()
+        self.stage: MatrixStage | None = None
 
     def function(self) -> ca.Function:
-        """Return the step as a CasADi function of three vectors."""
+        """Return the step as a CasADi function. Its third result is ``stage_input``."""
         next_state = [ca.vec(ca.SX(self.next_state[name])) for name in self.state.parts]
         inputs = [self.state.stacked(), self.sample.stacked(), self.parameters.stacked()]
         outputs = [ca.densify(ca.vertcat(ca.SX(0, 1), *next_state)), self.output.stacked()]
-        return ca.Function("step", inputs, outputs, {"cse": True})
+        return ca.Function("step", inputs, [*outputs, self.stage_input.stacked()], {"cse": True})

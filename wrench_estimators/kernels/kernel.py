@@ -19,7 +19,7 @@ _LOOP = """
 struct job {{ double *state, *samples, *parameters, *outputs; long long count; }};
 
 __attribute__((visibility("default"))) void run(const struct job *job) {{
-  double next[{state} + 1], w[{sz_w} + 1], *res[{sz_res}];
+  double next[{state} + 1], w[{sz_w} + 1], stage_input[{stage_input} + 1], *res[{sz_res}];
   const double *arg[{sz_arg}];
   casadi_int iw[{sz_iw} + 1];
   for (long long i = 0; i < job->count; ++i) {{
@@ -28,11 +28,14 @@ __attribute__((visibility("default"))) void run(const struct job *job) {{
     arg[2] = job->parameters;
     res[0] = next;
     res[1] = job->outputs + i * {output};
+    res[2] = stage_input;
     step(arg, res, iw, w, 0);
     memcpy(job->state, next, {state} * sizeof(double));
+    {call_stage}
   }}
 }}
 """
+_CALL_STAGE = "if (stage_input[0]) stage(job->state + {}, stage_input, res[1] + {});"
 
 
 _PROTOTYPES: dict[Hashable, "Kernel"] = {}
@@ -76,7 +79,12 @@ class Kernel:
         return kernel
 
     def _allocate(self) -> None:
-        self.state = np.zeros(self.graph.state.size)
+        stage = self.graph.stage
+        size = self.graph.state.size + (stage.state_size if stage else 0)
+        # The stage's state starts on a cache line of 8 values, which speeds up vector instructions.
+        memory = np.zeros(size + 8)
+        start = -(memory.ctypes.data // 8 + self.graph.state.size) % 8
+        self.state = memory[start : start + size]
         self.sample = np.zeros(self.graph.sample.size)
         self.parameters = np.zeros(self.graph.parameters.size)
         self.output = np.zeros(self.graph.output.size)
@@ -117,25 +125,33 @@ class Kernel:
         return ctypes.byref(_Job(*(buffer.ctypes.data for buffer in buffers), count))
 
     def _source(self) -> str:
-        generator, function = ca.CodeGenerator("kernel"), self.function
+        generator, function, graph = ca.CodeGenerator("kernel"), self.function, self.graph
         generator.add(function)
-        return generator.dump() + _LOOP.format(
-            state=self.graph.state.size,
-            sample=self.graph.sample.size,
-            output=self.graph.output.size,
+        stage = graph.stage
+        loop = _LOOP.format(
+            state=graph.state.size,
+            sample=graph.sample.size,
+            output=graph.output.size,
+            stage_input=graph.stage_input.size,
+            call_stage=_CALL_STAGE.format(graph.state.size, stage.output_start) if stage else "",
             **{name: getattr(function, name)() for name in ("sz_arg", "sz_res", "sz_iw", "sz_w")},
         )
+        return generator.dump() + (stage.source if stage else "") + loop
 
     def _interpreted_step(self) -> Callable[[], None]:
-        state, next_state = self.state, np.zeros_like(self.state)
+        state, stage_state = np.split(self.state, [self.graph.state.size])
+        next_state, stage_input = np.zeros_like(state), np.zeros(self.graph.stage_input.size)
+        stage, output = self.graph.stage, self.output
         self._buffer, evaluate = self.function.buffer()
         for index, array in enumerate((state, self.sample, self.parameters)):
             self._buffer.set_arg(index, array.data)
-        for index, array in enumerate((next_state, self.output)):
+        for index, array in enumerate((next_state, output, stage_input)):
             self._buffer.set_res(index, array.data)
 
         def step() -> None:
             evaluate()
             state[:] = next_state
+            if stage and stage_input[0]:
+                stage.reference(stage_state, stage_input, output[stage.output_start :])
 
         return step

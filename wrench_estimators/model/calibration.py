@@ -10,14 +10,15 @@ from wrench_estimators.config.parameters import Number, Numbers, Schema, Vector3
 from wrench_estimators.config.yaml_files import read_versioned, write_versioned
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.chain import Chain
+from wrench_estimators.model.joints.fit_uncertainty import factor_size
 from wrench_estimators.model.joints.friction import JointTerms
-from wrench_estimators.model.joints.noise import DetectionNoise, JointNoise
+from wrench_estimators.model.joints.noise import DetectionNoise, JointNoise, NoiseBands
 from wrench_estimators.model.joints.servo import JointServo, Servo
 from wrench_estimators.model.joints.sweeps import Smoothing, Sweeps
 from wrench_estimators.model.profile import GENERIC
 from wrench_estimators.signals import Array, EffortKind
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Factory calibrations move a joint by about a millimetre; other models differ by centimetres.
 _GEOMETRY_TOLERANCE = 0.008
 
@@ -34,6 +35,8 @@ class JointCalibration(Schema):
         torque_scale: The factor on the measured torque, if it was made from torques.
         terms: The coefficients of friction, rotor inertia and sensor error.
         noise: The standard deviations of the torque residual that remains.
+        bands: The same residual in motion, split by how quickly it varies. Format 1 lacks it.
+        fit_uncertainty: The factor ``U`` of `model.joints.fit_uncertainty`. Format 1 lacks it.
         excited: False if the joint hardly moved, and so kept its typical friction and noise.
         smoothing: Signal noise for `momentum_kalman`, if the joint moved for long enough.
         sweeps: A friction curve for `momentum_kalman`, if the joint was swept at constant speeds.
@@ -50,9 +53,28 @@ class JointCalibration(Schema):
     terms: JointTerms
     noise: JointNoise
     excited: bool
+    bands: NoiseBands | None = None
+    fit_uncertainty: Numbers | None = None
     smoothing: Smoothing | None = None
     sweeps: Sweeps | None = None
     servo: JointServo | None = None
+
+
+class PushScore(Schema):
+    """The errors of `bayesian` under the known pushes of `calibration.known_pushes`.
+
+    Attributes:
+        force_rms: The RMS norm of the force's error, over pushes and pauses, in N.
+        gain: The least-squares slope of the estimated force over the true one.
+        uncalibrated_force_rms: The same error without the calibration, for comparison.
+        smallest_detected_force: The least force at which four pushes in five are detected, in N;
+            None if 128 N is not enough.
+    """
+
+    force_rms: Number
+    gain: Number
+    uncalibrated_force_rms: Number
+    smallest_detected_force: Number | None
 
 
 class HeldOutScore(Schema):
@@ -63,12 +85,14 @@ class HeldOutScore(Schema):
         force_rms: The RMS norm of the estimated force, which should be zero, in N.
         torque_rms: The RMS of each joint's estimated external torque while it moves, in Nm.
         uncalibrated_torque_rms: The same for the uncalibrated model, for comparison.
+        pushes: The errors with known pushes added, if a recording was long enough for one.
     """
 
     seconds: Number
     force_rms: Number
     torque_rms: Numbers
     uncalibrated_torque_rms: Numbers
+    pushes: PushScore | None = None
 
 
 class Calibration(Schema):
@@ -104,6 +128,10 @@ class Calibration(Schema):
             raise ValueError("detection.fast needs one value for each joint")
         if any((joint.servo is None) != (self.servo is None) for joint in self.joints):
             raise ValueError("servo must be given for the arm and each joint, or for none")
+        for index, joint in enumerate(self.joints):
+            size = factor_size(index, len(self.joints))
+            if joint.fit_uncertainty is not None and len(joint.fit_uncertainty) != size:
+                raise ValueError(f"fit_uncertainty of '{joint.name}' needs {size} values")
         return self
 
     @property

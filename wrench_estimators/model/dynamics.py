@@ -27,6 +27,13 @@ def _constant(values: Array) -> Expr:
     return ca.SX(ca.DM(np.where(np.abs(values - rounded) < 1e-12, rounded + 0.0, values)))
 
 
+def _perpendiculars(axis: Array) -> Array:
+    """Return two unit vectors at right angles to ``axis`` and to each other, as columns."""
+    first = np.cross(axis, np.eye(3)[np.argmax(np.abs(axis) < 0.6)])
+    first /= np.linalg.norm(first)
+    return np.column_stack([first, np.cross(axis, first)])
+
+
 class Tool(NamedTuple):
     """The tool frame's kinematics.
 
@@ -61,6 +68,7 @@ class Dynamics:
             self._linear_axes.append(axis if chain.prismatic[j] else zero)
             self._angular_axes.append(zero if chain.prismatic[j] else axis)
         self._size = chain.size
+        self._across_axes = [_perpendiculars(axis) for axis in chain.axes]
 
     def torque(self, dq: Expr, ddq: Expr, gravity: Expr) -> Expr:
         """Return ``M ddq + C dq + g``, by the recursive Newton-Euler algorithm."""
@@ -114,11 +122,8 @@ class Dynamics:
             joint: Index of the joint that carries the tool frame.
             pose_in_joint: The tool frame's rotation and position in that joint's frame, 3 x 4.
         """
-        rotation, position, frames = ca.SX.eye(3), ca.SX.zeros(3), []
-        for j in range(joint + 1):
-            position = position + rotation @ self._offsets[j]
-            rotation = rotation @ self._rotations[j]
-            frames.append((rotation, position))
+        frames = self._frames()[: joint + 1]
+        rotation, position = frames[-1] if frames else (ca.SX.eye(3), ca.SX.zeros(3))
         point = position + rotation @ pose_in_joint[:, 3]
         jacobian = ca.SX.zeros(6, self._size)
         for j, (orientation, origin) in enumerate(frames):
@@ -126,6 +131,29 @@ class Dynamics:
             jacobian[:3, j] = orientation @ self._linear_axes[j] + ca.cross(axis, point - origin)
             jacobian[3:, j] = axis
         return Tool(rotation @ pose_in_joint[:, :3], point, jacobian)
+
+    def gravity_regressor(self, gravity: Expr) -> list[Expr]:
+        """Return, for each joint, how its gravity torque changes with the bodies that it carries.
+
+        Each body has two entries, for its first moment (in kg m) across its own joint's axis. The
+        third component acts exactly as a part of the previous body does.
+        """
+        rotations = [rotation for rotation, _ in self._frames()]
+        across = [r @ _constant(a) for r, a in zip(rotations, self._across_axes, strict=True)]
+        rows = []
+        for j, rotation in enumerate(rotations):
+            lever = ca.cross(rotation @ self._angular_axes[j], gravity)
+            rows.append(ca.horzcat(*across[j:]).T @ lever)
+        return rows
+
+    def _frames(self) -> list[tuple[Expr, Expr]]:
+        """Return each joint's rotation and origin in the root frame."""
+        rotation, position, frames = ca.SX.eye(3), ca.SX.zeros(3), []
+        for j in range(self._size):
+            position = position + rotation @ self._offsets[j]
+            rotation = rotation @ self._rotations[j]
+            frames.append((rotation, position))
+        return frames
 
     def _twists(self, dq: Expr) -> list[tuple[Expr, Expr]]:
         """Return ``(v, w)`` for each body."""

@@ -10,6 +10,7 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.model.calibration import Calibration
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.inertia import from_centroidal, transform_inertia
+from wrench_estimators.model.joints.fit_uncertainty import factor_size
 from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.joints.noise import NOISE_TERMS
 from wrench_estimators.model.payload import Payload, PayloadLike, as_payload
@@ -140,6 +141,13 @@ class Robot:
         """The residual's standard deviations: a row for each joint, in `NOISE_TERMS` order."""
         joints = self._calibrated("noise") or self.profile.typical_noise()
         return np.array([[getattr(joint, name) for name in NOISE_TERMS] for joint in joints])
+
+    @cached_property
+    def fit_uncertainty(self) -> list[Array]:
+        """Each joint's factor of `model.joints.fit_uncertainty`; zeros where there is none."""
+        size = self.chain.size
+        stored = self._calibrated("fit_uncertainty") or [None] * size
+        return [np.array(u or [0.0] * factor_size(j, size)) for j, u in enumerate(stored)]
 
     @cached_property
     def torque_scales(self) -> Array:

@@ -26,12 +26,16 @@ from wrench_estimators.nodes.estimation.inputs import (
 from wrench_estimators.nodes.estimation.services import ZeroingServices
 from wrench_estimators.settings.parameter_sets import ESTIMATOR_NAME
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Estimate
+from wrench_estimators.signals import MAX_EXTRAPOLATION, Estimate
 
 # The parameters that may change while the node is configured, by prefix.
 _CHANGEABLE = ("payload.", "impedance_stiffness", "impedance_damping", "impedance_mass")
 # How often to look for the driver's status topics, and to run the slow checks of the input.
 _STATUS_PERIOD_S, _CHECK_PERIOD_S = 0.5, 0.1
+_OUTSIDE_CALIBRATION = (
+    "this pose, speed or load is outside the calibration's motion, so the sigmas are wider; "
+    "calibrate again with such motion included"
+)
 
 
 class EstimatorNode(ManagedNode):
@@ -137,6 +141,8 @@ class EstimatorNode(ManagedNode):
         tracked = self._last_estimate.tracked if self._last_estimate else {}
         if unobservable := [name for name, (value, _) in tracked.items() if np.isnan(value)]:
             warnings.append(f"the motion does not show {', '.join(unobservable)}")
+        if self._last_estimate and (self._last_estimate.extrapolation or 0) > MAX_EXTRAPOLATION:
+            warnings.append(_OUTSIDE_CALIBRATION)
         warnings = [problem, self._zeroing.warning, *warnings, *self.warnings]
         return ok_unless(warnings, "estimating"), values
 

@@ -31,8 +31,13 @@ def check_suffix(path: Path, allowed: Sequence[str] = SUFFIXES) -> str:
 
 
 @contextmanager
-def estimate_writer(path: Path, robot: Robot, axes: Axes) -> Iterator[Callable[[Estimates], None]]:
-    """Yield a function that appends estimates. ``path`` appears when the block succeeds."""
+def estimate_writer(
+    path: Path, robot: Robot, axes: Axes, with_probability: bool = False
+) -> Iterator[Callable[[Estimates], None]]:
+    """Yield a function that appends estimates. ``path`` appears when the block succeeds.
+
+    ``with_probability`` adds the column ``contact_probability`` to a table.
+    """
     suffix = check_suffix(path)
     with atomic_output(path) as scratch:
         if suffix == ".mcap":
@@ -42,7 +47,7 @@ def estimate_writer(path: Path, robot: Robot, axes: Axes) -> Iterator[Callable[[
                 yield lambda estimates: bag.write_estimates(estimates, robot, axes)
         else:
             with _table_writer(scratch, suffix) as write:
-                yield lambda estimates: write(_estimate_table(estimates))
+                yield lambda estimates: write(_estimate_table(estimates, with_probability))
 
 
 def write_recording(path: Path, recording: Recording, robot: Robot) -> None:
@@ -100,8 +105,9 @@ def _table(*groups: tuple[list[str], Array | None]) -> pl.DataFrame:
     )
 
 
-def _estimate_table(estimates: Estimates) -> pl.DataFrame:
+def _estimate_table(estimates: Estimates, with_probability: bool) -> pl.DataFrame:
     size, tracked = estimates.tau_ext.shape[1], estimates.tracked
+    probability = estimates.contact_probability if with_probability else None
     return _table(
         (["time"], estimates.time[:, None]),
         (list(WRENCH_AXES), estimates.wrench),
@@ -109,6 +115,8 @@ def _estimate_table(estimates: Estimates) -> pl.DataFrame:
         (numbered("tau_ext", size), estimates.tau_ext),
         (numbered("sigma_tau_ext", size), estimates.sigma_tau_ext),
         *(([name, f"sigma_{name}"], np.column_stack(pair)) for name, pair in tracked.items()),
+        (["contact_probability"], None if probability is None else probability[:, None]),
+        (["non_causal"], None if estimates.causal else np.ones((len(estimates), 1), dtype=int)),
     ).fill_nan(None)
 
 

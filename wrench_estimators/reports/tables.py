@@ -13,6 +13,8 @@ _SCORE_ROWS = (
     ("reference_rms", "Reference force, RMS", "{:.2f} N"),
     ("gain", "Gain", "{:.3f}"),
     ("coverage", "Force errors within 2 sigma, in motion", "{:.1%}"),
+    ("smallest_detected_force", "Smallest force that is detected", "{:.1f} N"),
+    ("false_force_rms", "False force without the pushes, RMS", "{:.2f} N"),
     ("tau_ext_mean", "Mean external joint torque", "{:.3f} Nm"),
     ("accepted", "Samples accepted", "{}"),
     ("rejected", "Samples rejected as unusable", "{}"),
@@ -54,6 +56,23 @@ def calibration_table(calibration: Calibration) -> Table:
         f"{score.force_rms:.2f} N RMS. Each joint's error while it moves:"
     )
     return Table(title, ["Joint", "Error before", "Error after", "Gain", "Excited"], rows)
+
+
+def push_tables(calibration: Calibration) -> list[Table]:
+    """List what to expect under load, from the held-out data with known pushes added, if scored."""
+    score = calibration.held_out and calibration.held_out.pushes
+    if not score:
+        return []
+    smallest = score.smallest_detected_force
+    rows = [
+        ["Force error, RMS", f"{score.force_rms:.2f} N"],
+        ["The same without this calibration", f"{score.uncalibrated_force_rms:.2f} N"],
+        ["Gain", f"{score.gain:.2f}"],
+        ["Smallest force that is detected", f"{smallest:.1f} N" if smallest else "over 128 N"],
+    ]
+    return [
+        Table("What to expect in such motion, measured with known pushes:", ["", "Value"], rows)
+    ]
 
 
 def method_tables(calibration: Calibration) -> list[Table]:

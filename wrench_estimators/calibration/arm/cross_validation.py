@@ -1,44 +1,122 @@
 """Cross-validation with the real estimator: each fold is scored by the fit that left it out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import product
 
 import numpy as np
 
+from wrench_estimators.calibration import known_pushes
 from wrench_estimators.calibration.arm.regressors import Regressors
+from wrench_estimators.calibration.common import rms_norm
+from wrench_estimators.detection.detector import ContactDetector
+from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.common.base import Estimator
+from wrench_estimators.model.calibration import PushScore
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import EVIDENCE, Array, Recording
+from wrench_estimators.signals import EVIDENCE, Array, Estimates, Recording
 
 _CHUNK_ROWS = 20_000  # bounds the memory that the estimates take
 _SMOOTH, _FAST = EVIDENCE.index("smooth"), EVIDENCE.index("fast")
+# Pushes are added to this much of the recordings, repeating short ones; more would only take time.
+_PUSHED_S = 60.0
 
 
-def estimation_errors(
-    estimator: Estimator, robots: Sequence[Robot], recordings: Sequence[Recording], data: Regressors
-) -> tuple[Array, Array, Array]:
-    """Estimate the external load at the end of each bin. Without contact, all of it is error.
+class CrossValidation:
+    """Runs an estimator over the calibration's recordings, changing its robot from fold to fold.
+
+    Each method takes ``robots``: for each fold, the arm as fitted without it; or one for all folds.
 
     Args:
-        estimator: Any estimator for this chain; it is given each robot in turn.
-        robots: For each fold, the arm as fitted without that fold; or one arm for all folds.
+        estimator: Any `bayesian` estimator for this chain.
         recordings: The contact-free recordings that ``data`` was built from.
         data: Gives each bin's fold and its place in the recordings.
-
-    Returns:
-        The force, (bins, 3) in N, and the external joint torque after the detector's smooth
-        filter and after its fast filter, each (bins, joints) in Nm.
     """
-    shape = len(EVIDENCE), robots[0].chain.size
-    force, signals = np.empty((len(data), 3)), np.empty((len(data), *shape))
-    for fold, robot in enumerate(robots):
-        estimator.use_robot(robot)
-        for index, recording in enumerate(recordings):
+
+    def __init__(
+        self, estimator: Estimator, recordings: Sequence[Recording], data: Regressors
+    ) -> None:
+        self._estimator, self._recordings, self._data = estimator, recordings, data
+
+    def errors(self, *robots: Robot) -> tuple[Array, Array, Array]:
+        """Estimate the external load at the end of each bin. Without contact, all of it is error.
+
+        Returns:
+            The force, (bins, 3) in N, and the external joint torque after the detector's smooth
+            filter and after its fast filter, each (bins, joints) in Nm.
+        """
+        data, shape = self._data, (len(EVIDENCE), robots[0].chain.size)
+        force, signals = np.empty((len(data), 3)), np.empty((len(data), *shape))
+        # Each fold gets a run of its own, since a change of the robot would show in the noise.
+        pairs = product(enumerate(self._recordings), enumerate(robots))
+        for (index, recording), (fold, robot) in pairs:
             bins = np.flatnonzero((data.recording == index) & (data.fold % len(robots) == fold))
-            estimator.reset()
-            for start in range(0, data.last_row[bins].max(initial=-1) + 1, _CHUNK_ROWS):
-                estimates = estimator.run(recording[start : start + _CHUNK_ROWS], resume=True)
-                in_chunk = bins[np.isin(data.last_row[bins], start + estimates.rows)]
-                rows = np.searchsorted(start + estimates.rows, data.last_row[in_chunk])
-                force[in_chunk] = estimates.wrench[rows, :3]
-                signals[in_chunk] = np.asarray(estimates.evidence)[rows].reshape(-1, *shape)
-    return force, signals[:, _SMOOTH], signals[:, _FAST]
+            up_to_fold = recording[: data.last_row[bins].max(initial=-1) + 1]
+            for estimates in self._run([robot], index, up_to_fold):
+                in_part = bins[np.isin(data.last_row[bins], estimates.rows)]
+                rows = np.searchsorted(estimates.rows, data.last_row[in_part])
+                force[in_part] = estimates.wrench[rows, :3]
+                signals[in_part] = np.asarray(estimates.evidence)[rows].reshape(-1, *shape)
+        return force, signals[:, _SMOOTH], signals[:, _FAST]
+
+    def push_score(self, fitted: Robot, nominal: Robot, *robots: Robot) -> PushScore | None:
+        """Score known pushes, or return None if every recording is too short for one.
+
+        The pushes are converted to efforts with the gains of ``fitted``, which has seen all the
+        data. ``nominal`` is the uncalibrated arm, for comparison.
+        """
+        adders = {}
+        seconds = max(_PUSHED_S / len(self._recordings), 2 * known_pushes.MIN_DURATION_S)
+        for index, recording in enumerate(self._recordings):
+            bins = self._data[self._data.recording == index]
+            rows = bins.last_row[np.cumsum(bins.seconds) <= seconds].max(initial=0)
+            try:
+                adders[index] = known_pushes.PushAdder(recording[:rows], fitted)
+            except DataError:
+                continue
+        if not adders:
+            return None
+        repeats = round(_PUSHED_S / sum(adder.clock[-1] for adder in adders.values()))
+        pushed = [
+            (index, adder.add_random(seed * len(self._recordings) + index).recording)
+            for index, adder in adders.items()
+            for seed in range(max(1, repeats))
+        ]
+        force_rms, gain = self._error_and_gain(robots, pushed)
+        runs = [(adder, partial(self._run, robots, index)) for index, adder in adders.items()]
+        detector = ContactDetector(fitted, max_gap=self._estimator.parameters.max_gap)
+        return PushScore(
+            force_rms=force_rms,
+            gain=gain,
+            uncalibrated_force_rms=self._error_and_gain([nominal], pushed)[0],
+            smallest_detected_force=known_pushes.smallest_detected_force(runs, detector),
+        )
+
+    def _error_and_gain(
+        self, robots: Sequence[Robot], pushed: Sequence[tuple[int, Recording]]
+    ) -> tuple[float, float]:
+        pairs = [
+            (estimates.wrench[:, :3].copy(), np.asarray(recording.reference)[estimates.rows, :3])
+            for index, recording in pushed
+            for estimates in self._run(robots, index, recording)
+        ]
+        force, truth = map(np.concatenate, zip(*pairs, strict=True))
+        return rms_norm(force - truth), float((force * truth).sum() / (truth**2).sum())
+
+    def _run(
+        self, robots: Sequence[Robot], index: int, recording: Recording
+    ) -> Iterator[Estimates]:
+        """Yield the estimates of all or the start of recording ``index``, in parts."""
+        bins = self._data.recording == index
+        last_rows, folds = self._data.last_row[bins], self._data.fold[bins] % len(robots)
+        self._estimator.reset()
+        start = 0
+        for fold, robot in enumerate(robots):
+            self._estimator.use_robot(robot)
+            stop = min(last_rows[folds == fold].max(initial=-1) + 1, len(recording))
+            while start < stop:
+                chunk = recording[start : min(start + _CHUNK_ROWS, stop)]
+                estimates = self._estimator.run(chunk, resume=True)
+                estimates.rows += start
+                start += len(chunk)
+                yield estimates

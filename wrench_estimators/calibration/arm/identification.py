@@ -3,7 +3,8 @@
 1. `regressors` turns the recordings into a linear regression, and `checks` refuses unfit data.
 2. `regression` fits it once without each fold, and once on all the data, which is the result.
 3. `cross_validation` runs the `bayesian` estimator on each fold with the fit that left it out.
-4. `noise_fit` fits the noise model and the detector's thresholds to those held-out errors.
+4. `noise_fit` fits the noise model and the detector's thresholds to those held-out errors, and
+   finds how uncertain the fit is. `cross_validation` then scores the result, with known pushes too.
 5. `method_fits` adds the parameters that only `momentum_kalman` and `position_ekf` need.
 """
 
@@ -16,11 +17,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wrench_estimators.calibration.arm import checks
-from wrench_estimators.calibration.arm.cross_validation import estimation_errors
-from wrench_estimators.calibration.arm.noise_fit import fit_detection_noise, fit_noise
-from wrench_estimators.calibration.arm.priors import make_prior
+from wrench_estimators.calibration.arm.cross_validation import CrossValidation
+from wrench_estimators.calibration.arm.noise_fit import (
+    fit_bands,
+    fit_detection_noise,
+    fit_noise,
+    fit_uncertainty,
+)
+from wrench_estimators.calibration.arm.priors import feature_sigmas, make_prior
 from wrench_estimators.calibration.arm.regression import ArmFit, fit_arm
-from wrench_estimators.calibration.arm.regressors import FOLDS, GRAVITY, SLOW, RegressorBuilder
+from wrench_estimators.calibration.arm.regressors import (
+    FOLDS,
+    GRAVITY,
+    SLOW,
+    RegressorBuilder,
+    Regressors,
+)
 from wrench_estimators.calibration.common import as_list, rms_norm, source_names
 from wrench_estimators.calibration.method_fits.identification import add_method_fits
 from wrench_estimators.errors import CalibrationError
@@ -35,7 +47,7 @@ from wrench_estimators.model.calibration import (
 )
 from wrench_estimators.model.inertia import to_centroidal
 from wrench_estimators.model.joints.friction import TERMS, JointTerms
-from wrench_estimators.model.joints.noise import NOISE_TERMS, JointNoise
+from wrench_estimators.model.joints.noise import NOISE_TERMS, DetectionNoise, JointNoise, NoiseBands
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Progress, Recording, no_progress
 
@@ -109,9 +121,6 @@ def identify_arm(
         calibration = _to_calibration(robot, recordings, fit, variances, excited)
         return replace(robot, calibration=calibration)
 
-    def errors(*robots: Robot) -> tuple[Array, Array, Array]:
-        return estimation_errors(estimator.result(), robots, recordings, data)
-
     # Friction grows with the gravity load, which a first fit gives better than the URDF does.
     data = builder.build(calibrated(fit_arm(data, robot, prior)), recordings, data)
     fold_fits = []
@@ -121,33 +130,61 @@ def identify_arm(
     fit = fit_arm(data, robot, prior)
     progress(0.9)
 
-    _, torque, fast_torque = errors(*map(calibrated, fold_fits))
+    validation = CrossValidation(estimator.result(), recordings, data)
+    _, torque, fast_torque = validation.errors(*map(calibrated, fold_fits))
     checks.check_residuals(torque, fit.gains * data.effort, robot, source)
     # The final fit has seen more than any fold, so its error lies between theirs and its own.
-    pooled = np.concatenate([torque, errors(calibrated(fit))[1]])
+    pooled = np.concatenate([torque, validation.errors(calibrated(fit))[1]])
     variances = fit_noise(pooled, np.concatenate([data.noise] * 2), nominal_variances, fit.coulomb)
     variances[~excited] = np.maximum(variances, nominal_variances)[~excited]
     if not excited.all():
         # Poses that were never visited keep the URDF's error in gravity.
         variances[:, GRAVITY] = nominal_variances[:, GRAVITY]
-    force = errors(*(calibrated(fold_fit, variances) for fold_fit in fold_fits))[0]
-    nominal = ArmFit(prior.mean[: 10 * robot.chain.size].reshape(-1, 10), robot.terms, gains)
-    nominal_torque = errors(calibrated(nominal))[1]
     detection = fit_detection_noise(torque, fast_torque, data.noise, variances)
+    bands, sigmas = fit_bands(torque, data, variances), feature_sigmas(robot, prior)
+
+    def with_noise(fit: ArmFit, seen: Regressors) -> Calibration:
+        calibration = _to_calibration(robot, recordings, fit, variances, excited)
+        return _with_noise(calibration, detection, bands, fit_uncertainty(seen, variances, sigmas))
+
+    calibration = with_noise(fit, data)
+    fitted = replace(robot, calibration=calibration)
+    fold_robots = [
+        replace(robot, calibration=with_noise(fold_fit, data[data.fold != fold]))
+        for fold, fold_fit in enumerate(fold_fits)
+    ]
+    # The uncalibrated arm needs the gains too, if its efforts are in an unknown unit.
+    constants = gains.tolist() if from_currents else None
+    profile = robot.profile.model_copy(update={"torque_constants": constants})
+    nominal = ArmFit(prior.mean[: 10 * robot.chain.size].reshape(-1, 10), robot.terms, gains)
+    nominal_torque = validation.errors(calibrated(nominal))[1]
     # At rest the error is stiction, which no calibration removes and which would hide the rest.
     moving = np.where(excited, 1 - data.noise[..., SLOW], 1.0)
     score = HeldOutScore(
         seconds=data.seconds.sum(),
-        force_rms=rms_norm(force),
+        force_rms=rms_norm(validation.errors(*fold_robots)[0]),
         torque_rms=_joint_rms(torque, moving),
         uncalibrated_torque_rms=_joint_rms(nominal_torque, moving),
+        pushes=validation.push_score(fitted, replace(robot, profile=profile), *fold_robots),
     )
-    calibration = _to_calibration(robot, recordings, fit, variances, excited)
-    calibration = calibration.model_copy(update={"held_out": score, "detection": detection})
-    fitted = replace(robot, calibration=calibration)
+    fitted = replace(robot, calibration=calibration.model_copy(update={"held_out": score}))
     calibration = add_method_fits(fitted, [builder.samples(fitted, r) for r in recordings])
     progress(1.0)
     return Identification(calibration, np.cumsum(data.seconds), torque, nominal_torque)
+
+
+def _with_noise(
+    calibration: Calibration,
+    detection: DetectionNoise,
+    bands: list[NoiseBands],
+    uncertainties: list[list[float]],
+) -> Calibration:
+    """Add the figures that need held-out errors. Joints that hardly moved get no bands."""
+    joints = [
+        joint.model_copy(update={"bands": band if joint.excited else None, "fit_uncertainty": u})
+        for joint, band, u in zip(calibration.joints, bands, uncertainties, strict=True)
+    ]
+    return calibration.model_copy(update={"joints": joints, "detection": detection})
 
 
 def _check_efforts(recordings: list[Recording], source: str) -> None:

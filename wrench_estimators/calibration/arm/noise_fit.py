@@ -6,9 +6,10 @@ joint's variance components, in the order of `NOISE_TERMS`.
 """
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from wrench_estimators.calibration.arm.regressors import GRAVITY, MOVING, SLOW, STUCK
-from wrench_estimators.model.joints.noise import STICTION_SIGMAS, DetectionNoise
+from wrench_estimators.calibration.arm.regressors import GRAVITY, MOVING, SLOW, STUCK, Regressors
+from wrench_estimators.model.joints.noise import STICTION_SIGMAS, DetectionNoise, NoiseBands
 from wrench_estimators.signals import Array
 
 # The sigma in motion stays above this fraction of the uncalibrated one, whatever one run says.
@@ -21,6 +22,9 @@ _ITERATIONS = 40
 # A threshold lies this factor above this quantile of the errors: another run will have larger ones.
 _TAIL_MARGIN, _TAIL_QUANTILE = 1.4, 0.9995
 _CANDIDATE_THRESHOLDS = np.geomspace(6, 100, 80)  # in sigmas
+# The widths of the two Gaussian filters that separate the three `NoiseBands`.
+_BAND_EDGES_S = (0.05, 0.5)
+_MIN_BAND_SHARE = 0.01  # of the variance
 
 
 def fit_noise(residuals: Array, regressor: Array, nominal: Array, coulomb: Array) -> Array:
@@ -79,3 +83,37 @@ def fit_detection_noise(
         smooth_tail=threshold(smooth, smooth_variance),
         fast_tail=threshold(fast, smooth_variance + fast_excess),
     )
+
+
+def fit_bands(residuals: Array, data: Regressors, components: Array) -> list[NoiseBands]:
+    """Split each joint's residual in motion into what varies quickly, more slowly, and slowly.
+
+    The three variances are scaled to add up to the ``moving`` one of ``components``, which unlike
+    a plain mean square is robust against outliers.
+    """
+    moving = (1 - data.noise[..., SLOW]) ** 2 + 1e-9
+    limit = _OUTLIER_SIGMAS * np.sqrt(components[:, MOVING])
+    levels = [np.clip(residuals, -limit, limit)]
+    for width in np.divide(_BAND_EDGES_S, np.median(data.seconds)):
+        total, weight = (gaussian_filter1d(x, width, axis=0) for x in (moving * levels[0], moving))
+        levels.append(total / weight)
+    parts = -np.diff(levels, axis=0, append=0.0)
+    powers = np.array([np.average(part**2, axis=0, weights=moving) for part in parts]) + 1e-30
+    shares = np.maximum(powers / powers.sum(axis=0), _MIN_BAND_SHARE)
+    sigmas = np.sqrt(shares * components[:, MOVING])
+    return [NoiseBands(white=white, fast=fast, slow=slow) for white, fast, slow in sigmas.T]
+
+
+def fit_uncertainty(data: Regressors, components: Array, prior: list[Array]) -> list[list[float]]:
+    """Return each joint's packed factor ``U`` of `model.joints.fit_uncertainty`.
+
+    ``prior`` holds each joint's prior sigma for each of its features.
+    """
+    variance, effective_counts = data.error_model(components)
+    factors = []
+    for j, sigmas in enumerate(prior):
+        features = data.features[:, j, : len(sigmas)] * sigmas
+        information = (features.T * (effective_counts / variance)[:, j]) @ features
+        factor = np.linalg.inv(np.linalg.cholesky(information + np.eye(len(sigmas)))) * sigmas
+        factors.append([float(f"{x:.6g}") for x in factor[np.tril_indices(len(sigmas))]])
+    return factors

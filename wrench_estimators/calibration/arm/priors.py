@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from wrench_estimators.model.inertia import from_pseudo_inertia, pseudo_inertia
+from wrench_estimators.model.joints.fit_uncertainty import FEATURE_TERMS
 from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
@@ -59,6 +60,19 @@ def make_prior(robot: Robot, gains: Array, gain_sigma: float, excited: NDArray[n
     gain_factor = gain_sigma * np.linalg.cholesky(0.5 * np.eye(size) + 0.5)
     mean = np.concatenate([links.ravel(), coefficients.ravel(), np.zeros(size)])
     return Prior(mean, block_diag(np.diag(np.append(link_sigmas, sigmas)), gain_factor), gains)
+
+
+def feature_sigmas(robot: Robot, prior: Prior) -> list[Array]:
+    """Return each joint's prior sigmas for the features of `model.joints.fit_uncertainty`."""
+    size, sigmas = robot.chain.size, np.linalg.norm(prior.cholesky, axis=1)
+    masses, first_moments = sigmas[: 10 * size].reshape(size, 10).T[:2]
+    # The masses beyond a body act on it at the next joint.
+    beyond = np.sqrt(np.cumsum(masses[:0:-1] ** 2))[::-1]
+    levers = np.linalg.norm(robot.chain.placements[1:, :3, 3], axis=1)
+    carried = np.repeat(np.hypot(first_moments, np.append(beyond * levers, 0.0)), 2)
+    terms = _coefficient_sigmas(robot)[:, [TERMS.index(name) for name in FEATURE_TERMS]]
+    gain, inertial = robot.profile.gravity_error / 2, 2 * robot.profile.gravity_error
+    return [np.r_[terms[j], gain, inertial, carried[2 * j :]] for j in range(size)]
 
 
 def _coefficient_sigmas(robot: Robot) -> Array:

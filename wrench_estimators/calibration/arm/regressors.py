@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
@@ -17,6 +18,7 @@ from scipy import ndimage, sparse
 from wrench_estimators.estimators.common.arm_graph import ArmGraph, arm_parameters, sample_rows
 from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.model.joints.fit_uncertainty import feature_count
 from wrench_estimators.model.joints.friction import FRICTION, TERMS
 from wrench_estimators.model.joints.noise import NOISE_TERMS, noise_terms
 from wrench_estimators.model.robot import Robot
@@ -48,6 +50,7 @@ class Regressors:
         rigid_body: Times all links' inertial parameters, this gives the rigid-body torque.
         joint: Times a joint's coefficients of `TERMS`, this gives its friction, rotor inertia
             torque and sensor error.
+        features: The regressors of `model.joints.fit_uncertainty`, padded with zeros.
         effort: The recorded effort, in A or Nm.
         noise: Times a joint's variance components of `NOISE_TERMS`, this gives its variance.
         q: The positions at the end of the bin, in rad or m.
@@ -61,6 +64,7 @@ class Regressors:
 
     rigid_body: Array
     joint: Array
+    features: Array
     effort: Array
     noise: Array
     q: Array
@@ -145,7 +149,7 @@ class RegressorBuilder:
             self._reset(robot)
             starts = range(0, max(len(recording), 1), _CHUNK_ROWS)
             bins = _concatenate([self._bin(robot, recording, s, bin_s, previous) for s in starts])
-            for name in bins.keys() & {"rigid_body", "joint", "effort", "filtered_q"}:
+            for name in bins.keys() & {"rigid_body", "joint", "features", "effort", "filtered_q"}:
                 bins[name] = ndimage.convolve1d(bins[name], _FILTER_TAPS, 0, origin=_CAUSAL_ORIGIN)
             count = len(bins["seconds"])
             bins["fold"] = np.arange(count) * FOLDS // max(count, 1)
@@ -209,6 +213,7 @@ class RegressorBuilder:
 
         bins = {
             "joint": mean(out["joint"][rows]).reshape(-1, size, len(TERMS)),
+            "features": mean(out["features"][rows]).reshape(-1, size, feature_count(0, size)),
             "effort": mean(effort[rows]),
             "noise": out["noise"][last].reshape(-1, size, len(NOISE_TERMS)),
             "q": chunk.q[last],
@@ -230,7 +235,11 @@ def _concatenate(parts: list[dict[str, Array]]) -> dict[str, Array]:
 def _regressor_graph(robot: Robot) -> ArmGraph:
     """Build the estimators' common graph with no filter on top, so that it outputs regressors."""
     graph = ArmGraph(robot)
+    inertial = graph.dynamics.torque(graph.dq, graph.ddq, ca.SX.zeros(3))
+    features = graph.fit_features(inertial + graph.rotor_inertia * graph.ddq)
+    width = features[0].numel()
     graph.finish(
+        features=ca.horzcat(*(ca.vertcat(f, ca.SX.zeros(width - f.numel())) for f in features)),
         dt=graph.ready * graph.dt,
         dq=graph.dq,
         ddq=graph.ddq,

@@ -19,7 +19,9 @@ from wrench_estimators.recordings.request import NO_REFERENCE, TableUnits
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Axes, Estimates, Recording
+from wrench_estimators.signals import MAX_EXTRAPOLATION, Axes, Estimates, Recording
+
+_MAX_OUTSIDE_FRACTION = 0.05  # of the samples; more outside the calibration draw a warning
 
 logger = logging.getLogger(__name__)
 
@@ -31,9 +33,8 @@ class Evaluation:
         self.axes = axes
         self.score, self.trace = Score(), Trace()
 
-    def add(self, estimates: Estimates, chunk: Recording, robot: Robot) -> None:
-        """Add the estimates of one chunk, and compare them with its reference wrench."""
-        accepted = chunk[estimates.rows]
+    def add(self, estimates: Estimates, accepted: Recording, robot: Robot) -> None:
+        """Add estimates, and compare them with the reference in the rows that gave them."""
         reference = reference_wrench(accepted, robot, self.axes, estimates.tool_pose)
         self.score.add(estimates, accepted, reference)
         self.trace.add(estimates, reference)
@@ -89,13 +90,16 @@ def run_estimators(
 ) -> Iterator[tuple[Estimator, Estimates, Recording]]:
     """Yield each estimator with its estimates on each chunk, and that chunk.
 
-    At the end, it warns about lost samples and about tracked parameters that stayed unobservable.
+    At the end, it warns about lost samples, about motion that the calibration did not see, and
+    about tracked parameters that stayed unobservable.
     It raises `DataError` if an estimator accepted no sample.
     """
-    source, last = "", {}
+    source, last, outside = "", {}, 0
     for chunk in chunks:
         for estimator in estimators:
             last[estimator] = estimator.run(chunk, resume=bool(source))
+            if (extrapolation := last[estimator].extrapolation) is not None:
+                outside += int((extrapolation > MAX_EXTRAPOLATION).sum())
             yield estimator, last[estimator], chunk
         source = chunk.source
     for estimates in last.values():
@@ -106,6 +110,13 @@ def run_estimators(
     if not counts.accepted:
         raise DataError(
             f"{source}: all {counts.rejected} samples hold a missing, infinite or impossible value"
+        )
+    if outside > _MAX_OUTSIDE_FRACTION * counts.accepted:
+        logger.warning(
+            "%s: %.0f %% of the samples are at poses, speeds or loads outside the calibration's "
+            "motion, so their sigmas are wider. Calibrate again with such motion included",
+            source,
+            100 * outside / counts.accepted,
         )
     if counts.rejected or counts.repeated or counts.restarts:
         logger.warning(
@@ -127,8 +138,12 @@ def write_wrench_report(
     robot: Robot,
     settings: Settings,
     sections: Sequence[tuple[Table, Mapping[str, Evaluation]]],
+    remark: str = "",
 ) -> None:
-    """Write an HTML page. Each section is one input's table and its evaluations by method."""
+    """Write an HTML page. Each section is one input's table and its evaluations by method.
+
+    ``remark`` is a sentence that opens the page.
+    """
     from wrench_estimators.reports.figures import wrench_figure
     from wrench_estimators.reports.pages import write_page
 
@@ -144,4 +159,10 @@ def write_wrench_report(
         )
         for table, evaluations in sections
     ]
-    write_page(path, f"External wrench on {robot.name}", note, figures, settings.values)
+    write_page(
+        path,
+        f"External wrench on {robot.name}",
+        f"{remark} {note}".strip(),
+        figures,
+        settings.values,
+    )

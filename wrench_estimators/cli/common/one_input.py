@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from wrench_estimators.cli.common import estimation
 from wrench_estimators.detection.detector import Contact
+from wrench_estimators.estimators.switching.smoother import Smoother
 from wrench_estimators.recordings.request import NO_REFERENCE
 from wrench_estimators.recordings.writing import estimate_writer, write_contacts
 from wrench_estimators.settings.from_recording import with_recorded_load
@@ -19,6 +20,8 @@ class Job(NamedTuple):
         topic: The bag's joint state topic, or None to find it.
         reference_topic: The bag's topic to compare with, or None for the default.
         for_report: Whether to collect the scores and plot data of a report.
+        smooth: Whether to write the non-causal estimate.
+        with_probability: Whether to write the probability of contact too.
     """
 
     path: Path
@@ -27,6 +30,8 @@ class Job(NamedTuple):
     topic: str | None
     reference_topic: str | None = None
     for_report: bool = False
+    smooth: bool = False
+    with_probability: bool = False
 
 
 class Result(NamedTuple):
@@ -41,16 +46,19 @@ def estimate_file(job: Job) -> Result:
     settings = job.settings
     robot = with_recorded_load(job.path, settings.load_robot(), settings, job.topic)
     estimator = settings.make_estimator(robot)
+    smoother = Smoother.with_settings_of(estimator) if job.smooth else None
+    estimator = smoother or estimator
     evaluation = estimation.Evaluation(estimator.parameters.axes)
     reference = job.reference_topic or (None if job.for_report else NO_REFERENCE)
     chunks = estimation.read_input(
         job.path, robot, settings, topic=job.topic, reference_topic=reference
     )
-    with estimate_writer(job.output, robot, evaluation.axes) as write:
-        for _, estimates, chunk in estimation.run_estimators([estimator], chunks):
+    forward = ((e, chunk) for _, e, chunk in estimation.run_estimators([estimator], chunks))
+    with estimate_writer(job.output, robot, evaluation.axes, job.with_probability) as write:
+        for estimates, chunk in smoother.add_backward_run(forward) if smoother else forward:
             write(estimates)
             if job.for_report:
-                evaluation.add(estimates, chunk, robot)
+                evaluation.add(estimates, chunk if smoother else chunk[estimates.rows], robot)
     return Result(estimator.counts, evaluation)
 
 

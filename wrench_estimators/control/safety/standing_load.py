@@ -10,6 +10,7 @@ import numpy as np
 from wrench_estimators.control.inputs import force_and_moment
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import ControlParameters
+from wrench_estimators.control.safety.hidden_weight import HiddenWeight
 from wrench_estimators.signals import Array
 
 # The time constant of the mean load, and how much unbroken data it takes to trust that mean.
@@ -45,6 +46,7 @@ class StandingLoad:
         self._steady_force, self._steady_for = np.zeros(3), 0.0
         self._load_at_start, self._estimate_changed = np.zeros(6), False
         self._loaded_start_pose: Array | None = None
+        self._hidden_weight = HiddenWeight(law.robot)
 
     @property
     def settled(self) -> bool:
@@ -59,6 +61,8 @@ class StandingLoad:
         if change @ change > _STEADY_WITHIN**2 * (self._steady_force @ self._steady_force):
             self._steady_force, self._steady_for = self.mean[:3].copy(), 0.0
         self._steady_for += dt
+        if self._hidden_weight.is_possible:
+            self._hidden_weight.note_load(self._is_within_limit(self.mean - self._tare), dt)
 
     def restart(self) -> None:
         """Begin a new mean, after a break in the data."""
@@ -68,10 +72,15 @@ class StandingLoad:
         """Zero the law's tare, so that the whole load counts again."""
         self._tare[:] = 0.0
 
+    def note_activation(self) -> None:
+        """Forget the tare, and allow that the tool has been changed meanwhile."""
+        self.forget_tare()
+        self._hidden_weight = HiddenWeight(self._law.robot)
+
     def note_changed_estimate(self) -> None:
         """Drop the mean and the tare, and note that the changed estimate may have a bias."""
         self.restart()
-        self.forget_tare()
+        self.note_activation()
         self._estimate_changed = True
 
     def refusal(self, factor: float, may_be_stiction: bool) -> str:
@@ -94,6 +103,7 @@ class StandingLoad:
 
     def note_start(self, tare: bool) -> None:
         """Note the load at a start, which is a bias or stiction, and ``tare`` it if asked."""
+        self._hidden_weight.note_start()
         if tare:
             self._tare[:] = self.mean
         elif self._is_within_limit(self.mean):
@@ -112,9 +122,15 @@ class StandingLoad:
         if fault := overload(load, law.control) or overload(load - self._tare, law.control):
             return fault
         start = self._loaded_start_pose
-        if start is None:
+        if start is None and not self._hidden_weight.is_possible:
             return ""
         has_target = law.inputs["target_pose"].any() or law.inputs["target_wrench"].any()
+        if self._hidden_weight.is_possible and "commanded_pose" in law.outputs:
+            force = np.zeros(3) if has_target else (self.mean - self._tare)[:3]
+            if fault := self._hidden_weight.note_command(law.outputs["q"], force):
+                return fault
+        if start is None:
+            return ""
         if has_target or self._is_within_limit(self.mean - self._tare):
             # Yielding can no longer tell stiction from a bias, which would carry the arm off.
             law.inputs["possible_bias"][:] = self._estimate_changed * self._load_at_start

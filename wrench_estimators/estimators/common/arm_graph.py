@@ -10,6 +10,7 @@ from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.joints import friction, noise
+from wrench_estimators.model.joints.fit_uncertainty import FEATURE_TERMS
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Recording, median_period
 
@@ -27,6 +28,8 @@ class ArmGraph(ClockedGraph):
         ready: Whether enough consecutive samples have arrived for ``ddq`` to be known.
         rate: ``1 / dt`` when ready, else zero.
         dq: The measured velocity, or the one derived from ``q`` if ``derives_velocity``.
+        friction_direction: The medium Dahl state, from -1 to 1.
+        reversal: By how much that state changed in this step; it sums to 2 over a reversal.
         slow: One for a joint near zero speed, falling to zero in motion.
         stuck: Tends to one while a joint stays near zero speed.
         unmoved: One until a joint has moved, so that the direction of its friction is unknown.
@@ -70,6 +73,8 @@ class ArmGraph(ClockedGraph):
             friction.advance_dahl(dahl, travel),
             friction.guess_dahl(dahl, travel, self.dq),
         )
+        self.friction_direction = self._dahl[:, 1]
+        self.reversal = self.ready * ca.fabs(self._dahl[:, 1] - dahl[:, 1])
         self.slow = noise.slowness(self.dq)
         stuck = self.state.symbol("stuck", self.size)
         # A joint sticks slowly and breaks free at once.
@@ -89,6 +94,13 @@ class ArmGraph(ClockedGraph):
         self.coefficients = symbol("coefficients", self.size, len(friction.TERMS))
         self.friction_torque = ca.sum2((self.coefficients * self.terms)[:, friction.FRICTION])
         self.rotor_inertia = self.coefficients[:, friction.TERMS.index("rotor_inertia")]
+
+    def fit_features(self, inertial_torque: Expr) -> list[Expr]:
+        """Return each joint's features of `model.joints.fit_uncertainty`, as a column."""
+        terms = self.terms[:, [friction.TERMS.index(name) for name in FEATURE_TERMS]]
+        own = ca.horzcat(terms, self.gravity_torque, inertial_torque)
+        carried = self.dynamics.gravity_regressor(self.gravity)
+        return [ca.vertcat(own[j, :].T, carried[j]) for j in range(self.size)]
 
     def momentum_terms(self) -> tuple[Expr, Expr]:
         """Return the change of the momentum ``M dq`` since the last sample, and ``C^T dq``."""

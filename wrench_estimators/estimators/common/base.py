@@ -37,7 +37,8 @@ class EstimatorParameters(Schema):
         0.0,
         "s",
         "Time for the filter to reach 90 % of a step; longer is smoother. 0: the arm's default, "
-        "0.055 with torque sensors or a wrist sensor, and 0.082 with currents.",
+        "0.055 with torque sensors or a wrist sensor, and 0.082 with currents. `bayesian` follows "
+        "a clear load faster than that, unless this is well above the default.",
         ge=0,
         le=10,
     )

@@ -6,6 +6,7 @@ joint, with the standard deviations of `model.joints.noise`, the smooth torque `
     variance = moving² + slow² is_slow + stuck² is_stuck + (gravity g)² + (load_error tau)²
 
 Each filter also gets a bound, in Nm, within which its output stays while there is no contact.
+The bounds grow outside the calibration's motion.
 """
 
 from typing import Any, NamedTuple
@@ -14,12 +15,14 @@ import casadi as ca
 import numpy as np
 
 from wrench_estimators.estimators.common.arm_graph import ArmGraph
-from wrench_estimators.estimators.parts.residual import add_residual, add_tare_mean
+from wrench_estimators.estimators.parts.residual import Residual, add_residual, add_tare_mean
 from wrench_estimators.kernels.algebra import clamp, soft_gate
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.low_pass import FAST_RISE_TIME_S, low_pass
+from wrench_estimators.model.joints.fit_uncertainty import factor_size, fit_variance
 from wrench_estimators.model.joints.noise import NOISE_TERMS, STICTION_SIGMAS, noise_terms
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.signals import MAX_EXTRAPOLATION
 
 # The filter's lag counts as an error only once a load stands this many sigmas out of the noise.
 _LAG_GATE_SIGMAS = 3.5
@@ -35,18 +38,24 @@ class ExternalTorque(NamedTuple):
 
     Attributes:
         value: The torque behind the low-pass filter.
-        raw: The torque before the filter.
-        variance: The variance of ``value``, in Nm², without the lag.
+        residual: The torque before the filter, with the effects of a tare.
+        abrupt_inertial: What the fast filter passes, and the smooth one does not, of the torque
+            that comes from velocity and acceleration alone.
+        fit_variance: The variance of the calibrated model's torque, in Nm², as in
+            `model.joints.fit_uncertainty`.
+        unseen_variance: The part of that which is due to leaving the calibration's motion.
+        variance: The variance of ``value``, in Nm², without ``fit_variance`` and the lag.
         lag: How far ``value`` may trail the true torque.
-        chi_square: One number: the mean over the joints of ``value² / noise variance``.
         evidence: The contact detector's input: the parts of `signals.EVIDENCE`, stacked.
     """
 
     value: Expr
-    raw: Expr
+    residual: Residual
+    abrupt_inertial: Expr
+    fit_variance: Expr
+    unseen_variance: Expr
     variance: Expr
     lag: Expr
-    chi_square: Expr
     evidence: Expr
 
 
@@ -75,6 +84,11 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     variances = symbol("noise_variances", size, len(NOISE_TERMS))
     activations = noise_terms(graph.slow, residual.stuck, graph.gravity_torque)
     moving, slow, stuck, gravity = ca.horzsplit(variances * activations)
+    features = graph.fit_features(smooth - filtered[size:-1])
+    factors = [symbol(f"fit_uncertainty_{j}", factor_size(j, size)) for j in range(size)]
+    fit = ca.vertcat(*map(fit_variance, features, factors))
+    # Within the calibration's motion, the measured noise already covers the fit's error.
+    unseen = ca.fmax(fit - MAX_EXTRAPOLATION**2 * moving, 0)
     # A calibration has measured the noise over far longer than a tare can, so it is preferred.
     use_tare = residual.at_tare_pose * symbol("uncalibrated")
     full_stiction = variances[:, 1] + variances[:, 2]
@@ -85,9 +99,12 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
         """Blend the ``model`` variance with the one measured by a tare, which has no long tail."""
         measured = add_tare_mean(graph, f"tare_{name}", value**2, residual.tare_weight)
         measured += _TARE_VARIANCE_FLOOR * moving
-        untared = symbol(f"{name}_tail") ** 2 * (model + slow) + STICTION_SIGMAS**2 * stiction
+        untared = (
+            symbol(f"{name}_tail") ** 2 * (model + slow + unseen) + STICTION_SIGMAS**2 * stiction
+        )
         bound = untared + use_tare * (STICTION_SIGMAS**2 * (measured + full_stiction) - untared)
-        return model + use_tare * (measured - model) + slow + stuck, ca.sqrt(bound)
+        variance = model + use_tare * (measured - model) + slow + stuck
+        return variance, ca.sqrt(bound)
 
     noise, smooth_bound = variance_and_bound("smooth", smooth, moving + gravity)
     _, fast_bound = variance_and_bound("fast", fast, symbol("fast_variances", size) + gravity)
@@ -99,7 +116,9 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     lag += unsettled * (unfiltered - smooth)
     variance = noise + (symbol("load_error") * smooth) ** 2
     evidence = ca.vertcat(graph.q, smooth, smooth_bound, fast, fast_bound, jolt)
-    return ExternalTorque(smooth, residual.torque, variance, lag, chi_square, evidence)
+    return ExternalTorque(
+        smooth, residual, full_lead - static_lead, fit, unseen, variance, lag, evidence
+    )
 
 
 def noise_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
@@ -111,6 +130,7 @@ def noise_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
     variances = robot.noise**2
     variances[:, NOISE_TERMS.index("moving")] *= bandwidth_ratio
     return {
+        **{f"fit_uncertainty_{j}": factor for j, factor in enumerate(robot.fit_uncertainty)},
         "noise_variances": variances,
         "uncalibrated": calibration is None,
         "load_error": robot.profile.load_error,

@@ -41,6 +41,20 @@ class JointNoise(Schema):
     gravity: Number = Field(ge=0)
 
 
+class NoiseBands(Schema):
+    """The RMS of one joint's residual in motion, in Nm, split by how quickly it varies.
+
+    Attributes:
+        white: What varies within about 0.1 s.
+        fast: What lasts from then to about a second.
+        slow: What lasts longer.
+    """
+
+    white: Number = Field(gt=0)
+    fast: Number = Field(gt=0)
+    slow: Number = Field(gt=0)
+
+
 class DetectionNoise(Schema):
     """The noise figures that set the contact detector's thresholds.
 

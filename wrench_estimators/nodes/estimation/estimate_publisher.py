@@ -9,7 +9,7 @@ from geometry_msgs.msg import InertiaStamped, WrenchStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from wrench_estimators.config.parameters import check_ros_name
@@ -30,9 +30,10 @@ from wrench_estimators.signals import Array, Estimate
 # The field of `Estimate` on each topic. ~/wrench goes out first, as controllers wait for it.
 _WRENCHES = {"~/wrench": "wrench", "~/wrench_sigma": "sigma"}
 _TORQUES = {"~/external_torque": "tau_ext", "~/external_torque_sigma": "sigma_tau_ext"}
-_ARRAYS = {"~/evidence": "evidence", "~/covariance": "covariance"}
+_ARRAYS = {"~/evidence": "detector_input", "~/covariance": "covariance"}
 _PARAMETERS = ("~/contact_parameters", "~/contact_parameters_sigma")
 _MARKERS, _VENDOR = "~/contact_markers", "~/vendor_wrench"
+_PROBABILITY = "~/contact_probability"
 _MARKER_PERIOD_S = 0.1
 
 
@@ -59,6 +60,7 @@ class EstimatePublisher:
             dict.fromkeys([*self._wrenches, _VENDOR], WrenchStamped)
             | dict.fromkeys([*_TORQUES, *_PARAMETERS * self._has_contact], JointState)
             | dict.fromkeys(self._arrays, Float64MultiArray)
+            | {_PROBABILITY: Float64}
             | dict.fromkeys([_MARKERS] * self._has_contact, MarkerArray)
         )
         for topic, kind in kinds.items():
@@ -103,6 +105,8 @@ class EstimatePublisher:
                 values = getattr(estimate, _TORQUES[topic])
                 if values is not None and values.size:
                     publisher.publish(joint_bytes(stamp, names, effort=values))
+            elif topic == _PROBABILITY and estimate.contact_probability is not None:
+                publisher.publish(Float64(data=float(estimate.contact_probability)))
         if self._has_contact:
             self._publish_contact(estimate, stamp)
         self.frames.publish(estimate, stamp, q, self._robot, self._prefix)

@@ -34,8 +34,11 @@ class BagWriter:
         self._connections: dict[str, Any] = {}
 
     def write_estimates(self, estimates: Estimates, robot: Robot, axes: Axes) -> None:
-        """Append estimates, on the estimator node's wrench and torque topics."""
-        frame = robot.wrench_frame(axes)
+        """Append estimates, on the estimator node's wrench and torque topics.
+
+        Smoothed ones go under ``non_causal``, so that a replay is never taken for a live estimate.
+        """
+        frame, prefix = robot.wrench_frame(axes), _NODE + "/non_causal" * (not estimates.causal)
         wrenches = {"wrench": estimates.wrench, "wrench_sigma": estimates.sigma}
         torques = {
             "external_torque": estimates.tau_ext,
@@ -44,11 +47,11 @@ class BagWriter:
         for row, stamp in enumerate(map(seconds_to_stamp, estimates.time.tolist())):
             for name, values in wrenches.items():
                 if values is not None:
-                    self._append_wrench(f"{_NODE}/{name}", stamp, frame, values[row])
+                    self._append_wrench(f"{prefix}/{name}", stamp, frame, values[row])
             for name, values in torques.items():
                 if values is not None and values.size:
                     raw = joint_bytes(stamp, robot.joint_names, effort=values[row])
-                    self._append(f"{_NODE}/{name}", JOINT_STATE, stamp, raw)
+                    self._append(f"{prefix}/{name}", JOINT_STATE, stamp, raw)
 
     def write_recording(self, recording: Recording, effort: Array, robot: Robot) -> None:
         """Write ``/joint_states``, and the recording's side inputs and reference.

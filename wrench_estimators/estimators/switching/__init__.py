@@ -1,0 +1,1 @@
+"""The parts of `bayesian`: its model's constants, its filter, and its smoother."""
