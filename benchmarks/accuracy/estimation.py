@@ -69,9 +69,7 @@ def free_row(case: real.Case) -> list[str]:
         f"{ours.rms:.2f} N",
         f"{real.score(case, load_robot(case.arm))['force_rms']:.2f} N",
         f"{real.score(case, robot, 'momentum_observer')['force_rms']:.2f} N",
-        f"{ours.peak:.1f} N, {ours.sigmas:.1f} sigma",
-        f"{quarter.peak:.1f} N, {quarter.sigmas:.1f} sigma",
-        str(ours.alarms + quarter.alarms),
+        *(f"{x.peak:.1f} N, {x.sigmas:.1f} sigma, {x.alarms}" for x in (ours, quarter)),
     ]
 
 
@@ -109,9 +107,7 @@ def real_tables() -> None:
     """Every case, beside the uncalibrated model and the baseline."""
     compared = "File | Calibrated | Uncalibrated | Observer"
     print_table(f"{compared} | Smoothed | Within 2 sigma", map(sensor_row, real.LOADED))
-    print_table(
-        f"{compared} | Peak | Peak, a quarter of the data | Alarms", map(free_row, real.FREE)
-    )
+    print_table(f"{compared} | Peak, alarms | With a quarter of the data", map(free_row, real.FREE))
     print_table(f"{compared} | Smoothed | Within 2 sigma | Detected", map(pushes_row, real.FREE))
     rests = (rest_row(arm, "*.csv") for arm in ("ur5", "ur10e"))
     print_table("Arm | Recordings | `bayesian` | Observer", rests)

@@ -34,8 +34,8 @@ def real_table(robot: Robot, recording: Recording) -> None:
     (early,) = fit_contact(recording[recording.time < recording.time[0] + 2.6], robot).primitives
     size = f"{early.stiffness[2] / 1e3:.1f} ± {early.sigma['stiffness.z'] / 1e3:.1f} N/mm"
     print(f"| Currents, the first 2.6 s | {size} | |")
-    error = trials.force_error(robot, recording, "momentum_observer")
-    print(f"| `momentum_observer` | | {error:.1f} N |")
+    for method in ("bayesian", "momentum_observer"):
+        print(f"| `{method}` | | {trials.force_error(robot, recording, method):.1f} N |")
 
 
 def settling_row(name: str, runs: list[tuple[Robot, Recording]], true: float) -> None:

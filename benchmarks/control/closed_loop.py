@@ -42,10 +42,21 @@ def task_rows(name: str, arms: list[trials.Arm], controller: str) -> None:
 
 
 def dither_row(arms: list[trials.Arm]) -> None:
-    """Pressing with a dither of 2 mm."""
-    presses = (partial(trials.press, stiffness=k, admittance={"dither": 0.002}) for k in WALLS_N_M)
+    """Pressing with a dither of 3 mm."""
+    presses = (partial(trials.press, stiffness=k, admittance={"dither": 0.003}) for k in WALLS_N_M)
     cells = " | ".join(worst(arms, press, "{:.1f}, {:.0f} N") for press in presses)
     print(f"| `ur5e` admittance with dither | | {cells} | |", flush=True)
+
+
+def start_table(arms: list[trials.Arm]) -> None:
+    """Starting on an arm that stiction holds, after six different motions."""
+    pushes = [sign * 70 * np.eye(6)[axis] for axis in range(3) for sign in (1, -1)]
+
+    def standing(arm: trials.Arm) -> float:
+        return max(trials.start_after_a_motion(arm, wrench) for wrench in pushes)
+
+    print("\n| Starts without a jog | Largest standing force |\n|---|---|")
+    print(f"| {len(arms) * len(pushes)} | {worst(arms, standing, '{:.1f} N')} |", flush=True)
 
 
 def fidelity_table(arms: list[trials.Arm]) -> None:
@@ -78,4 +89,5 @@ if __name__ == "__main__":
         for controller in ("admittance", "impedance"):
             task_rows(name, arms, controller)
     dither_row(fleet["ur5e"])
+    start_table(fleet["ur5e"])
     fidelity_table(fleet["panda"])

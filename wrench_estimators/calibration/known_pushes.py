@@ -30,7 +30,7 @@ _KINEMATICS_PERIOD_S = 0.016
 _GAP_S = 20.0  # longer than any max_gap
 # A force is detectable if this fraction of at least so many pushes is found.
 _DETECTED_FRACTION, _MIN_PUSHES = 0.8, 15
-_CANDIDATE_FORCES_N = np.geomspace(1, 128, 15)
+_CANDIDATE_FORCES_N = np.geomspace(1, 128, 15).round(1)
 
 Runner = Callable[[Recording], Iterable[Estimates]]
 """Runs an estimator over a recording, and gives its estimates in consecutive parts."""

@@ -14,7 +14,7 @@ from wrench_estimators.control.graph import ControlGraph
 from wrench_estimators.kernels.algebra import safe_norm
 from wrench_estimators.kernels.graph import Expr
 
-# A slower circle resonates with the force loop, and a faster one makes the joints reverse abruptly.
+# A slower circle resonates with the force loop. At 2 Hz, reversals sometimes count as collisions.
 _FREQUENCY_HZ = 1.5
 # The time constant with which the tool goes out to the circle, and back to its centre.
 _FADE_S = 0.05

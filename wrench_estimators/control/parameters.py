@@ -138,7 +138,7 @@ class AdmittanceParameters(Schema):
         0.0,
         "m",
         "The radius of a circle that the tool draws at 1.5 Hz across a target force. It keeps "
-        "the joints from sticking, which would hide the force. Try 0.002 with motor currents.",
+        "the joints from sticking, which would hide the force. Try 0.003 with motor currents.",
         ge=0,
         le=0.005,
     )

@@ -1,6 +1,6 @@
 """The plots of estimates, of a calibration and of the demo, and the helpers that all plots use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import cycle
 from typing import Any
@@ -83,8 +83,22 @@ def wrench_figure(traces: Mapping[str, Trace]) -> go.Figure:
             plot.line(time, wrench[:, k], method, color, zorder=-index)
             if index == 0 and np.isfinite(reference[:, k]).any():
                 plot.line(time, reference[:, k], "reference", zorder=1)
+    for k, limits in enumerate(_axis_ranges(traces.values())):
+        figure.update_yaxes(range=limits, row=k % 3 + 1, col=k // 3 + 1)
     figure.update_xaxes(title_text="time since the first sample (s)", row=3)
     return apply_style(figure, 680)
+
+
+def _axis_ranges(traces: Iterable[Trace]) -> list[list[float]]:
+    """Return each axis's range. It cuts off the band where that is briefly wide, as at a start."""
+    extremes = []
+    for trace in traces:
+        _, wrench, sigma, reference = map(np.nan_to_num, trace.columns())
+        band = 2 * np.minimum(sigma, np.quantile(sigma, 0.98, axis=0))
+        extremes += [wrench - band, wrench + band, reference]
+    low, high = np.concatenate(extremes).min(axis=0), np.concatenate(extremes).max(axis=0)
+    margin = 0.05 * (high - low) + 1e-3
+    return np.column_stack([low - margin, high + margin]).tolist()
 
 
 def guided_figure(run: GuidedRun) -> go.Figure:

@@ -4,7 +4,7 @@ The model's errors and its wrench look the same backwards, so the same filter ca
 observations in reverse. Friction does not, so the observations are those of the forward run. With
 the covariances ``Pf`` and ``Pb`` of the two runs::
 
-    share = trace(Pb) / (trace(Pf) + trace(Pb))        over the force
+    share = trace(Pb) / (trace(Pf) + trace(Pb))        over the force, without the gain error
     wrench = share forward + (1 - share) backward,    P = share Pf + (1 - share) Pb
 
 One run lags as much as the other leads. Both see the same model errors, so they are not treated as
@@ -103,10 +103,7 @@ class Smoother(Bayesian):
         smoothed = np.column_stack([forward[:, :end], np.ones(len(forward))])
 
         usable = backward[:, :1] >= Status.STARTED
-        spread, back_spread = (
-            run[:, where["covariance"]][:, [0, 7, 14]].sum(axis=1, keepdims=True)
-            for run, where in ((forward, at), (backward, back_at))
-        )
+        spread, back_spread = self._force_variance(forward), self._force_variance(backward)
         share = np.where(usable, back_spread / (spread + back_spread), 1.0)
         shares = dict.fromkeys(("wrench", "covariance", "contact_probability"), share)
         for name, weight in (shares | {"tau_ext": 0.5}).items():
@@ -116,6 +113,13 @@ class Smoother(Bayesian):
         self._remove_ripple(smoothed[:, at["wrench"]], forward)
         del layout["significance"]
         return smoothed, layout | {"non_causal": slice(end, end + 1)}
+
+    def _force_variance(self, outputs: Array) -> Array:
+        """Return a column of the force's variance, less the gain error that both runs share."""
+        at = self._layout
+        force, variances = outputs[:, at["wrench"]][:, :3], outputs[:, at["covariance"]][:, :15:7]
+        own = variances.sum(axis=1) - self.robot.profile.load_error**2 * (force**2).sum(axis=1)
+        return np.maximum(own, 1e-12)[:, None]
 
     def _remove_ripple(self, wrench: Array, forward: Array) -> None:
         """Low-pass ``wrench`` in place without lag, on each side of a gap separately."""
