@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import PoseStamped
 
 from support.dds import OUTPUTS, new_namespace
 from support.endless import EPOCH_S, RATE_HZ, ROBOT, joint_state, lap
@@ -80,7 +80,7 @@ if __name__ == "__main__":
     gc.disable()
     # This also fills the kernel cache.
     Settings.check({}, "benchmark").make_estimator(ROBOT)
-    twists = {"admittance.output": "twist", "control.command_topic": "commands"}
+    poses = {"admittance.output": "pose", "control.command_topic": "commands"}
     cases = {
         "Stock rclpy, only republishing two": (
             [replace(plan_of()[0], module="benchmarks.speed.republisher")],
@@ -90,8 +90,8 @@ if __name__ == "__main__":
         "With both sigmas too": (plan_of(), FOUR),
         "Two topics, `executor: stock`": (plan_of(executor="stock"), TWO),
         "Estimator, detector and admittance, to the command": (
-            plan_of("admittance", **twists),
-            {"commands": TwistStamped},
+            plan_of("admittance", **poses),
+            {"commands": PoseStamped},
             0.0,
         ),
     }
