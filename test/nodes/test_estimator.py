@@ -177,7 +177,7 @@ def test_motion_outside_the_calibration_is_a_warning_in_the_diagnostics():
     # Another pose, and faster than the calibration's motion.
     run = replace(
         run,
-        q=run.q + [0, 1.4, -3.5, 3, 3, 3],
+        q=np.add(run.q, [0, 1.4, -3.5, 3, 3, 3]),
         dq=run.dq + 2.5,
         torque=run.torque / robot.torque_constants,
     )
