@@ -43,7 +43,7 @@ def test_the_held_out_score_foretells_the_error_on_a_new_run(name):
     measured = np.sqrt(np.average(estimates.tau_ext**2, axis=0, weights=moving))
     assert 0.5 < measured.sum() / sum(score.torque_rms) < 1.5
     false_force = np.sqrt((estimates.wrench[:, :3] ** 2).sum(axis=1).mean())
-    assert false_force < 1.5 * score.force_rms + 0.1
+    assert false_force < score.pushes.force_rms
     assert sum(score.torque_rms) < 0.7 * sum(score.uncalibrated_torque_rms)
 
 

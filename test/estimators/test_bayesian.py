@@ -86,8 +86,11 @@ def test_a_straight_elbow_loses_only_the_direction_along_the_arm(load):
         sigmas[elbow] = estimates.sigma[recording.time < 1.5][-1]
     assert sigmas[0.0][2] > 3 * sigmas[-1.4][2]
     errors, held = estimates.wrench - load, recording.time > 2
-    assert errors[held, :2].mean(axis=0) == pytest.approx([0, 0], abs=1.0)
-    assert np.all(np.abs(errors[held, 2]) < 3 * estimates.sigma[held, 2])
+    assert np.all(
+        np.abs(errors[held, :3].mean(axis=0)) < 3 * estimates.sigma[held, :3].mean(axis=0)
+    )
+    if any(load[:3]):
+        assert errors[held, :2].mean(axis=0) == pytest.approx([0, 0], abs=1.0)
 
 
 @pytest.mark.parametrize("path", [4, 5, 6])

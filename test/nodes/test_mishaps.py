@@ -84,7 +84,7 @@ def test_a_urs_stopped_program_stops_the_controller_and_play_moves_nothing():
         other.until(lambda: other.figures().get("driver") == "ur_robot_driver")
         other.says("estimating")
         system.until_state("running")
-        system.push((0, 0, 60))
+        system.push((0, 60, 0))
         system.watch(1.0)
         other.call(SetBool, "run_program", node="arm_simulator", data=False)
         other.says("stopped until ~/reset: the robot's program is not running", **node)
