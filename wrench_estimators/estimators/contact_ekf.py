@@ -23,7 +23,6 @@ import os
 from typing import Annotated, Any
 
 import casadi as ca
-import numpy as np
 from pydantic import BeforeValidator
 
 from wrench_estimators.config.parameters import Number, parameter
@@ -45,7 +44,6 @@ from wrench_estimators.model.contact.observability import structurally_unobserva
 from wrench_estimators.model.contact.primitives import ContactModel, as_contact
 from wrench_estimators.model.contact.unknowns import Unknowns
 from wrench_estimators.model.dynamics import Tool
-from wrench_estimators.model.joints import friction
 from wrench_estimators.model.joints.noise import STICKING_TIME_S
 from wrench_estimators.model.robot import Robot
 
@@ -201,7 +199,7 @@ class ContactEkf(kalman.KalmanEstimator):
 
     def _parameter_values(self) -> dict[str, Any]:
         values, robot = super()._parameter_values(), self.robot
-        coulomb = np.abs(robot.terms @ friction.SLOW_SLIDING_TERMS)
+        coulomb = robot.sliding_friction
         return values | {
             **external_torque.noise_parameters(robot, values["rise_time"]),
             **contact_tracking.tracker_parameters(self.model, self._tracked),

@@ -11,7 +11,7 @@ from wrench_estimators.model.calibration import Calibration
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.inertia import from_centroidal, transform_inertia
 from wrench_estimators.model.joints.fit_uncertainty import factor_size
-from wrench_estimators.model.joints.friction import TERMS
+from wrench_estimators.model.joints.friction import SLOW_SLIDING_TERMS, TERMS
 from wrench_estimators.model.joints.noise import NOISE_TERMS
 from wrench_estimators.model.payload import Payload, PayloadLike, as_payload
 from wrench_estimators.model.profile import ArmProfile
@@ -130,6 +130,11 @@ class Robot:
         """The joint model's coefficients: a row for each joint, a column for each of `TERMS`."""
         joints = self._calibrated("terms") or self.profile.typical_terms()
         return np.array([[getattr(joint, name) for name in TERMS] for joint in joints])
+
+    @cached_property
+    def sliding_friction(self) -> Array:
+        """The size of each unloaded joint's friction in slow, steady sliding, in Nm."""
+        return np.abs(self.terms @ SLOW_SLIDING_TERMS)
 
     @cached_property
     def driven_rotor_inertia(self) -> Array:

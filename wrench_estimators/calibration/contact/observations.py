@@ -8,7 +8,7 @@ import numpy as np
 from wrench_estimators.calibration.arm.regressors import RegressorBuilder
 from wrench_estimators.calibration.common import with_torques
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.model.joints.friction import DAHL_PRESLIDING_RAD, SLOW_SLIDING_TERMS
+from wrench_estimators.model.joints.friction import DAHL_PRESLIDING_RAD
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Recording
 
@@ -74,7 +74,7 @@ def from_efforts(
     load = np.abs(effort) - np.abs(effort).mean(axis=0)
     initial = np.exp(-travel[kept] / DAHL_PRESLIDING_RAD[1])
     columns = [np.ones_like(effort), *np.moveaxis(dahl, 2, 0), initial, direction * load]
-    coulomb = np.abs(robot.terms @ SLOW_SLIDING_TERMS) + 1e-3
+    coulomb = robot.sliding_friction + 1e-3
     moving_sigma, *_, gravity_sigma = robot.noise.T
     dahl_sigmas = np.outer([1, 1, 0.5], coulomb * (0.2 if robot.calibration else 0.6)).ravel()
     offset_sigmas = np.hypot(moving_sigma, gravity_sigma * np.abs(rigid).mean(axis=0))

@@ -62,9 +62,7 @@ def under_pushes(
     recording = pushes.first_rows(estimation.read_input(path, robot, settings, **topics))
     free = {
         estimator.name: rms_norm(estimates.wrench[:, :3])
-        for estimator, estimates, _ in list(
-            estimation.run_estimators(estimators, iter([recording]))
-        )
+        for estimator, estimates, _ in estimation.run_estimators(estimators, iter([recording]))
     }
     adder, detector = PushAdder(recording, robot), settings.make_detector(robot)
     scores, evaluations = {}, {}

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from wrench_estimators.model.joints.friction import SLOW_SLIDING_TERMS
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
 
@@ -35,7 +34,6 @@ class HiddenWeight:
         self.is_possible = robot.profile.sensing == "motor" and bool(robot.gravity.any())
         self._robot = robot
         self._down = robot.gravity / max(float(np.linalg.norm(robot.gravity)), 1e-9)
-        self._friction = np.abs(robot.terms @ SLOW_SLIDING_TERMS)
         self._turned = np.zeros(robot.chain.size)
         self._has_turned, self._unloaded_for = False, 0.0
         self.note_start()
@@ -67,7 +65,8 @@ class HiddenWeight:
             carrying = np.abs(self._levers) >= _CARRYING_LEVER * np.abs(self._levers).max()
             self._has_turned = bool((np.abs(self._turned[carrying]) > _TURNED_RAD).all())
         size = math.hypot(*force)
-        could_hide = (size * np.abs(self._levers) < _MAX_HIDDEN_FRICTIONS * self._friction).all()
+        max_hidden = _MAX_HIDDEN_FRICTIONS * self._robot.sliding_friction
+        could_hide = (size * np.abs(self._levers) < max_hidden).all()
         if could_hide and abs(force @ self._down) > _VERTICAL_COSINE * size:
             self._yielded += float(self._levers @ step)
         if abs(self._yielded) <= _MAX_VERTICAL_YIELD_M:

@@ -10,7 +10,7 @@ from wrench_estimators.estimators.common.output_axes import root_to_output
 from wrench_estimators.estimators.parts.external_torque import ExternalTorque
 from wrench_estimators.kernels.graph import Expr, Vector
 from wrench_estimators.model.dynamics import Tool
-from wrench_estimators.model.joints.friction import SLOW_SLIDING_TERMS, TERMS
+from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
 
 
@@ -108,5 +108,5 @@ def observation_parameters(robot: Robot) -> dict[str, Any]:
     sees_gears = robot.profile.sensing == "motor"
     return {
         "friction_per_load": sees_gears * np.maximum(robot.terms[:, TERMS.index("load")], 0),
-        "unloaded_friction": np.abs(robot.terms @ SLOW_SLIDING_TERMS),
+        "unloaded_friction": robot.sliding_friction,
     }

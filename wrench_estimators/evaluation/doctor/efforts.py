@@ -15,7 +15,7 @@ from scipy import ndimage
 
 from wrench_estimators.evaluation.doctor.findings import Finding
 from wrench_estimators.model.inertia import inertia_transform
-from wrench_estimators.model.joints.friction import SLOW_SLIDING_TERMS, TERMS
+from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.loading import load_robot
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
@@ -147,7 +147,7 @@ def _misfit(
     chain, inertias, (q, dq, ddq, _) = robot.chain, robot.inertias.ravel(), samples
     rigid, sliding = chain.regressors(q, dq, ddq, robot.gravity), np.tanh(dq / 0.01)
     viscous, rotor = (robot.terms[:, TERMS.index(name)] for name in ("viscous", "rotor_inertia"))
-    friction = np.abs(robot.terms @ SLOW_SLIDING_TERMS) * sliding + viscous * dq + rotor * ddq
+    friction = robot.sliding_friction * sliding + viscous * dq + rotor * ddq
     moving_sigma, _, stuck_sigma, _ = (noise_of or robot).noise.T
     sigmas = np.hypot(moving_sigma, stuck_sigma * (1 - np.abs(sliding)))
     # The unknowns, in units of their prior: the tool's mass and first moment, friction, gravity.
