@@ -1,5 +1,5 @@
 # Hand guiding through ros2_control's forward controller. Like every file here, it serves as the
-# spawner's --param-file and as our config:=. None has been tried with a real controller_manager.
+# spawner's --param-file and as our config:=. None has been tried on a robot.
 /**/forward_position_controller:
   ros__parameters:
     type: forward_command_controller/ForwardCommandController

@@ -7,6 +7,9 @@
     # The robot adds gravity. Its position interface would trip on a stream that is not smooth.
     command_interfaces: [effort]
     state_interfaces: [position, velocity]
+    # Otherwise a new trajectory starts from the measured position, which lags under these gains.
+    # On Humble this parameter is called open_loop_control.
+    interpolate_from_desired_state: true
     gains:
       fr3_joint1: {p: 600.0, d: 30.0}
       fr3_joint2: {p: 600.0, d: 30.0}

@@ -8,6 +8,9 @@ status:
   - ur_hardware_interface/safety_mode
 accepts_commands: io_and_status_controller/robot_program_running
 references: [{topic: force_torque_sensor_broadcaster/wrench}, {topic: wrench}]
+compensated_sensor: force_torque_sensor_broadcaster/wrench
+# From release 6.0 on the driver has only the second. Before, it loads both and activates the first.
+trajectory_controllers: [scaled_joint_trajectory_controller, joint_trajectory_controller]
 set_points: scaled_joint_trajectory_controller/controller_state
 pose: tcp_pose_broadcaster/pose
 payload_service: io_and_status_controller/set_payload
@@ -16,4 +19,6 @@ commands:
   velocity: forward_velocity_controller/commands
   trajectory: scaled_joint_trajectory_controller/joint_trajectory
   torque: forward_effort_controller/commands
+ros2_control:
+  status: {gpio/robot_mode: [7, 7], gpio/safety_mode: [1, 2]}
 quirks: {alphabetical: true}

@@ -26,12 +26,17 @@ from wrench_estimators.control.force_loop import add_force_loop, add_target
 from wrench_estimators.control.graph import HALVES, ControlGraph, pose_vector
 from wrench_estimators.control.inverse_kinematics import allowed_speeds, joint_speeds
 from wrench_estimators.control.law import Law
+from wrench_estimators.control.moveit_servo import servo_warnings
 from wrench_estimators.control.oscillation import add_oscillation
 from wrench_estimators.control.parameters import AdmittanceParameters, Output
 from wrench_estimators.control.reference import add_reference
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.safety.output_guard import DOES_NOT_FOLLOW
-from wrench_estimators.control.starting_values import payload_inertia, starting_values
+from wrench_estimators.control.starting_values import (
+    load_filter_time,
+    payload_inertia,
+    starting_values,
+)
 from wrench_estimators.kernels.algebra import (
     cholesky_solve,
     clamp,
@@ -84,6 +89,10 @@ class Admittance(Law):
         return force, moment
 
     def warnings(self) -> list[str]:
+        servo = servo_warnings(self.robot, self.control) if self.output == "twist" else []
+        return self._mass_warnings() + servo
+
+    def _mass_warnings(self) -> list[str]:
         masses, (mass, inertia) = self._parameter_values()["mass"], payload_inertia(self.robot)
         needed = np.repeat([mass, inertia], 3) * self.tuning.selected_axes
         if (masses >= needed).all():
@@ -109,7 +118,7 @@ class Admittance(Law):
             "contact_damping": tuning.contact_damping or defaults.contact_damping,
             "adaptive_damping_unit": defaults.contact_damping,
             "default_dead_band": np.repeat(defaults.dead_band, 3),
-            "load_filter_time": 1e-6 if has_sensors else 0.3,
+            "load_filter_time": load_filter_time(self.robot),
             "lateral_damping_ratio": 0.25 if has_sensors else 1.0,
             "cartesian_output": tuning.output in ("twist", "pose"),
         }

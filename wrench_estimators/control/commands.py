@@ -69,15 +69,17 @@ class GuardedOutput:
         """Return the law's last result, guarded over ``dt`` seconds.
 
         By the law's ``output``, that is one value for each joint (rad, rad/s or Nm), the tool's
-        twist or its position and quaternion in the root frame, or a trajectory of one point: times
-        of shape (1,) and joint positions of shape (1, joints).
+        twist or its position and quaternion in the root frame, or a trajectory of two points: times
+        of shape (2,) and joint positions of shape (2, joints).
         """
         guard, robot = self.guard, self._law.robot
         values = np.array(guard.check(self._wanted.tolist(), dt))
         if self._kind == "trajectory":
             assert isinstance(guard, PositionGuard)
             ahead = values + _LOOK_AHEAD_S * np.array(guard.velocity)
-            return np.array([_LOOK_AHEAD_S]), ahead[None]
+            # Without the point at time zero, a trajectory controller would start each trajectory
+            # from its present state. Humble's then never advances, if one comes in every cycle.
+            return np.array([0.0, _LOOK_AHEAD_S]), np.array([values, ahead])
         if self._kind == "pose":
             return np.array(pin.SE3ToXYZQUAT(pin.SE3(robot.tool_pose(values))))
         if self._kind == "twist":

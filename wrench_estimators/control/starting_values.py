@@ -39,6 +39,11 @@ def starting_values(robot: Robot) -> StartingValues:
     return values._replace(mass=(max(values.mass[0], mass), max(values.mass[1], inertia)))
 
 
+def load_filter_time(robot: Robot) -> float:
+    """Return how long a load must last to pass the dead band, in s."""
+    return 1e-6 if robot.profile.sensing == "link" else 0.3
+
+
 def payload_inertia(robot: Robot) -> tuple[float, float]:
     """Return the payload's mass and its largest moment of inertia about the tool point."""
     joint, tool_pose = robot.tool_in_joint

@@ -59,7 +59,7 @@ class DriverParameters(Schema):
     )
 
 
-def _candidates(
+def effort_candidates(
     robot: Robot, declared: DriverParameters, from_profile: Meanings
 ) -> list[EffortMeaning]:
     """Return what the efforts may mean, the likeliest first.
@@ -99,7 +99,7 @@ class EffortConverter:
     def __init__(
         self, robot: Robot, declared: DriverParameters, from_profile: Meanings, source: str
     ) -> None:
-        options = _candidates(robot, declared, from_profile)
+        options = effort_candidates(robot, declared, from_profile)
         self._lag, self._last = declared.torque_lag or 0.0, np.full(robot.chain.size + 1, np.nan)
         self.robot, self._options, self._source = robot, options, source
         self.meaning = options[0] if len(options) == 1 else None

@@ -35,9 +35,7 @@ class DriverEmulator:
 
     def __init__(self, robot: Robot, profile: DriverProfile, prefix: str, in_nm: bool) -> None:
         self._quirks, self._lag, size = profile.quirks, profile.torque_lag, robot.chain.size
-        pattern = self._quirks.joint_names
-        names = [pattern.format(j + 1) for j in range(size)] if pattern else robot.joint_names
-        self.names = tuple(prefix + name for name in names)
+        self.names = tuple(prefix + name for name in profile.joint_names(robot))
         self._order = np.argsort(self.names) if self._quirks.alphabetical else np.arange(size)
         self._fingers = tuple(f"{prefix}{robot.name}_{finger}" for finger in _FINGERS)
         kind, sign = (profile.efforts or robot.profile.efforts)[0]

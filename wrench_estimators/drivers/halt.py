@@ -8,7 +8,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, halt_reason
+from wrench_estimators.drivers.vendor_messages import (
+    ARM_STATE_TYPES,
+    FRI_STATE,
+    FRI_STATES,
+    halt_reason,
+)
 from wrench_estimators.errors import DataError
 
 # A vendor's full state comes at up to 1 kHz and is slow to decode, so it is read at 50 Hz.
@@ -47,7 +52,8 @@ class HaltMonitor:
             The message, if it is a vendor's full state and was decoded; otherwise None.
         """
         is_state = type_name in ARM_STATE_TYPES
-        if is_state and abs(arrival - self._last_read.get(topic, -math.inf)) < _STATE_PERIOD_S:
+        is_stream = is_state or type_name in (FRI_STATE, FRI_STATES)
+        if is_stream and abs(arrival - self._last_read.get(topic, -math.inf)) < _STATE_PERIOD_S:
             return None
         self._last_read[topic] = arrival
         try:

@@ -9,12 +9,13 @@ from typing import Literal, NamedTuple
 from pydantic import Field
 
 from wrench_estimators.config.files import share_folder
-from wrench_estimators.config.parameters import Number, Schema, validate
+from wrench_estimators.config.parameters import Number, Schema, Vector3, validate
 from wrench_estimators.config.yaml_files import read_yaml
 from wrench_estimators.drivers.effort import DriverParameters
-from wrench_estimators.drivers.vendor_messages import JOINT_STATE, STATUS_TYPES
+from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, STATUS_TYPES
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.model.profile import GENERIC
+from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import EffortMeaning
 
 DEFAULT_JOINT_TOPIC = "joint_states"
@@ -54,6 +55,33 @@ class Quirks(Schema):
     open_loop: bool = False
 
 
+class DriverLinks(Schema):
+    """The links of a driver's URDF that lacks the bundled arm's.
+
+    Attributes:
+        flange_offset: The origin of ``flange`` in the bundled flange's frame, in m.
+    """
+
+    root: str
+    flange: str
+    flange_offset: Vector3
+
+
+class HardwareInterfaces(Schema):
+    """What a controller finds inside the driver's ros2_control loop.
+
+    Attributes:
+        has_velocity: Whether the joints have a velocity state interface.
+        status: State interfaces, each with the range outside which the arm counts as halted.
+        effort_gains: If the arm must be commanded by torques, each joint's gains ``p`` and ``d``.
+    """
+
+    has_velocity: bool = True
+    status: dict[str, tuple[Number, Number]] = Field(default={})
+    effort_gains: dict[Literal["p", "d"], list[Number]] | None = None
+    links: DriverLinks | None = None
+
+
 class DriverProfile(Schema):
     """What one driver publishes and subscribes to.
 
@@ -69,11 +97,16 @@ class DriverProfile(Schema):
         accepts_commands: A latched ``Bool`` that is true only while commands can move the arm.
         known_by: Further topics by which it is recognised.
         references: The topics with the robot's own estimate or measurement.
+        compensated_sensor: The topic of a wrist sensor from which the robot subtracts the tool.
+        trajectory_controllers: If one of these is loaded, the first such takes the trajectories
+            and gives the set points, in place of the topics below.
         set_points: The topic with the servo's joint set points.
         pose: The topic with the measured pose of the tool.
         target_pose: The topic with the commanded pose of the tool.
         payload_service: The service that sets the payload in the robot's controller.
         commands: The topic for each kind of joint command.
+        admittance_output: The kind that the admittance sends unless the user chooses one.
+        silence_advice: What to tell the user when the joint states cease.
     """
 
     name: str
@@ -86,12 +119,23 @@ class DriverProfile(Schema):
     accepts_commands: str = ""
     known_by: list[str] = Field([])
     references: list[Reference] = Field([])
+    compensated_sensor: str = ""
+    trajectory_controllers: list[str] = Field([])
     set_points: str
     pose: str = ""
     target_pose: str = ""
     payload_service: str = ""
     commands: dict[str, str]
+    admittance_output: Literal["position", "trajectory"] = "position"
+    silence_advice: str = ""
+    ros2_control: HardwareInterfaces = HardwareInterfaces()
     quirks: Quirks = Quirks()
+
+    def joint_names(self, robot: Robot) -> tuple[str, ...]:
+        """Return the driver's names for the arm's joints, base first and without a prefix."""
+        if pattern := self.quirks.joint_names:
+            return tuple(pattern.format(j + 1) for j in range(robot.chain.size))
+        return robot.joint_names
 
 
 class Driver(NamedTuple):
@@ -114,6 +158,15 @@ class Driver(NamedTuple):
         commands = self.profile.commands | _CARTESIAN_COMMANDS
         return {output: self.topic(topic) for output, topic in commands.items()}
 
+    def with_loaded_controller(self, type_of: TypeLookup) -> "Driver":
+        """Return the driver with the topics of the first trajectory controller that is loaded."""
+        for name in self.profile.trajectory_controllers:
+            if type_of(self.topic(f"{name}/controller_state")):
+                commands = self.profile.commands | {"trajectory": f"{name}/joint_trajectory"}
+                topics = {"commands": commands, "set_points": f"{name}/controller_state"}
+                return self._replace(profile=self.profile.model_copy(update=topics))
+        return self
+
     def resolve_parameters(
         self, declared: DriverParameters, description: str = ""
     ) -> DriverParameters:
@@ -122,7 +175,7 @@ class Driver(NamedTuple):
         The values come from the profile, and from the ros2_control parameters in the URDF text
         ``description``.
         """
-        hardware = dict(re.findall(r'<param name="(\w+)">\s*([^<\s]*)\s*</param>', description))
+        hardware = hardware_parameters(description)
         found: dict[str, object] = {}
         if declared.torque_lag is None:
             found["torque_lag"] = _torque_lag(hardware, self.profile.torque_lag)
@@ -130,6 +183,21 @@ class Driver(NamedTuple):
         if declared.effort == "auto" and in_amperes:
             found["effort"] = "current"
         return declared.model_copy(update=found)
+
+
+def hardware_parameters(description: str) -> dict[str, str]:
+    """Return the ros2_control parameters in the URDF text ``description``."""
+    return dict(re.findall(r'<param name="(\w+)">\s*([^<\s]*)\s*</param>', description))
+
+
+def open_loop_warning(description: str) -> str:
+    """Return a warning, with its remedy after a semicolon, if lbr_fri_ros2_stack runs open loop."""
+    if hardware_parameters(description).get("open_loop", "").lower() != "true":
+        return ""
+    return (
+        "the driver reports its commands as the measured positions, so an arm that does not follow "
+        "goes unnoticed; set open_loop to false in its lbr_system_config.yaml"
+    )
 
 
 @cache
@@ -150,6 +218,12 @@ def driver_profile(name: str) -> DriverProfile:
     return driver_profiles()[name]
 
 
+def usual_driver_of(arm: str) -> str:
+    """Return the name of the driver that serves this bundled arm under its URDF's joint names."""
+    profiles = driver_profiles().values()
+    return next((p.name for p in profiles if arm in p.arms and not p.quirks.joint_names), GENERIC)
+
+
 def default_driver(name: str, namespace: str = "") -> Driver:
     """Return the named driver with its default topics, for a node in ``namespace``."""
     profile = driver_profile(GENERIC if name == "auto" else name)
@@ -158,7 +232,7 @@ def default_driver(name: str, namespace: str = "") -> Driver:
 
 
 def detect_drivers(
-    name: str, arm: str, type_of: TypeLookup, prefixes: Iterable[str]
+    name: str, arm: str, type_of: TypeLookup, prefixes: Iterable[str], namespace: str = ""
 ) -> list[Driver]:
     """Return the drivers whose topics exist under any of ``prefixes``.
 
@@ -167,6 +241,7 @@ def detect_drivers(
         arm: A bundled arm's name. Any other arm may have any driver.
         type_of: Looks up a topic's message type.
         prefixes: The namespaces to search. Each is empty or ends in a slash.
+        namespace: The namespace that ``prefixes`` are relative to.
     """
     profiles = list(driver_profiles().values()) if name == "auto" else [driver_profile(name)]
     profiles = [profile for profile in profiles if arm in profile.arms] or profiles
@@ -174,8 +249,9 @@ def detect_drivers(
     for prefix in prefixes:
         for profile in profiles:
             types = {topic: type_of(prefix + topic) for topic in profile.joint_states}
-            usable = [t for t in types if types[t] in (JOINT_STATE, *STATUS_TYPES)]
-            in_namespace = profile.namespace and f"/{prefix}".endswith(f"/{profile.namespace}/")
+            usable = [t for t in types if types[t] in (JOINT_STATE, *ARM_STATE_TYPES)]
+            path = f"{namespace.rstrip('/')}/{prefix}"
+            in_namespace = profile.namespace and path.endswith(f"/{profile.namespace}/")
             if (
                 any(topic != DEFAULT_JOINT_TOPIC or in_namespace for topic in usable)
                 or any(type_of(prefix + topic) in STATUS_TYPES for topic in profile.status)

@@ -14,7 +14,11 @@ from wrench_estimators.config.parameters import Schema, parameter
 from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, JointStateCheck, Sender
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.drivers.profile import Driver
-from wrench_estimators.drivers.vendor_messages import JOINT_STATE, pose_values
+from wrench_estimators.drivers.vendor_messages import (
+    JOINT_STATE,
+    TRAJECTORY_CONTROLLER_STATE,
+    pose_values,
+)
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.model.robot import Robot
@@ -26,7 +30,7 @@ SENSOR_TOPIC, POSE_TOPIC = "sensor_wrench", "pose"
 _POSE_STAMPED = "geometry_msgs/msg/PoseStamped"
 # The kinds of side input, and the message types that each may have.
 MESSAGE_TYPES = {
-    "set_points": (JOINT_STATE, "control_msgs/msg/JointTrajectoryControllerState"),
+    "set_points": (JOINT_STATE, TRAJECTORY_CONTROLLER_STATE),
     "impedance": ("std_msgs/msg/Float64MultiArray",),
     "sensor_joints": (JOINT_STATE,),
 } | dict.fromkeys(("target_pose", "pose", "sensor_pose"), (_POSE_STAMPED,))
@@ -62,7 +66,7 @@ class SideTopics(Schema):
         "read from `pose`. `driver` selects the topic in the driver's profile.",
     )
     sensor_topic: str = parameter(
-        SENSOR_TOPIC, "", "The wrist sensor's raw WrenchStamped, for `payload_kalman`."
+        SENSOR_TOPIC, "", "The wrist sensor's WrenchStamped, for `payload_kalman`."
     )
 
     def resolved_for(self, driver: Driver) -> "SideTopics":

@@ -17,19 +17,23 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
+TRAJECTORY_CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"
 WRENCH_STAMPED = "geometry_msgs/msg/WrenchStamped"
+# The old state is that of ROS 1 and, with its fields in lower case, of the forks for the Panda.
 FRANKA_STATE, OLD_FRANKA_STATE = "franka_msgs/msg/FrankaRobotState", "franka_msgs/msg/FrankaState"
 LBR_STATE = "lbr_fri_idl/msg/LBRState"
+# kuka_drivers sends the first on Humble, and later the second, for all robots of one controller.
+FRI_STATE, FRI_STATES = (f"kuka_driver_interfaces/msg/FRIState{end}" for end in ("", "Array"))
 UR_ROBOT_MODE, UR_SAFETY_MODE = (f"ur_dashboard_msgs/msg/{n}Mode" for n in ("Robot", "Safety"))
 # The full states: one message with the joints, the mode and the robot's own estimate.
 ARM_STATE_TYPES = (FRANKA_STATE, OLD_FRANKA_STATE, LBR_STATE)
-STATUS_TYPES = (*ARM_STATE_TYPES, UR_ROBOT_MODE, UR_SAFETY_MODE)
+STATUS_TYPES = (*ARM_STATE_TYPES, UR_ROBOT_MODE, UR_SAFETY_MODE, FRI_STATE, FRI_STATES)
 
 # The values of the vendors' enumerations: UR robot and safety modes, Franka modes, FRI drive state.
 UR_RUNNING, UR_WORKING_SAFELY = 7, (1, 2)
 _UR_STOPS = {3: "a protective stop", 4: "recovery", 5: "a safeguard stop"}
 _UR_STOPS |= dict.fromkeys((6, 7), "an emergency stop")
-_FRANKA_WORKING = (1, 2, 3)  # the values of ``robot_mode`` for idle, move and guiding
+FRANKA_IDLE, FRANKA_MOVE, _FRANKA_GUIDING = 1, 2, 3
 _FRANKA_STOPS = {4: "a reflex has stopped it", 5: "the user stop is pressed", 6: "it is recovering"}
 _FRI_DRIVES_ACTIVE = 2  # the ``drive_state`` of KUKA's FRI when the brakes are released
 # Below this, the Jacobian is too near a singularity for joint torques to determine a wrench.
@@ -44,11 +48,13 @@ def halt_reason(type_name: str, message: Any) -> str:
     if type_name == UR_SAFETY_MODE:
         stop = _UR_STOPS.get(message.mode, f"safety mode {message.mode}")
         return "" if message.mode in UR_WORKING_SAFELY else f"the arm is in {stop}"
-    if type_name == LBR_STATE:
+    if type_name == FRI_STATES:
+        return next(filter(None, (halt_reason(FRI_STATE, state) for state in message.states)), "")
+    if type_name in (LBR_STATE, FRI_STATE):
         if message.safety_state:
             return "the arm is in a safety stop"
         return "" if message.drive_state == _FRI_DRIVES_ACTIVE else "the brakes are on"
-    if message.robot_mode in _FRANKA_WORKING:
+    if message.robot_mode in (FRANKA_IDLE, FRANKA_MOVE, _FRANKA_GUIDING):
         return ""
     return f"the arm is halted: {_FRANKA_STOPS.get(message.robot_mode, 'its mode is unknown')}"
 
@@ -60,7 +66,8 @@ def as_joint_state(type_name: str, message: Any, robot: Robot) -> JointMessage:
         columns = message.measured_joint_position, np.empty(0), message.measured_torque
         return JointMessage(header, robot.joint_names, *columns)
     if type_name == OLD_FRANKA_STATE:
-        return JointMessage(message.header, robot.joint_names, message.q, message.dq, message.tau_J)
+        columns = message.q, message.dq, _old_field(message, "tau_J")
+        return JointMessage(message.header, robot.joint_names, *columns)
     state = message.measured_joint_state
     names = tuple(state.name) or robot.joint_names
     return JointMessage(message.header, names, state.position, state.velocity, state.effort)
@@ -76,8 +83,8 @@ def configured_load(type_name: str, message: Any, part: str = "total") -> Payloa
         mass, center = body.m, _vector(body.com)
         inertia = [body.ixx, body.ixy, body.ixz, body.iyy, body.iyz, body.izz]
     elif type_name == OLD_FRANKA_STATE:
-        mass, center = getattr(message, f"m_{part}"), getattr(message, f"F_x_C{part}")
-        inertia = np.reshape(getattr(message, f"I_{part}"), (3, 3))[np.triu_indices(3)].tolist()
+        mass, center = getattr(message, f"m_{part}"), [*_old_field(message, f"F_x_C{part}")]
+        inertia = _old_field(message, f"I_{part}").reshape(3, 3)[np.triu_indices(3)].tolist()
     else:
         return None
     tensor = np.r_[np.zeros(4), inertia][TENSOR_INDEX]
@@ -100,8 +107,9 @@ def vendor_wrench(type_name: str, message: Any, robot: Robot) -> Array:
         applied = wrench_values(message.k_f_ext_hat_k)
         in_flange = _matrix(message.f_t_ee) @ _matrix(message.ee_t_k)
     else:
-        applied = np.array(message.K_F_ext_hat_K)
-        in_flange = np.reshape(message.F_T_EE, (4, 4)).T @ np.reshape(message.EE_T_K, (4, 4)).T
+        applied = _old_field(message, "K_F_ext_hat_K")
+        end_effector, frame = (_old_field(message, n).reshape(4, 4).T for n in ("F_T_EE", "EE_T_K"))
+        in_flange = end_effector @ frame
     # Near a singularity a Franka reports exact zeros.
     if not applied.any():
         return np.full(6, np.nan)
@@ -146,6 +154,11 @@ def pose_values(message: Any) -> Array:
 def wrench_values(message: Any) -> Array:
     """Return a ``WrenchStamped``'s six values, force first."""
     return np.array(_vector(message.wrench.force) + _vector(message.wrench.torque))
+
+
+def _old_field(message: Any, name: str) -> Array:
+    """Return an array of an `OLD_FRANKA_STATE`, by its name in ROS 1."""
+    return np.array(getattr(message, name if hasattr(message, name) else name.lower()))
 
 
 def _vector(point: Any) -> list[float]:

@@ -184,13 +184,18 @@ class PayloadKalman(Estimator):
         sensor = self.robot.sensor
         return np.add(sensor.bias or 0.0, (sensor.sign or 1) * self._kernel.state_of("bias"))
 
+    @property
+    def relative_payload_sigma(self) -> float:
+        """Internal: the sigma of each of the payload's inertial parameters, over its size."""
+        return self.parameters.payload_error / 2  # payload_error is two sigmas.
+
     def _parameter_values(self) -> dict[str, Any]:
         robot, parameters = self.robot, self.parameters
         flange_in_sensor = np.linalg.inv(robot.sensor.reading_frame(robot.chain))
         tool = pin.SE3(flange_in_sensor @ robot.tool_in_flange)
         body = transform_inertia(robot.payload.body(), flange_in_sensor)
-        # payload_error is two sigmas. The identification's own sigmas count where they are larger.
-        sigmas = parameters.payload_error / 2 * np.abs(body)
+        # The identification's own sigmas count where they are larger.
+        sigmas = self.relative_payload_sigma * np.abs(body)
         if identified := robot.payload.sigma:
             first_moment = body[0] * max(identified.center_of_mass)
             sigmas[:4] = np.maximum(sigmas[:4], [identified.mass, *[first_moment] * 3])
@@ -198,7 +203,7 @@ class PayloadKalman(Estimator):
             **sensor_parameters(robot),
             "rise_time": parameters.rise_time or _DEFAULT_RISE_TIME_S,
             "gravity": robot.gravity,
-            "body": body,
+            "body": np.zeros(10) if robot.sensor.compensated else body,
             "body_sigmas": sigmas,
             "tool_in_sensor": pin.SE3ToXYZQUAT(tool),
             "sensor_to_tool": tool.inverse().dualAction,

@@ -26,7 +26,7 @@ class Chain:
         xml: The URDF, reduced to this chain.
     """
 
-    def __init__(self, urdf: Urdf, flange: str) -> None:
+    def __init__(self, urdf: Urdf, flange: str, needs_masses: bool = True) -> None:
         self.xml = urdf.arm_only(flange)
         self.root, self.flange = urdf.root, flange
         try:
@@ -57,8 +57,11 @@ class Chain:
                 for j in list(model.joints)[1:]
             ]
         )
-        if not self.inertias[:, 0].sum() > 0:
-            raise ModelError(f"{urdf.source}: no link has a mass; add <inertial> to the links")
+        if needs_masses and not self.inertias[:, 0].sum() > 0:
+            raise ModelError(
+                f"{urdf.source}: no link has a mass; add <inertial> to the links, or name a "
+                "bundled arm as the robot"
+            )
 
     def has_link(self, link: str) -> bool:
         """Return whether the URDF has this link, whether or not the arm moves it."""

@@ -5,6 +5,7 @@ arm's base, so that gravity, workspace limits and contact models keep their mean
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pinocchio as pin
@@ -21,6 +22,8 @@ from wrench_estimators.signals import Array
 
 # Less mass than this beyond the last link is a placeholder or a rounding error, not a tool.
 _MIN_TOOL_MASS_KG = 1e-3
+# Two joints have the same axis if their directions, and their moments in m, differ by less.
+_SAME_AXIS_TOLERANCE = 0.002
 
 
 def split_description(
@@ -64,6 +67,57 @@ def split_description(
         values = dict(zip(("mass", "center_of_mass", "inertia"), parts, strict=True))
         tool = validate(Payload, values, "the tool in robot_description")
     return text, tool, world_in_root[:3, :3]
+
+
+def with_frames_of(text: str, bundled: Robot, use_mounting: bool) -> Robot | None:
+    """Return the bundled arm under the root and flange names of a published URDF.
+
+    This serves a URDF whose dynamics cannot be used, such as that of kuka_drivers, which has no
+    masses and places its links' frames differently. The tool point stays where it is, and becomes
+    an offset from the published flange, so that TF can show it.
+
+    Args:
+        text: The content of ``robot_description``.
+        bundled: The bundled arm that it is expected to describe.
+        use_mounting: Whether to turn gravity as the URDF mounts the arm.
+
+    Returns:
+        None unless the joints' axes are those of the bundled arm.
+    """
+    try:
+        urdf = Urdf(text, "robot_description")
+        theirs = Chain(urdf, urdf.find_flange(None), needs_masses=False)
+    except ModelError:
+        return None
+    ours, root = bundled.chain, urdf.ancestors(theirs.link_names[0])[0]
+    world_in_root = np.linalg.inv(theirs.locate(root)[1])
+    if theirs.size != ours.size or not np.allclose(
+        _joint_axes(theirs, world_in_root), _joint_axes(ours, np.eye(4)), atol=_SAME_AXIS_TOLERANCE
+    ):
+        return None
+    tip = np.linalg.inv(_flange_pose(ours)) @ world_in_root @ _flange_pose(theirs)
+    renamed = Urdf(ours.xml, bundled.name).with_end_links(
+        root, ours.flange, theirs.flange, _xyz_rpy(tip)
+    )
+    gravity = world_in_root[:3, :3] @ bundled.gravity if use_mounting else bundled.gravity
+    robot = replace(bundled, chain=Chain(renamed, ours.flange), gravity=gravity)
+    if bundled.tool_frame != ours.flange or ours.has_link(theirs.flange):
+        return robot
+    return replace(robot, tool_frame=theirs.flange, tcp=np.round(bundled.tcp - tip[:3, 3], 9))
+
+
+def _joint_axes(chain: Chain, root_in_frame: Array) -> Array:
+    """Return the direction and the moment of each joint's axis, with all joints at zero."""
+    zero = np.zeros((1, chain.size))
+    poses = root_in_frame @ np.concatenate([chain.joint_poses(j, zero) for j in range(chain.size)])
+    directions = np.einsum("jab,jb->ja", poses[:, :3, :3], chain.axes)
+    return np.hstack([directions, np.cross(poses[:, :3, 3], directions)])
+
+
+def _flange_pose(chain: Chain) -> Array:
+    """Return the flange's pose in the root frame, with all joints at zero."""
+    joint, pose = chain.locate(chain.flange)
+    return chain.joint_poses(joint, np.zeros((1, chain.size)))[0] @ pose
 
 
 def _xyz_rpy(pose: Array) -> Array:

@@ -121,7 +121,8 @@ def _sensor_with_bias(robot: Robot) -> SensorSettings:
     gravity = (to_root @ robot.sensor_in_pose_frame[:3, :3]).T @ robot.gravity
     body = transform_inertia(robot.payload.body(), np.linalg.inv(sensor.reading_frame(robot.chain)))
     weight = np.r_[body[0] * gravity, np.cross(body[1:4], gravity)]
-    return sensor.model_copy(update={"bias": (-(sensor.sign or 1) * weight).tolist()})
+    bias = np.zeros(6) if sensor.compensated else -(sensor.sign or 1) * weight
+    return sensor.model_copy(update={"bias": bias.tolist()})
 
 
 def urdf_text(robot: str) -> str:

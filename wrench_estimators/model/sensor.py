@@ -57,6 +57,12 @@ class SensorSettings(WristSensor):
     zeroed_at: Annotated[Numbers, Field(min_length=4, max_length=4)] | None = parameter(
         None, "", "The sensor's quaternion when it was zeroed with the tool on. Replaces the bias."
     )
+    compensated: bool | None = parameter(
+        None,
+        "",
+        "Whether the robot has already subtracted the tool from the readings. If unset, true only "
+        "for the topic of a UR's own sensor.",
+    )
     pose_of: Literal["sensor", "tool"] = parameter(
         "sensor", "", "Whether input poses are those of the `sensor` (before `rpy`) or the `tool`."
     )

@@ -140,12 +140,22 @@ class Urdf:
                 robot.extend([self._parent_joint[label]] if label != root else [])
             elif label in fixed_links:
                 ET.SubElement(robot, "link", name=label)
-                joint = ET.SubElement(robot, "joint", name=f"{root}_to_{label}", type="fixed")
-                ET.SubElement(joint, "parent", link=root)
-                ET.SubElement(joint, "child", link=label)
-                xyz, rpy = (" ".join(map(str, fixed_links[label][k : k + 3])) for k in (0, 3))
-                ET.SubElement(joint, "origin", xyz=xyz, rpy=rpy)
+                _add_fixed_joint(robot, root, label, fixed_links[label])
         return ET.tostring(robot, encoding="unicode")
+
+    def with_end_links(self, root: str, parent: str, tip: str, tip_xyz_rpy: Any) -> "Urdf":
+        """Return a copy with a new ``root`` where the old one is, and ``tip`` fixed to ``parent``.
+
+        A link that exists already is left as it is.
+        """
+        robot = deepcopy(self._robot)
+        if root not in self.links:
+            ET.SubElement(robot, "link", name=root)
+            _add_fixed_joint(robot, root, self.root, np.zeros(6))
+        if tip not in self.links:
+            ET.SubElement(robot, "link", name=tip)
+            _add_fixed_joint(robot, parent, tip, tip_xyz_rpy)
+        return Urdf(ET.tostring(robot, encoding="unicode"), self.source)
 
     def _joint_link(self, joint: ET.Element, end: str) -> str:
         """Return the link at one ``end`` of a joint, which is ``parent`` or ``child``."""
@@ -177,6 +187,14 @@ class Urdf:
             if len(candidates) != 1:
                 return link
             link = candidates[0]
+
+
+def _add_fixed_joint(robot: ET.Element, parent: str, child: str, xyz_rpy: Any) -> None:
+    joint = ET.SubElement(robot, "joint", name=f"{parent}_to_{child}", type="fixed")
+    ET.SubElement(joint, "parent", link=parent)
+    ET.SubElement(joint, "child", link=child)
+    xyz, rpy = (" ".join(map(str, xyz_rpy[k : k + 3])) for k in (0, 3))
+    ET.SubElement(joint, "origin", xyz=xyz, rpy=rpy)
 
 
 def _check_numbers(robot: ET.Element, source: str) -> None:

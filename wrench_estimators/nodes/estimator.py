@@ -137,6 +137,8 @@ class EstimatorNode(ManagedNode):
         warnings += [*self._status.warnings, self._outputs.frames.problem]
         warnings.append(self._outputs.duplicate_warning())
         if self.input_is_stale:
+            if not problem and self._last_estimate is not None:
+                problem = self.driver.profile.silence_advice
             return (ERROR, f"no usable data on {feed.topic}{problem and ': '}{problem}"), values
         tracked = self._last_estimate.tracked if self._last_estimate else {}
         if unobservable := [name for name, (value, _) in tracked.items() if np.isnan(value)]:

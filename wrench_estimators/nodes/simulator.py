@@ -150,6 +150,7 @@ class SimulatorNode(ManagedNode):
         except DataError as error:
             self._rejection = f"rejected a {kind} command: {error}"
             return
+        self._simulated.is_commanded = True
         if not self._cell.playing:
             self._cell.playing, self._scene_start = True, self._epoch + self._cell.arm.time
 

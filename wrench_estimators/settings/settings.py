@@ -10,13 +10,13 @@ from wrench_estimators.config.parameters import SchemaT, definitions, unflatten,
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.mpc.planner import ContactMpc
 from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
-from wrench_estimators.drivers.profile import Driver, driver_profile
+from wrench_estimators.drivers.profile import Driver, driver_profile, driver_profiles
 from wrench_estimators.errors import ParameterError, WrenchError, unknown_name
 from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S, Estimator
 from wrench_estimators.estimators.common.registry import METHODS, find_method, make_estimator
 from wrench_estimators.estimators.payload_kalman import PayloadKalman
 from wrench_estimators.model.contact.primitives import as_contact
-from wrench_estimators.model.description import split_description
+from wrench_estimators.model.description import split_description, with_frames_of
 from wrench_estimators.model.loading import load_robot
 from wrench_estimators.model.payload import as_payload
 from wrench_estimators.model.profile import bundled_arms
@@ -167,8 +167,29 @@ class Settings:
             tcp=general.tcp,
             payload=general.payload.resolve(),
             gravity=general.gravity,
-            sensor=general.sensor.model_dump(),
+            sensor=self._sensor_values(),
         )
+
+    def _sensor_values(self) -> dict[str, Any]:
+        """Return the ``sensor.`` parameters, with the defaults for a robot's own sensor."""
+        general, values = self.general, self.general.sensor.model_dump()
+        is_robots_own = any(
+            profile.compensated_sensor
+            and f"/{general.sensor_topic}".endswith(f"/{profile.compensated_sensor}")
+            and (general.robot in profile.arms or general.driver == profile.name)
+            for profile in driver_profiles().values()
+        )
+        if is_robots_own and values["compensated"] is None:
+            values["compensated"] = True
+            logger.info(
+                "the robot subtracts its own payload from %s, so ours is not subtracted again; "
+                "if the robot knows of no tool, set sensor.compensated to false",
+                general.sensor_topic,
+            )
+        # Its moment is about the pendant's TCP, which is taken to be our tool point.
+        if is_robots_own and values["offset"] is None and not values["frame"] and any(general.tcp):
+            values["offset"] = general.tcp
+        return values
 
     def load_robot_from_description(self, description: str) -> Robot:
         """Load the arm, preferring the driver's ``robot_description`` to a bundled URDF.
@@ -180,23 +201,30 @@ class Settings:
         robot = self.load_robot("" if self.is_sensor_only else description)
         if not (description and general.use_description and general.robot in bundled_arms()):
             return robot
+        gravity_is_known = general.gravity or robot.calibration
         try:
             urdf, tool, mount = split_description(description, robot, general.joint_names)
-            gravity_is_known = general.gravity or robot.calibration
             gravity = robot.gravity if gravity_is_known else mount @ robot.gravity
             published = self.with_values(robot=urdf, gravity=gravity.tolist()).load_robot()
         except WrenchError as error:
-            logger.warning("keeping the bundled %s; robot_description: %s", robot.name, error)
-            return robot
+            if (same_arm := with_frames_of(description, robot, not gravity_is_known)) is None:
+                logger.warning("keeping the bundled %s; robot_description: %s", robot.name, error)
+                return robot
+            logger.info("using the bundled %s, with the frames of robot_description", robot.name)
+            return same_arm
         logger.info("using the arm in robot_description")
         return published.with_payload(tool) if self._tool_is_unmodelled(robot) else published
 
     def for_driver(self, driver: Driver) -> "Settings":
-        """Switch the admittance to trajectories if the driver takes no stream of positions."""
-        can_stream = "position" in driver.profile.commands or self.groups.control.command_topic
-        if not can_stream and self.groups.admittance.output == "position":
-            return self.with_values(**{"admittance.output": "trajectory"})
-        return self
+        """Give the admittance the output that suits the driver, unless the user has chosen one.
+
+        A driver that takes no stream of positions gets trajectories in any case.
+        """
+        if self.groups.control.command_topic or self.groups.admittance.output != "position":
+            return self
+        output = self.values.get("admittance.output", driver.profile.admittance_output)
+        output = output if "position" in driver.profile.commands else "trajectory"
+        return self if output == "position" else self.with_values(**{"admittance.output": output})
 
     def for_mpc(self) -> "Settings":
         """Set the impedance's load limit above the MPC's, unless the user has set it."""

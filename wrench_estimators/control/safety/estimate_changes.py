@@ -11,7 +11,7 @@ from wrench_estimators.errors import WrenchError
 
 ANNOUNCE_EVERY_S = 0.1
 # A controller repeats its announcement, because one that was killed could not withdraw it.
-_ANNOUNCEMENT_LASTS_S = 0.6
+ANNOUNCEMENT_LASTS_S = 0.6
 WITHDRAWN = " holds still"
 """Follows a controller's name when it withdraws its announcement."""
 CHANGING = "changing"
@@ -38,7 +38,7 @@ class EstimateChanges:
 
     def require_unused(self, now: float) -> None:
         """Call this before a requested change. Raises `WrenchError` if it must be refused."""
-        since = now - _ANNOUNCEMENT_LASTS_S
+        since = now - ANNOUNCEMENT_LASTS_S
         self._announced_at = {name: at for name, at in self._announced_at.items() if at > since}
         if self._announced_at:
             raise WrenchError(

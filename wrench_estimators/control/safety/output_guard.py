@@ -27,7 +27,7 @@ OVERSPEED_FACTOR = 2.0
 
 DOES_NOT_FOLLOW = (
     "the arm does not follow its commands: a joint lags by more than "
-    "admittance.max_tracking_error. Is the robot's controller active?"
+    "admittance.max_tracking_error. Is the robot's controller active, and not slowed down?"
 )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.config.parameters import validate
-from wrench_estimators.drivers.vendor_messages import configured_load
+from wrench_estimators.drivers.vendor_messages import FRANKA_MOVE, configured_load
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.inertia import TENSOR_INDEX, to_centroidal
 from wrench_estimators.model.payload import Payload
@@ -42,6 +42,7 @@ class PayloadSender:
             raise DataError(f"nothing offers the service {self.service}")
         if self._is_franka:
             self.load = self._without_hand(tool)
+            self._require_idle()
 
     def send(self) -> None:
         """Call the service. Raises `DataError` unless the driver accepts the payload."""
@@ -51,6 +52,15 @@ class PayloadSender:
         if not future.result().success:
             reason = getattr(future.result(), "error", "") or "is the robot's program running?"
             raise DataError(f"{self.service} refused: {reason}")
+
+    def _require_idle(self) -> None:
+        """A Franka refuses a load while a controller has claimed its command interfaces."""
+        state: Any = self._system.vendor_state[1]
+        if state.robot_mode == FRANKA_MOVE:
+            raise DataError(
+                "a Franka takes no load while a controller commands it; run `ros2 control "
+                "switch_controllers --deactivate NAME`, send again, and then activate it"
+            )
 
     def _request(self) -> Any:
         load, request = self.load, self._service_type.Request(mass=float(self.load.mass))

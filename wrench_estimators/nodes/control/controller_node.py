@@ -14,6 +14,7 @@ from wrench_estimators.control.safety.estimate_changes import ANNOUNCE_EVERY_S
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.cdr import CdrReader, JointMessage, array_bytes
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
+from wrench_estimators.drivers.profile import open_loop_warning
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.common.diagnostics import ERROR, Health, ok_unless
 from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
@@ -89,7 +90,7 @@ class ControllerNode(ManagedNode):
         self.subscribe(String, _TOPICS["contact_state"], self._on_contact, NEWEST_QOS)
         self.subscribe(PoseStamped, _TOPICS["target_pose"], self._on_target_pose, NEWEST_QOS)
         self.subscribe(WrenchStamped, _TOPICS["target_wrench"], self._on_target_wrench, NEWEST_QOS)
-        for warning in law.warnings():
+        for warning in filter(None, [*law.warnings(), open_loop_warning(self.description)]):
             self.get_logger().warning(warning)
         self.get_logger().info(f"{law.output} commands go to {self._commands.topic_name}")
 

@@ -62,10 +62,10 @@ class DriverDetector:
         node, known = self._node, self._detected.get((name, arm))
         namespace = node.get_namespace()
         if known is None or known.joint_topic != known.topic(known.profile.joint_states[0]):
-            found = detect_drivers(name, arm, self._topic_type, self._prefixes)
+            found = detect_drivers(name, arm, self._topic_type, self._prefixes, namespace)
             if found and (known is None or _topic_rank(found[0]) < _topic_rank(known)):
                 self._detected[name, arm] = known = found[0]
-        driver = known or default_driver(name, namespace)
+        driver = (known or default_driver(name, namespace)).with_loaded_controller(self._topic_type)
         if (
             node.resolve_topic_name(DEFAULT_JOINT_TOPIC)
             == f"{namespace.rstrip('/')}/{DEFAULT_JOINT_TOPIC}"

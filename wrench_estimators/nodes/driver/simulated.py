@@ -1,5 +1,6 @@
 """Publishes what a vendor's driver would, quirks included, for the ``arm_simulator`` node."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,11 +25,12 @@ from wrench_estimators.signals import Array
 _SLOW_PERIOD_S = 1 / 30
 _STATUS_KINDS = {
     "franka_ros2": [vendor.FRANKA_STATE],
+    "kuka_drivers": [vendor.FRI_STATE],
     "lbr_fri_ros2_stack": [vendor.LBR_STATE],
     "ur_robot_driver": [vendor.UR_ROBOT_MODE, vendor.UR_SAFETY_MODE],
 }
 # Values of the vendors' robot_mode and safety mode.
-_FRANKA_MOVE, _FRANKA_REFLEX, _UR_PROTECTIVE_STOP = 2, 4, 3
+_FRANKA_REFLEX, _UR_PROTECTIVE_STOP = 4, 3
 
 
 class SimulatedDriver:
@@ -37,12 +39,14 @@ class SimulatedDriver:
     Attributes:
         publishers: All its publishers.
         warnings: What cannot be published because a message package is missing.
+        is_commanded: Set this once a command has come. Until then a Franka reports itself idle.
     """
 
     def __init__(self, node: Node, robot: Robot, driver: Driver, emulator: DriverEmulator) -> None:
         self._robot, self._driver, self._emulator = robot, driver, emulator
         self.publishers = publishers = LazyPublishers(node)
         self.warnings: list[str] = []
+        self.is_commanded = False
         self._last_slow, self._halted, profile = -np.inf, False, driver.profile
         publishers.add(driver.joint_topic, JointState)
         self._slow_topic = profile.quirks.slow_copy and driver.topic(profile.quirks.slow_copy)
@@ -55,7 +59,7 @@ class SimulatedDriver:
             except ParameterError as error:
                 self.warnings.append(str(error))
             else:
-                qos = OUTPUT_QOS if name in vendor.ARM_STATE_TYPES else LATCHED_QOS
+                qos = LATCHED_QOS if name in _STATUS_KINDS["ur_robot_driver"] else OUTPUT_QOS
                 publishers.add(driver.topic(topic), kind, qos)
                 self._status[name] = publishers[driver.topic(topic)]
         # The vendor's own estimate, if it has a topic apart from the full state.
@@ -102,7 +106,11 @@ class SimulatedDriver:
             publishers[self._slow_topic].publish(
                 joint_bytes(stamp, *emulator.with_fingers(columns))
             )
-        fillers = {vendor.FRANKA_STATE: self._franka_state, vendor.LBR_STATE: self._lbr_state}
+        fillers: dict[str, Callable[..., Any]] = {
+            vendor.FRANKA_STATE: self._franka_state,
+            vendor.LBR_STATE: self._lbr_state,
+            vendor.FRI_STATE: self._fri_state,
+        }
         for name, fill in fillers.items():
             if publisher := self._status.get(name):
                 publisher.publish(fill(publisher.msg_type(), stamp, columns, wrench))
@@ -127,12 +135,16 @@ class SimulatedDriver:
         for body in (message.inertia_ee.inertia, message.inertia_total.inertia):
             body.m = float(robot.payload.mass)
             set_xyz(body.com, np.array(robot.payload.center_of_mass, dtype=float))
-        message.robot_mode = _FRANKA_REFLEX if self._halted else _FRANKA_MOVE
+        mode = vendor.FRANKA_MOVE if self.is_commanded else vendor.FRANKA_IDLE
+        message.robot_mode = _FRANKA_REFLEX if self._halted else mode
         return message
 
     def _lbr_state(self, message: Any, stamp: Stamp, columns: JointColumns, wrench: Array) -> Any:
         message.time_stamp_sec, message.time_stamp_nano_sec = stamp
         message.measured_joint_position, message.measured_torque = columns.position, columns.effort
         message.external_torque = self._external_torque(columns, wrench)
+        return self._fri_state(message)
+
+    def _fri_state(self, message: Any, *_: Any) -> Any:
         message.safety_state, message.drive_state = (1, 0) if self._halted else (0, 2)
         return message

@@ -114,6 +114,8 @@ class ZeroingServices:
         estimator = self._require_ready()
         if not {"effort", "sensor_wrench"} & {*estimator.needs}:
             raise WrenchError("weighing needs a method that reads efforts or a wrist sensor")
+        if estimator.robot.sensor.compensated and "sensor_wrench" in estimator.needs:
+            raise WrenchError("the robot has subtracted the tool from this sensor; set it there")
         self._weighing, self._failure = Weighing(estimator), ""
         self.note_change()
         return f"weighing for {WEIGHING_S} s: do not touch; see ~/payload"

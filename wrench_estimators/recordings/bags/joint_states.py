@@ -42,9 +42,9 @@ def find_driver(bag: Bag, robot: Robot, name: str, topic: str | None) -> Driver:
     found = detect_drivers(name, robot.profile.name, bag.type_of, sorted(namespaces | {""}))
     if topic:
         found = [d for d in found if f"/{topic.lstrip('/')}".startswith(d.prefix)][-1:]
-    return (
-        found[0] if len(found) == 1 else default_driver(name)._replace(prefix="/", joint_topic="")
-    )
+    if len(found) != 1:
+        found = [default_driver(name)._replace(prefix="/", joint_topic="")]
+    return found[0].with_loaded_controller(bag.type_of)
 
 
 def read_bag(bag: Bag, robot: Robot, driver: Driver, options: ReadOptions) -> Iterator[Columns]:

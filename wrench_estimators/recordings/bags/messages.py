@@ -1,6 +1,7 @@
 """Deserialising a bag's messages one at a time. Only the requested topic's definition is parsed."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from rosbags.serde import SerdeError
@@ -8,14 +9,31 @@ from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_
 
 from wrench_estimators.config.files import share_folder
 from wrench_estimators.drivers.cdr import CdrReader
-from wrench_estimators.drivers.vendor_messages import JOINT_STATE, LBR_STATE
+from wrench_estimators.drivers.vendor_messages import (
+    JOINT_STATE,
+    LBR_STATE,
+    TRAJECTORY_CONTROLLER_STATE,
+)
 from wrench_estimators.errors import DataError
 from wrench_estimators.recordings.bags.storage import Bag
 
 # In characters. The limit keeps a damaged definition from stalling the parser.
 _MAX_DEFINITION_LENGTH = 200_000
-# A shorter LBRState is from FRI 2, which lacks the field commanded_joint_position.
-_MIN_FRI_1_STATE_BYTES = 340
+_NO_SPEED_SCALING: dict[str, list[str]] = {"float64 speed_scaling_factor": []}
+_HUMBLE_FIELDS = {
+    f"trajectory_msgs/{start}output": [
+        f"trajectory_msgs/{start}{name}" for name in ("output", "desired", "actual")
+    ]
+    for start in ("JointTrajectoryPoint ", "MultiDOFJointTrajectoryPoint multi_dof_")
+}
+# The layouts that other releases give a type of ``config/messages``. Each maps some of its lines
+# to those that replace them.
+_OTHER_LAYOUTS: dict[str, list[dict[str, list[str]]]] = {
+    # FRI 2.
+    LBR_STATE: [{"float64[7] commanded_joint_position": []}],
+    # Humble; and Iron, with Jazzy until the end of 2024.
+    TRAJECTORY_CONTROLLER_STATE: [_HUMBLE_FIELDS | _NO_SPEED_SCALING, _NO_SPEED_SCALING],
+}
 
 
 def messages_on(bag: Bag, name: str) -> Iterator[tuple[float, Any]]:
@@ -32,14 +50,14 @@ def make_decoder(bag: Bag, name: str) -> Callable[[bytes], Any]:
     if len(topic.definition) > _MAX_DEFINITION_LENGTH:
         limit = f"{_MAX_DEFINITION_LENGTH} characters"
         raise DataError(f"the definition of {topic.type_name} is over {limit}")
-    store = get_typestore(Stores.EMPTY if topic.definition else Stores.LATEST)
+    store = get_typestore(Stores.EMPTY)
     if "\nIDL: " in topic.definition:
         for part in topic.definition.split("=" * 80 + "\nIDL: ")[1:]:
             store.register(get_types_from_idl(part.partition("\n")[2]))
     elif topic.definition:
         store.register(get_types_from_msg(topic.definition, topic.type_name))
     else:
-        _register_bundled(store, topic.type_name, next(bag.raw(name), (0, b""))[1])
+        store = _store_that_fits(topic.type_name, next(bag.raw(name), (0, b""))[1])
     decode = store.deserialize_ros1 if ros1 else store.deserialize_cdr
 
     def checked(raw: bytes) -> Any:
@@ -51,18 +69,31 @@ def make_decoder(bag: Bag, name: str) -> Callable[[bytes], Any]:
     return checked
 
 
-def _register_bundled(store: Any, type_name: str, first: bytes) -> None:
-    """Register the definitions in ``config/messages``, since Humble's bags have none.
+def _store_that_fits(type_name: str, first: bytes) -> Any:
+    """Return the bundled definitions, since Humble's bags have none.
 
-    ``first`` is the topic's first message, whose length tells the versions of ``LBRState`` apart.
+    Where releases differ, the layout is the one that decodes ``first``, the topic's first message.
     """
+    for changes in _OTHER_LAYOUTS.get(type_name, []):
+        store = _bundled_store(type_name, changes)
+        # A wrong layout reads arbitrary lengths, and can fail in many ways.
+        with suppress(Exception):
+            store.deserialize_cdr(first, type_name)
+            return store
+    return _bundled_store(type_name, {})
+
+
+def _bundled_store(type_name: str, changes: dict[str, list[str]]) -> Any:
+    """Return ROS's own types, and those of this type's package in ``config/messages``."""
+    store, package = get_typestore(Stores.LATEST), type_name.split("/")[0]
     types: dict[str, Any] = {}
     for file in (share_folder() / "config" / "messages").glob("*/msg/*.msg"):
-        name, text = f"{file.parts[-3]}/msg/{file.stem}", file.read_text(encoding="utf-8")
-        if name == LBR_STATE and len(first) < _MIN_FRI_1_STATE_BYTES:
-            text = text.replace("float64[7] commanded_joint_position\n", "")
-        if name.split("/")[0] == type_name.split("/")[0] and name not in store.fielddefs:
+        name = f"{file.parts[-3]}/msg/{file.stem}"
+        if file.parts[-3] == package and name not in store.fielddefs:
+            lines = file.read_text(encoding="utf-8").splitlines()
+            text = "".join(f"{new}\n" for line in lines for new in changes.get(line, [line]))
             types |= get_types_from_msg(text, name)
     store.register(types)
     if type_name not in store.fielddefs:
         raise DataError(f"the bag does not define {type_name}")
+    return store

@@ -69,7 +69,9 @@ class Drive:
                 self._command = self._goal.copy(), self._command
             elif self.kind == "trajectory":
                 times, positions = self._command
-                self._command = np.r_[0.0, times], np.vstack([self._goal, positions]).T
+                if times[0] > 0:
+                    times, positions = np.r_[0.0, times], np.vstack([self._goal, positions])
+                self._command = times, np.transpose(positions)
         if self.kind == "torque":
             arm.apply_torque(self._command, self._adds_gravity)
             self._goal[:], self._q[:], self._dq[:] = arm.q, arm.q, arm.dq

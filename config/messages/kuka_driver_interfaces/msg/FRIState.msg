@@ -1,0 +1,9 @@
+int32 session_state
+int32 connection_quality
+int32 safety_state
+int32 command_mode
+int32 control_mode
+int32 operation_mode
+int32 drive_state
+int32 overlay_type
+float64 tracking_performance

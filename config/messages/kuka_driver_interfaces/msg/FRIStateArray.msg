@@ -1,0 +1,2 @@
+string[] robot_names
+FRIState[] states
