@@ -16,7 +16,15 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "reports/*.html", "export/templates/*", "estimators/*/*.c"]},
+    package_data={
+        NAME: [
+            "py.typed",
+            "reports/*.html",
+            "export/templates/**/*.in",
+            "export/templates/*.in",
+            "estimators/*/*.c",
+        ]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (SHARE, ["package.xml"]),

@@ -19,19 +19,14 @@ def export_c(
 
     The arm's model and its calibration are compiled into the code.
     """
-    from contextlib import ExitStack
-
     from wrench_estimators.cli.common import estimation
     from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.files import atomic_output, check_outputs
+    from wrench_estimators.config.files import write_texts
     from wrench_estimators.export.c_source import generate_c
 
     robot, method = settings.load_robot(), settings.general.method
     (estimator,) = estimation.make_estimators(settings.with_values(compile=False), robot, [method])
     files = {out / file: text for file, text in generate_c(estimator, name).items()}
-    check_outputs(files, settings.input_files)
-    with ExitStack() as pending:
-        for path, text in files.items():
-            pending.enter_context(atomic_output(path)).write_text(text, encoding="ascii")
+    write_texts(files, settings.input_files)
     summary = {"method": method, "files": list(map(str, files)), "settings": settings.values}
     print_summary(as_json, summary, f"Wrote {' and '.join(map(str, files))}")

@@ -16,6 +16,7 @@ from wrench_estimators.cli import (
     evaluate,
     excite,
     export_c,
+    export_ros2_control,
     fit_contact,
     payload,
     replay,
@@ -43,20 +44,19 @@ for _command in (
     up.up,
     replay.replay,
     export_c.export_c,
+    export_ros2_control.export_ros2_control,
     demo.demo,
 ):
     app.command()(_command)
 
 
 def _print_version(context: typer.Context, requested: bool) -> None:
-    """Print the version in package.xml, which both pip and colcon install, and exit."""
+    """Print the version and exit."""
     # Shell completion parses the line too, and must not get the version as a candidate.
     if requested and not context.resilient_parsing:
-        from xml.etree import ElementTree
+        from wrench_estimators.config.files import package_version
 
-        from wrench_estimators.config.files import share_folder
-
-        print("wrench", ElementTree.parse(share_folder() / "package.xml").findtext("version"))
+        print("wrench", package_version())
         raise typer.Exit
 
 

@@ -3,10 +3,11 @@
 import codecs
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
+from xml.etree import ElementTree
 
 from wrench_estimators.errors import OutputError, WrenchError
 
@@ -23,6 +24,11 @@ def share_folder() -> Path:
         if (folder / "config" / "arms").is_dir():
             return folder
     raise WrenchError(f"the bundled arms are missing above {package}; install the package again")
+
+
+def package_version() -> str:
+    """Return the version in package.xml, which both pip and colcon install."""
+    return ElementTree.parse(share_folder() / "package.xml").findtext("version", "")
 
 
 def text_encoding(path: Path) -> str:
@@ -74,6 +80,14 @@ def atomic_output(path: Path) -> Iterator[Path]:
         # Calls can be nested, so strip temporary folders to name the path that the user gave.
         target = Path(*(part for part in path.parts if not part.startswith(_TEMPORARY_PREFIX)))
         raise OutputError(f"{target}: cannot write it: {error.strerror or error}") from error
+
+
+def write_texts(texts: Mapping[Path, str], inputs: Iterable[PathLike | None]) -> None:
+    """Write several text files: all of them or, after an error, none. See `check_outputs`."""
+    check_outputs(texts, inputs)
+    with ExitStack() as pending:
+        for path, text in texts.items():
+            pending.enter_context(atomic_output(path)).write_text(text, encoding="utf-8")
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None]) -> None:

@@ -4,20 +4,26 @@ CasADi generates the step itself. The files in ``templates/`` wrap it in the doc
 """
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import casadi as ca
 import jinja2
 import numpy as np
+from numpy.typing import ArrayLike
 
+from wrench_estimators.config.parameters import MAX_TOOL_LENGTH_M
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators.common.base import Estimator
+from wrench_estimators.export.payload_slot import find_payload_slot
 from wrench_estimators.kernels.clock import Status
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _PUBLIC_OUTPUTS = ("wrench", "covariance", "tau_ext", "sigma_tau_ext", "tool_pose", "tracked")
-# These come last in the struct, so that the others keep their places.
+# These groups come last in the struct, so that the others keep their places.
 _LATER_OUTPUTS = ("contact_probability",)
+_DETECTOR_INPUTS = ("evidence", "significance")
 
 
 def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
@@ -35,17 +41,14 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
     values = {
         "name": name,
         "method": estimator.name,
-        "texts": {
-            "robot": _c_string(robot.name),
-            "frame": _c_string(robot.wrench_frame(estimator.parameters.axes)),
-        },
-        "joints": [_c_string(joint) for joint in robot.joint_names],
-        "constants": None if robot.torque_constants is None else _c_numbers(robot.torque_constants),
+        "texts": {"robot": robot.name, "frame": robot.wrench_frame(estimator.parameters.axes)},
+        "joints": robot.joint_names,
+        "constants": robot.torque_constants,
         "sample": graph.sample,
         "optional": estimator.inputs,
         "outputs": {
             key: span
-            for group in (_PUBLIC_OUTPUTS, _LATER_OUTPUTS)
+            for group in (_PUBLIC_OUTPUTS, _LATER_OUTPUTS, _DETECTOR_INPUTS)
             for key, span in graph.output.layout.items()
             if key in group and span.stop > span.start
         },
@@ -55,16 +58,25 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
         "stage": graph.stage,
         "stage_input_size": graph.stage_input.size,
         "tare": repr(float(estimator.parameters.tare)),
-        "parameters": _c_numbers(kernel.parameters),
+        "parameters": kernel.parameters,
+        "payload": find_payload_slot(estimator),
+        "max_tool_length": MAX_TOOL_LENGTH_M,
         "work": {key: getattr(function, f"sz_{key}")() + 1 for key in ("arg", "res", "iw", "w")},
         "kernel": _strip_interface(generator.dump()),
     }
-    loader = jinja2.FileSystemLoader(_TEMPLATES)
-    templates = jinja2.Environment(loader=loader, trim_blocks=True, keep_trailing_newline=True)
-    return {
-        f"{name}.{end}": templates.get_template(f"estimator.{end}.in").render(values)
-        for end in "hc"
-    }
+    return {f"{name}.{end}": render(f"estimator.{end}.in", values) for end in "hc"}
+
+
+def render(template: str, values: Mapping[str, Any]) -> str:
+    """Fill in a file of ``templates/``. It may use the filters ``c_numbers`` and ``c_string``."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(c_numbers=_c_numbers, c_string=_c_string)
+    return environment.get_template(template).render(values)
 
 
 def _strip_interface(source: str) -> str:
@@ -79,11 +91,10 @@ def _strip_interface(source: str) -> str:
     return f"{source[: start.start()]}#ifdef __cplusplus\n}}\n#endif\n#define KERNEL {inner[1]}\n"
 
 
-def _c_numbers(values: np.ndarray) -> str:
+def _c_numbers(values: ArrayLike) -> str:
     """Format the values, without loss of precision, as the body of a C array initialiser."""
-    texts = [
-        repr(value).replace("inf", "HUGE_VAL").replace("nan", "NAN") for value in values.tolist()
-    ]
+    numbers = np.ravel(values).astype(float).tolist()
+    texts = [repr(number).replace("inf", "HUGE_VAL").replace("nan", "NAN") for number in numbers]
     return ",\n  ".join(", ".join(texts[k : k + 4]) for k in range(0, len(texts), 4))
 
 

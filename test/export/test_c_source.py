@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from support.fixtures import ROOT, exact_recording, run_wrench, simulated
+from support.fixtures import ROOT, TOOL, exact_recording, run_wrench, simulated
 from wrench_estimators import WrenchError, load_robot, make_estimator
 from wrench_estimators.estimators.common.registry import METHODS
 from wrench_estimators.export.c_source import generate_c
@@ -23,6 +23,16 @@ CASES = {
     "contact_ekf": ("contact_sliding", {"contact": "table"}),
     "payload_kalman": ("payload_swing", {}),
 }
+IMPOSSIBLE_PAYLOADS = (
+    (-1.0, [0, 0, 0], None),
+    (np.nan, [0, 0, 0], None),
+    (np.inf, [0, 0, 0], None),
+    (1.0, [0, 0, 80], None),
+    (1.0, [0, np.nan, 0], None),
+    (1.0, [0, 0, 0], [1, 0, 0, 0.1, 0, 0.1]),
+    (1.0, [0, 0, 0], [1, 2, 0, 1, 0, 1]),
+    (1.0, [0, 0, 0], [1, 0, 0, 1, 0, np.inf]),
+)
 
 
 def compile_library(folder, level, name="wrench"):
@@ -38,7 +48,7 @@ def struct_of(folder, name):
     return np.dtype([(key, float, (int(size),) if size else ()) for key, size in fields])
 
 
-def run_exported(library, folder, run, torque):
+def run_exported(library, folder, run, torque, prepare=lambda state: None):
     """Step the exported C through a recording, and return the outputs of accepted samples."""
     inputs, outputs = (np.zeros(len(run), struct_of(folder, name)) for name in ("input", "output"))
     for name in set(inputs.dtype.names) & {"time", *run.present} - {"torque", "pose"}:
@@ -49,10 +59,33 @@ def run_exported(library, folder, run, torque):
         inputs["torque"] = torque
     state = ctypes.create_string_buffer(b"\xff" * 2_000_000)
     library.wrench_init(state)
+    prepare(state)
     places = [
         [ctypes.c_void_p(x[k:].ctypes.data) for x in (inputs, outputs)] for k in range(len(run))
     ]
     return outputs[[bool(library.wrench_step(state, *pair)) for pair in places]]
+
+
+def set_payload(library, state, mass, center, inertia):
+    arrays = (values and (ctypes.c_double * len(values))(*values) for values in (center, inertia))
+    return library.wrench_set_payload(state, ctypes.c_double(mass), *arrays)
+
+
+def assert_payload_changes_as_in_python(library, folder, estimator, run, torque):
+    """Impossible payloads come after the good one, and must leave it in place."""
+
+    def prepare(state):
+        assert set_payload(library, state, 5.0, [0, 0, 0.3], None)
+        assert set_payload(library, state, TOOL.mass, TOOL.center_of_mass, TOOL.inertia)
+        for values in IMPOSSIBLE_PAYLOADS:
+            assert not set_payload(library, state, *values)
+
+    found = run_exported(library, folder, run, torque, prepare)
+    estimator.set_payload(TOOL)
+    expected = estimator.run(run)
+    np.testing.assert_allclose(found["wrench"], expected.wrench, atol=1e-6)
+    if expected.covariance is not None:
+        np.testing.assert_allclose(found["covariance"][:, ::7], expected.sigma**2, rtol=1e-5)
 
 
 def test_the_command_writes_what_python_computes_with_nothing_but_libm(tmp_path, monkeypatch):
@@ -72,6 +105,8 @@ def test_the_command_writes_what_python_computes_with_nothing_but_libm(tmp_path,
         np.testing.assert_allclose(
             found[name], getattr(expected, name).reshape(len(found), -1), atol=1e-8
         )
+    estimator = make_estimator("bayesian", robot, axes="root", tare=0.2)
+    assert_payload_changes_as_in_python(library, tmp_path, estimator, run, run.current * constants)
     symbols = subprocess.check_output(["nm", "-D", "c.so"], cwd=tmp_path, text=True)
     assert not re.search(r"alloc|free|casadi|printf", symbols)
 
@@ -83,9 +118,11 @@ def test_every_other_method_exports_too(tmp_path, method):
     estimator = make_estimator(method, robot, **parameters)
     for name, text in generate_c(estimator, "wrench").items():
         (tmp_path / name).write_text(text)
-    found = run_exported(compile_library(tmp_path, "-O0"), tmp_path, run, run.torque)
+    library = compile_library(tmp_path, "-O0")
+    found = run_exported(library, tmp_path, run, run.torque)
     np.testing.assert_allclose(found["wrench"], estimator.run(run).wrench, atol=1e-7)
     assert np.abs(found["wrench"]).max() > 0.1
+    assert_payload_changes_as_in_python(library, tmp_path, estimator, run, run.torque)
 
 
 def test_a_name_from_the_urdf_stays_text_and_a_name_for_the_symbols_is_checked(tmp_path):
@@ -109,15 +146,12 @@ def test_the_default_method_compiles_as_c99_under_any_name(tmp_path):
     subprocess.run(["cc", *flags.split(), "filter.c"], cwd=tmp_path, check=True)
 
 
-def test_the_manuals_controller_finds_a_push(tmp_path):
-    robot, page = load_robot("panda"), (ROOT / "docs/real_time.md").read_text(encoding="utf-8")
+def test_a_program_written_against_the_released_header_finds_a_push(tmp_path):
+    robot = load_robot("panda")
     estimator = make_estimator("momentum_observer", robot, compile=False)
-    files = generate_c(estimator, "wrench") | {
-        "example.inc": re.search(r"```cpp(.*?)```", page, re.S)[1]
-    }
-    for name, text in files.items():
+    for name, text in generate_c(estimator, "wrench").items():
         (tmp_path / name).write_text(text)
-    source = ROOT / "test/estimators/stand_in_controller.cpp"
+    source = ROOT / "test/export/released_program.cpp"
     subprocess.run(["cc", "-c", "wrench.c"], cwd=tmp_path, check=True)
     subprocess.run(["c++", "-std=c++17", "-I.", source, "wrench.o"], cwd=tmp_path, check=True)
     run = exact_recording(robot, (10, 0, -20, 0, 1, 0), seconds=0.5)

@@ -1,4 +1,6 @@
-// Just enough of ros2_control's names to run the manual's example on rows from standard input.
+// A program against the first released header, which must keep compiling and running. It has just
+// enough of ros2_control's names to run a controller on rows from standard input.
+#include <cmath>
 #include <iostream>
 #include <optional>
 #include <string>
@@ -45,7 +47,31 @@ struct Guarded {
   wrench_state state_;
 };
 
-#include "example.inc"
+InterfaceConfiguration Guarded::state_interface_configuration() const {
+  InterfaceConfiguration wanted{interface_configuration_type::INDIVIDUAL, {}};
+  for (const char *joint : wrench_joint_names)
+    for (const char *kind : {"/position", "/velocity", "/effort"})
+      wanted.names.push_back(std::string(joint) + kind);
+  return wanted;
+}
+
+CallbackReturn Guarded::on_activate(const rclcpp_lifecycle::State &) {
+  wrench_init(&state_);
+  return CallbackReturn::SUCCESS;
+}
+
+return_type Guarded::update(const rclcpp::Time &time, const rclcpp::Duration &) {
+  wrench_input in = {};
+  in.time = time.seconds();
+  for (int j = 0; j < WRENCH_JOINTS; ++j) {
+    in.q[j] = state_interfaces_[3 * j].get_optional().value_or(NAN);
+    in.dq[j] = state_interfaces_[3 * j + 1].get_optional().value_or(NAN);
+    in.torque[j] = state_interfaces_[3 * j + 2].get_optional().value_or(NAN);
+  }
+  wrench_output out;
+  if (!wrench_step(&state_, &in, &out)) return hold_still();
+  return act_on(out.wrench);
+}
 
 int main() {
   Guarded controller;

@@ -1,0 +1,192 @@
+"""Generate an ament_cmake package that runs the exported C as a ros2_control controller.
+
+The sources are in ``templates/ros2_control/``. This module supplies what depends on the arm and on
+its driver: names, the efforts' unit and sign, and starting values for the stock admittance.
+"""
+
+import itertools
+import logging
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wrench_estimators.config.files import package_version, read_text
+from wrench_estimators.control.safety import estimate_changes
+from wrench_estimators.control.starting_values import load_filter_time, starting_values
+from wrench_estimators.drivers.effort import effort_candidates
+from wrench_estimators.drivers.joint_state import JointPicker
+from wrench_estimators.drivers.profile import DriverProfile, driver_profile, usual_driver_of
+from wrench_estimators.errors import OutputError, ParameterError
+from wrench_estimators.estimators.common.registry import METHODS
+from wrench_estimators.export.c_source import generate_c, render
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.settings.settings import Settings
+
+_DEPENDENCIES = (
+    "controller_interface",
+    "controller_manager_msgs",
+    "diagnostic_msgs",
+    "geometry_msgs",
+    "pluginlib",
+    "rclcpp",
+    "rclcpp_lifecycle",
+    "sensor_msgs",
+    "std_msgs",
+    "std_srvs",
+)
+_EDITED_FILES = ("CMakeLists.txt", "package.xml", "config/controllers.yaml")
+_MAX_FILE_BYTES = 1_000_000
+_SOURCES = (
+    "dead_band.hpp",
+    "estimate_publisher.hpp",
+    "estimate_users.hpp",
+    "estimation_loop.hpp",
+    "parameters.hpp",
+    "ring_buffer.hpp",
+    "wrench_controller.cpp",
+)
+_BASE_CLASSES = {"chainable": "ChainableControllerInterface", "plain": "ControllerInterface"}
+# The natural frequency of the spring with which the stock admittance keeps the tool's orientation.
+_ORIENTATION_RAD_S = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+def generate_package(settings: Settings, package: str) -> dict[str, str]:
+    """Return the text of each file of the ROS package ``package``, by its relative path."""
+    # The name is a C++ namespace too. No C++ keyword has such an ending.
+    if not re.fullmatch(r"[a-z](_?[a-z0-9]){0,39}_controllers?", package):
+        raise ParameterError(
+            f"--name {package}: use lower-case letters, digits and _, and end with _controller"
+        )
+    general, robot = settings.general, settings.load_robot()
+    _check_method(settings)
+    name = usual_driver_of(robot.profile.name) if general.driver == "auto" else general.driver
+    driver = driver_profile(name)
+    if driver.arms and robot.profile.name not in driver.arms:
+        raise ParameterError(f"{name} drives {', '.join(driver.arms)}; use --driver generic")
+    robot, frames = _at_drivers_link(robot, driver)
+    estimator = settings.with_values(compile=False).make_estimator(robot)
+    gains = starting_values(robot)
+    values = {
+        "package": package,
+        "version": package_version(),
+        "dependencies": _DEPENDENCIES,
+        "driver": driver.name,
+        "method": estimator.name,
+        "outputs": estimator.kernel.graph.output.layout,
+        "max_gap": settings.max_gap,
+        "payload": robot.payload,
+        "joints": _joint_names(settings, robot, driver),
+        "has_velocity": driver.ros2_control.has_velocity,
+        "status": driver.ros2_control.status,
+        "effort_gains": driver.ros2_control.effort_gains,
+        "torque_lag": driver.torque_lag if general.torque_lag is None else general.torque_lag,
+        "dead_band": _floats(settings.groups.admittance.dead_band or gains.dead_band),
+        "dead_band_filter_time": load_filter_time(robot),
+        "admittance": _stock_admittance(robot),
+        "announcement_lasts_ms": round(1000 * estimate_changes.ANNOUNCEMENT_LASTS_S),
+        "withdrawn": estimate_changes.WITHDRAWN,
+        "changing": estimate_changes.CHANGING,
+        **frames,
+        **_effort_conversion(settings, robot, driver),
+    }
+    paths = [*_EDITED_FILES, *(f"src/{source}" for source in _SOURCES)]
+    files = {path: render(f"ros2_control/{path.split('/')[-1]}.in", values) for path in paths}
+    for kind, base_class in _BASE_CLASSES.items():
+        plugin = {"package": package, "base_class": base_class}
+        files[f"{kind}_plugin.xml"] = render("ros2_control/plugin.xml.in", plugin)
+    return files | {f"src/{file}": text for file, text in generate_c(estimator, "wrench").items()}
+
+
+def backups(files: Mapping[Path, str], folder: Path) -> dict[Path, str]:
+    """Return copies, by new paths, of the files that a user edits and that ``files`` would change.
+
+    Raises `OutputError` if ``folder`` holds a package that was not generated here.
+    """
+    old = {
+        path: read_text(path, OutputError, _MAX_FILE_BYTES)
+        for path in (folder / name for name in _EDITED_FILES)
+        if path.exists()
+    }
+    if old and not (folder / "src" / "wrench_controller.cpp").exists():
+        raise OutputError(f"{folder}: holds another package; name a new folder for this one")
+    copies = {}
+    for path, text in old.items():
+        if text != files[path]:
+            names = (path.with_name(f"{path.name}.{number}.old") for number in itertools.count(1))
+            copies[next(name for name in names if not name.exists())] = text
+    return copies
+
+
+def _check_method(settings: Settings) -> None:
+    usable = [name for name, method in METHODS.items() if method.needs == ("effort",)]
+    if settings.general.method not in usable:
+        raise ParameterError(
+            f"the controller reads only positions, velocities and efforts; use one of "
+            f"{', '.join(usable)}, or `wrench export-c` for {settings.general.method}"
+        )
+    if settings.values.get("axes", "tool") != "tool":
+        raise ParameterError("a force-torque sensor reports in its own axes; set axes to tool")
+
+
+def _at_drivers_link(robot: Robot, driver: DriverProfile) -> tuple[Robot, dict[str, str]]:
+    """Return the robot with its tool point at a link of the driver's URDF, and the links' names."""
+    if robot.tcp.any():
+        raise ParameterError(
+            "ros2_control takes a wrench only about a link of the URDF. Leave out tcp, or give a "
+            "URDF with a link at that point as --robot, and the link as --tool-frame"
+        )
+    chain, links = robot.chain, driver.ros2_control.links
+    frames = {"root_frame": chain.root, "flange_frame": chain.flange}
+    if links is None or chain.has_link(links.flange):
+        return robot, frames | {"tool_frame": robot.tool_frame}
+    if robot.tool_frame != chain.flange:
+        raise ParameterError(f"{driver.name} has no link {robot.tool_frame}; leave out tool_frame")
+    frames |= {"root_frame": links.root, "tool_frame": links.flange}
+    return replace(robot, tcp=np.array(links.flange_offset)), frames
+
+
+def _joint_names(settings: Settings, robot: Robot, driver: DriverProfile) -> list[str]:
+    if names := settings.general.joint_names:
+        JointPicker(robot, names)  # Checks their number.
+        return names
+    return list(driver.joint_names(robot))
+
+
+def _effort_conversion(settings: Settings, robot: Robot, driver: DriverProfile) -> dict[str, Any]:
+    """Return the factors from the driver's efforts to torques, and what those efforts are."""
+    meaning, *others = effort_candidates(robot, settings.general, driver.efforts)
+    if meaning.kind == "torque_without_gravity":
+        raise ParameterError(
+            "the controller needs efforts that include gravity; use the Python node for this driver"
+        )
+    if others:
+        logger.warning(
+            "taking the efforts as %s. If that is wrong, so is every force: `wrench doctor` tells, "
+            "and --effort and --effort-sign set it",
+            meaning,
+        )
+    factors = np.full(robot.chain.size, float(meaning.sign))
+    if meaning.kind == "current":
+        factors = robot.torque_from_current(factors)
+    return {"effort_factors": factors.tolist(), "effort_meaning": str(meaning)}
+
+
+def _stock_admittance(robot: Robot) -> dict[str, Any]:
+    """Return gains that make ros2_control's admittance as heavy and as damped as ours."""
+    gains = starting_values(robot)
+    (mass, inertia), damping = gains.mass, gains.damping[0]
+    return {
+        "mass": _floats(np.repeat([mass, inertia], 3)),
+        "stiffness": _floats(np.repeat([0, inertia * _ORIENTATION_RAD_S**2], 3)),
+        "joint_damping": round(damping / mass, 3),
+    }
+
+
+def _floats(values: Any) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
