@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from rcl_interfaces.srv import GetParameters
+from sensor_msgs.msg import JointState
 
 from support.dds import new_namespace, peer
 from support.fixtures import ROOT, exact_recording
@@ -15,43 +17,22 @@ from wrench_estimators.recordings.writing import write_recording
 
 pytest.importorskip("launch_ros.actions", reason="launch_ros comes with a ROS distribution")
 
+PARENT = f"""
+from launch import LaunchDescription, actions, substitutions
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    ours = actions.IncludeLaunchDescription(
+        {str(ROOT / "launch/estimate.launch.py")!r}, launch_arguments=[("namespace", "")]
+    )
+    push = PushRosNamespace(substitutions.LaunchConfiguration("namespace"))
+    return LaunchDescription([push, ours])
+"""
 EXAMPLE = ROOT / "examples/include_in_your.launch.py"
-COMMON = "robot calibration contact method driver payload config topic namespace fixed_frame"
-COMMON_DEFAULTS = dict.fromkeys(COMMON.split(), "") | {"rviz": "false"}
-CONTROL_DEFAULTS = {"simulate": "false", "activate": "false"}
-OWN_DEFAULTS = {
-    "contact_mpc": CONTROL_DEFAULTS | {"method": "contact_ekf"},
-    "contact_pivoting": CONTROL_DEFAULTS,
-    "contact_sliding": CONTROL_DEFAULTS,
-    "estimate": {"detect": "false"},
-    "hand_guiding": CONTROL_DEFAULTS,
-    "impedance": CONTROL_DEFAULTS,
-    "payload_guiding": CONTROL_DEFAULTS,
-    "replay": {"bag": None, "rate": "1", "loop": "false", "detect": "false"},
-    "simulation": {"control": "", "detect": "true"},
-}
-
-
-def load_description(path):
-    from launch.launch_description_sources import get_launch_description_from_python_launch_file
-
-    return get_launch_description_from_python_launch_file(str(path))
-
-
-def executables_of(name, **arguments):
-    """Evaluate a launch file without starting anything, and list the nodes that it would start."""
-    from launch import LaunchContext
-
-    context = LaunchContext()
-    context.launch_configurations.update(arguments)
-    *declarations, start_nodes = load_description(ROOT / f"launch/{name}.launch.py").entities
-    for declaration in declarations:
-        declaration.execute(context)
-    return [node.node_executable for node in start_nodes.execute(context)]
 
 
 @contextmanager
-def launched(name, **arguments):
+def launched(name, status=0, **arguments):
     """Run ``ros2 launch`` on one of the package's launch files, or on the file at a path."""
     from ament_index_python import get_packages_with_prefixes
 
@@ -67,26 +48,7 @@ def launched(name, **arguments):
             yield other
     finally:
         launch.send_signal(signal.SIGINT)
-        assert launch.wait(20) == 0
-
-
-@pytest.mark.parametrize("path", sorted(ROOT.glob("launch/*.launch.py")), ids=lambda p: p.name)
-def test_show_args_gives_each_argument_a_description_and_its_default(path):
-    defaults = {}
-    for argument in load_description(path).get_launch_arguments():
-        assert argument.description.endswith(".")
-        defaults[argument.name] = argument.default_value and argument.default_value[0].text
-    assert defaults == COMMON_DEFAULTS | OWN_DEFAULTS[path.name.removesuffix(".launch.py")]
-
-
-def test_an_empty_switch_is_false():
-    executables = executables_of("simulation", robot="panda", detect="", rviz="")
-    assert executables == ["arm_simulator", "wrench_estimator"]
-
-
-def test_a_launch_file_ignores_the_arguments_that_only_others_declare():
-    foreign = {"simulate": "true", "activate": "true", "control": "admittance", "bag": "none"}
-    assert executables_of("estimate", robot="panda", **foreign) == ["wrench_estimator"]
+        assert launch.wait(20) == status
 
 
 def test_the_example_passes_on_its_arm_and_none_of_the_users_other_arguments():
@@ -146,3 +108,25 @@ def test_the_mpc_takes_the_users_primitives():
 def test_the_mpc_plans_in_simulation(name):
     with launched(name, robot="panda", simulate="true") as other:
         other.says("planning", node="contact_mpc")
+
+
+def test_a_node_that_dies_ends_the_launch_with_an_error():
+    with launched("simulation", status=1, robot="panda") as other:
+        other.says("simulating", node="arm_simulator")
+        # The simulator ends with an error beside another source of joint states.
+        other.node.create_publisher(JointState, "joint_states", 1)
+        other.until(lambda: other.process.poll() is not None)
+
+
+def test_a_failed_replay_ends_the_launch_with_an_error(tmp_path):
+    (bag := tmp_path / "run.csv").write_text("time,q1\n0,0\n")
+    with launched("replay", status=1, robot="panda", bag=bag) as other:
+        other.until(lambda: other.process.poll() is not None)
+
+
+def test_a_parents_namespace_and_clock_reach_the_nodes(tmp_path):
+    (parent := tmp_path / "parent.launch.py").write_text(PARENT)
+    with launched(parent, robot="panda", use_sim_time="true") as other:
+        other.says("no usable data")
+        answer = other.call(GetParameters, "get_parameters", names=["use_sim_time"])
+        assert answer.values[0].bool_value

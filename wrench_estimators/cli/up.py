@@ -40,12 +40,14 @@ def up(
     from wrench_estimators.control.commands import command_topic
     from wrench_estimators.drivers.joint_state import JointPicker
     from wrench_estimators.drivers.profile import default_driver
-    from wrench_estimators.nodes.bringup.plan import make_plan
+    from wrench_estimators.nodes.bringup.plan import make_plan, with_sim_time
     from wrench_estimators.nodes.bringup.processes import require_ros, running
+    from wrench_estimators.settings.config_files import read_use_sim_time
     from wrench_estimators.settings.parameter_sets import control_law_name
 
     require_ros()
     plan = make_plan(settings, namespace, topic, detect, control, simulate, activate)
+    plan = with_sim_time(plan, read_use_sim_time(settings.config_file))
     if settings.general.robot or simulate or settings.is_sensor_only:
         # Fail here, rather than leave a node that cannot configure.
         robot = settings.load_robot()

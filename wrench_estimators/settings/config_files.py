@@ -29,6 +29,23 @@ def _read_sections(path: Path) -> dict[str, dict[str, Any]]:
     return sections
 
 
+def read_use_sim_time(path: Path | None) -> bool | None:
+    """Return ROS's parameter ``use_sim_time`` for this package's nodes, if the file sets it."""
+    ours, values = ("*", "**", ESTIMATOR_NAME, *OTHER_NODES), []
+    for name, value in flatten(read_yaml(path) if path else {}).items():
+        node, _, parameter_name = name.partition(".ros__parameters.")
+        if parameter_name == "use_sim_time" and _base_name(node) in ours:
+            values.append(value)
+    if not all(isinstance(value, bool) and value == values[0] for value in values):
+        raise ParameterError(f"{path}: use_sim_time must be true for all our nodes, or false")
+    return values[0] if values else None
+
+
+def _base_name(node: str) -> str:
+    """Return a section's node name without its namespace."""
+    return node.replace(".", "/").rsplit("/", 1)[-1]
+
+
 def read_config(path: Path) -> dict[str, Any]:
     """Merge the sections of this package's nodes into checked values, by dotted name.
 
@@ -36,7 +53,7 @@ def read_config(path: Path) -> dict[str, Any]:
     them for the parameters that only that node has, and fills gaps in those that it shares.
     """
     sections = _read_sections(path)
-    base_names = {node: node.replace(".", "/").rsplit("/", 1)[-1] for node in sections}
+    base_names = {node: _base_name(node) for node in sections}
     wildcards = [node for node in sections if base_names[node] in ("*", "**")]
     estimator = [node for node in sections if base_names[node] == ESTIMATOR_NAME]
     others = [node for node in sections if base_names[node] in OTHER_NODES]

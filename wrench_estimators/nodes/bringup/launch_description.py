@@ -1,9 +1,17 @@
 """The parts that the launch files share: declaring arguments, and starting the nodes.
 
-Only launch files import this module, since it needs launch and launch_ros.
+Only launch files import this module, since it needs launch and launch_ros. It needs nothing else
+beyond the standard library: `launch_plan` does the rest, in a process of its own.
 """
 
-from collections.abc import Mapping
+import atexit
+import json
+import os
+import posixpath
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -12,33 +20,25 @@ from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 from launch import LaunchContext, Substitution
-from wrench_estimators.config.files import share_folder
-from wrench_estimators.nodes.bringup.plan import NodePlan, make_plan
-from wrench_estimators.nodes.bringup.replay_and_rviz import (
-    replay_command,
-    rviz_nodes,
-    settings_for_replay,
-)
-from wrench_estimators.settings.config_files import read_config
-from wrench_estimators.settings.settings import Settings, with_payload
+from wrench_estimators.errors import WrenchError
 
-# These are node parameters too. Their default is empty, or it would override the config file.
-_PARAMETERS = {
+_PACKAGE = "wrench_estimators"
+# Their default is empty, or it would override the config file.
+_COMMON = {
     "robot": "A bundled arm, such as ur5e, or a URDF file. Empty: read robot_description.",
     "calibration": "A file from `wrench calibrate`. Empty: that of `config`, or else none.",
     "contact": "A file from `wrench fit-contact`, for the method contact_ekf.",
     "method": "The estimation method. Empty: that of `config` or the task, or else bayesian.",
     "driver": "A profile in config/drivers. Empty: that of `config`, or else it is detected.",
-}
-_COMMON = _PARAMETERS | {
     "payload": "The tool: a file from `wrench payload`, or MASS[,X,Y,Z] in kg and m.",
     "config": "A ROS 2 parameter file for any parameter. The other arguments override it.",
     "topic": "The JointState topic. Empty: the driver's.",
-    "namespace": "The nodes' namespace. Empty: the root namespace.",
+    "namespace": "The nodes' namespace. Empty: that of an including launch file, or the root.",
+    "use_sim_time": "If true, the nodes take their time from /clock. Empty: as in `config`.",
     "rviz": "If true, show the arm, the wrench and the contacts in RViz.",
     "fixed_frame": "RViz's fixed frame. Empty: the arm's root link.",
 }
-_SWITCHES = ("rviz", "detect", "simulate", "activate", "loop")
+_SWITCHES = ("rviz", "detect", "simulate", "activate", "loop", "use_sim_time")
 
 
 def common_arguments(**defaults: str) -> list[DeclareLaunchArgument]:
@@ -75,48 +75,69 @@ def start_nodes(preset: str = "", **options: str | Substitution) -> OpaqueFuncti
     """
 
     def create_actions(context: LaunchContext) -> list[Any]:
-        arguments = {name: context.launch_configurations[name] for name in _COMMON}
+        texts = {name: context.launch_configurations[name] for name in _COMMON}
         for name, value in options.items():
-            arguments[name] = value if isinstance(value, str) else value.perform(context)
-        on = {n: IfCondition(arguments.get(n) or "false").evaluate(context) for n in _SWITCHES}
-        return _actions(_settings(arguments, preset), arguments, on)
+            texts[name] = value if isinstance(value, str) else value.perform(context)
+        # PushRosNamespace leaves its namespace here. An absolute one of ours replaces it.
+        pushed = context.launch_configurations.get("ros_namespace") or "/"
+        texts["namespace"] = posixpath.join(pushed, texts["namespace"])
+        arguments = {
+            name: IfCondition(text).evaluate(context) if name in _SWITCHES else text
+            for name, text in texts.items()
+            if text or name == "bag"
+        }
+        plan = _plan(arguments, preset)
+        actions = [
+            Node(
+                **node | {"remappings": list(map(tuple, node["remappings"]))},
+                output="screen",
+                on_exit=_fail_on_error if node["package"] == _PACKAGE else None,
+            )
+            for node in plan["nodes"]
+        ]
+        if command := plan["replay"]:
+            # RViz stays open on the last pose.
+            on_exit = _fail_on_error if arguments.get("rviz") else _end_launch
+            actions.append(
+                ExecuteProcess(cmd=command, name="replay", output="screen", on_exit=on_exit)
+            )
+        return actions
 
     return OpaqueFunction(function=create_actions)
 
 
-def _actions(settings: Settings, arguments: Mapping[str, str], on: Mapping[str, bool]) -> list[Any]:
-    namespace, topic, replay = arguments["namespace"], arguments["topic"], []
-    if "bag" in arguments:
-        bag, rate = Path(arguments["bag"]), arguments.get("rate") or "1"
-        command = replay_command(settings, bag, namespace, topic, rate, on["loop"])
-        # RViz stays open on the last pose.
-        on_exit = None if on["rviz"] else Shutdown()
-        replay.append(ExecuteProcess(cmd=command, name="replay", output="screen", on_exit=on_exit))
-        settings, topic = settings_for_replay(settings, bag, topic), ""
-    switches = {name: on[name] for name in ("detect", "simulate", "activate")}
-    plan = make_plan(settings, namespace, topic, control=arguments.get("control", ""), **switches)
-    if on["rviz"]:
-        driverless = "bag" in arguments or on["simulate"]
-        plan += rviz_nodes(settings, plan[0], arguments["fixed_frame"], driverless)
-    return [*map(_node, plan), *replay]
-
-
-def _node(node: NodePlan) -> Node:
-    return Node(
-        package=node.package,
-        executable=node.name,
-        namespace=node.namespace,
-        parameters=[dict(node.parameters)] if node.parameters else [],
-        remappings=list(node.remappings.items()),
-        arguments=list(node.arguments),
-        output="screen",
+def _plan(arguments: dict[str, Any], preset: str) -> dict[str, Any]:
+    """Run `launch_plan`, and return its result."""
+    folder = tempfile.mkdtemp(prefix="wrench_launch_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    result = subprocess.run(
+        [_python_of_nodes(), "-m", f"{_PACKAGE}.nodes.bringup.launch_plan"],
+        input=json.dumps({"arguments": arguments, "preset": preset, "folder": folder}),
+        capture_output=True,
+        text=True,
     )
+    if result.returncode:
+        raise WrenchError(result.stderr.strip())
+    sys.stderr.write(result.stderr)
+    return json.loads(result.stdout)
 
 
-def _settings(arguments: Mapping[str, str], preset: str) -> Settings:
-    values = read_config(share_folder() / "config" / preset) if preset else {}
-    values |= read_config(Path(arguments["config"])) if arguments["config"] else {}
-    values |= {name: arguments[name] for name in _PARAMETERS if arguments[name]}
-    if arguments["payload"]:
-        values = with_payload(values, arguments["payload"])
-    return Settings.check(values, "launch")
+def _python_of_nodes() -> str:
+    """Return the interpreter that the installed executables name, or else the running one."""
+    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
+        executable = Path(prefix, "lib", _PACKAGE, "wrench_estimator")
+        if executable.is_file():
+            python = executable.read_text(encoding="utf-8").partition("\n")[0].removeprefix("#!")
+            return python if "python" in python and Path(python).is_file() else sys.executable
+    return sys.executable
+
+
+def _fail_on_error(event: Any, context: LaunchContext) -> None:
+    """End the whole launch with an error if a process has failed, as ``wrench up`` does."""
+    if event.returncode and not context.is_shutdown:
+        raise WrenchError(f"{event.process_name} ended with status {event.returncode}")
+
+
+def _end_launch(event: Any, context: LaunchContext) -> list[Any]:
+    _fail_on_error(event, context)
+    return [Shutdown()]

@@ -4,7 +4,7 @@ This module imports no ROS.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from wrench_estimators.config.parameters import check_ros_name
@@ -115,6 +115,12 @@ def make_plan(
     if with_mpc:
         plan.append(node(MPC_NAME, "mpc", {}, autostart=autostart))
     return plan
+
+
+def with_sim_time(plan: list[NodePlan], use_sim_time: bool | None) -> list[NodePlan]:
+    """Give every node ROS's parameter ``use_sim_time``, unless it is None."""
+    extra = {} if use_sim_time is None else {"use_sim_time": use_sim_time}
+    return [replace(node, parameters={**node.parameters, **extra}) for node in plan]
 
 
 def _ros_value(value: Any) -> Any:

@@ -85,11 +85,16 @@ def _command(node: NodePlan, folder: Path) -> list[str]:
     for source, target in node.remappings.items():
         command += ["-r", f"{source}:={target}"]
     if node.parameters:
-        file = folder / f"{node.name}.yaml"
-        content = {"/**": {"ros__parameters": dict(node.parameters)}}
-        file.write_text(yaml.dump(content, Dumper=_RosDumper), encoding="utf-8")
-        command += ["--params-file", str(file)]
+        command += ["--params-file", str(write_parameter_file(node, folder))]
     return command
+
+
+def write_parameter_file(node: NodePlan, folder: Path) -> Path:
+    """Write the node's parameters into ``folder``, and return the file."""
+    file = folder / f"{node.name}.yaml"
+    content = {"/**": {"ros__parameters": dict(node.parameters)}}
+    file.write_text(yaml.dump(content, Dumper=_RosDumper), encoding="utf-8")
+    return file
 
 
 def exit_with_parent() -> None:

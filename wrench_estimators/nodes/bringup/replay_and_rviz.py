@@ -62,7 +62,10 @@ def rviz_nodes(settings: Settings, node: NodePlan, frame: str, driverless: bool)
         name = "lbr_fri_ros2_stack"
     driver = default_driver(name, namespace)
     layout = share_folder() / "config" / "wrench.rviz"
-    arguments = "-d", str(layout), "-f", frame or (robot.chain.root if robot else _DEFAULT_ROOT)
+    root = robot.chain.root if robot else _DEFAULT_ROOT
+    if (links := driver.profile.ros2_control.links) and not driverless:
+        root = links.root
+    arguments = "-d", str(layout), "-f", frame or root
     description = {"robot_description": driver.topic("robot_description")}
     plan = [NodePlan("rviz2", "", namespace, {}, description, "rviz2", arguments)]
     if driverless and robot:
