@@ -212,3 +212,19 @@ def estimator_node(**parameters):
         yield other
         assert process.poll() is None
     assert process.returncode == 0
+
+
+def simulator(robot, driver, **values):
+    values = {"robot": robot, "driver": driver, "simulator.rate": 100, **values}
+    return nodes_of(values, "arm_simulator", {}, simulate=True)
+
+
+def answer(other, typed, *arguments, meanwhile=lambda _: None):
+    """Run a command in the peer's namespace. Returns its status, its output and its errors."""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with started(*arguments, "--namespace", other.namespace, text=True, **pipes) as process:
+        process.stdin.write(typed)
+        process.stdin.flush()
+        meanwhile(process)
+        other.until(lambda: process.poll() is not None, 90)
+        return process.returncode, *process.communicate()

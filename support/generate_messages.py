@@ -1,4 +1,4 @@
-"""Builds config/messages into this virtual environment, for the packages that PyPI lacks."""
+"""Builds the message packages that PyPI lacks into this virtual environment."""
 
 import os
 import subprocess
@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-DEFINITIONS = Path(__file__).parents[1] / "config/messages"
-USED = ("std_msgs", "geometry_msgs", "sensor_msgs", "trajectory_msgs")
+ROOT = Path(__file__).parents[1]
+PACKAGES = [*ROOT.glob("config/messages/*"), *ROOT.glob("support/messages/*")]
+USED = ("builtin_interfaces", "std_msgs", "geometry_msgs", "sensor_msgs", "trajectory_msgs")
 MANIFEST = """<package format="3"><name>{name}</name><version>0.0.0</version>
 <description>For tests</description><license>Apache-2.0</license>
 <maintainer email="maintainers@example.invalid">wrench_estimators maintainers</maintainer>
@@ -78,4 +79,4 @@ if __name__ == "__main__":
         sys.exit("This is for a virtual environment with the extras `ros` and `generators`.")
     mend_wheels()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(build, sorted(DEFINITIONS.iterdir())))
+        list(pool.map(build, sorted(PACKAGES)))

@@ -139,9 +139,11 @@ def test_the_impedance_follows_its_targets_and_leaves_no_torque_behind():
         other.says("cannot use the frame 'elsewhere'", **system.node)
         poses.publish(pose_message(goal, stamp, robot.chain.root))
         assert system.watch(1.2)[1][-1] == pytest.approx(goal[:3], abs=0.004)
-        for _ in range(30):
-            wrenches.publish(wrench_message(np.array([0, 0, 15.0, 0, 0, 0]), stamp, "panda_link8"))
-            system.watch(0.1)
+        # A target expires by the wall clock, which a simulator on a busy machine falls behind.
+        target = wrench_message(np.array([0, 0, 15.0, 0, 0, 0]), stamp, "panda_link8")
+        other.node.create_timer(0.05, lambda: wrenches.publish(target))
+        other.until(lambda: wrench_of(other.received["truth"][-1])[2] < -10)
+        system.watch(2.5)
         assert wrench_of(other.received["truth"][-1])[2] == pytest.approx(-15, abs=3)
         system.processes["cartesian_impedance"].terminate()
         other.until(lambda: system.processes["cartesian_impedance"].poll() == 0)

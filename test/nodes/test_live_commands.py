@@ -2,32 +2,18 @@
 
 import json
 import signal
-import subprocess
 
 import numpy as np
 import pytest
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
-from support.dds import new_namespace, nodes_of, peer, started
+from support.dds import answer, new_namespace, peer, simulator
 from support.fixtures import run_wrench
 
-QUIET = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-
-
-def simulator(robot, driver, **values):
-    values = {"robot": robot, "driver": driver, "simulator.rate": 100, **values}
-    return nodes_of(values, "arm_simulator", {}, simulate=True)
-
-
-def answer(other, typed, *arguments, meanwhile=lambda _: None):
-    with started(*arguments, "--namespace", other.namespace, text=True, **QUIET) as process:
-        process.stdin.write(typed)
-        process.stdin.flush()
-        meanwhile(process)
-        other.until(lambda: process.poll() is not None, 90)
-        return process.returncode, *process.communicate()
+VELOCITY_COMMANDS = "forward_velocity_controller/commands"
 
 
 def test_the_doctor_finds_the_driver_and_an_undeclared_tool_live():
@@ -164,6 +150,20 @@ def test_a_payload_reaches_the_drivers_service(robot, driver, kind, service, exp
     (request,) = requests
     height = request.center_of_gravity.z if kind == "SetPayload" else request.center_of_mass[2]
     assert (request.mass, height) == pytest.approx(expected)
+
+
+def test_a_franka_that_is_being_commanded_is_sent_no_payload():
+    """Its controller would refuse it, as franka_bringup's manual says of the mode `move`."""
+    services = pytest.importorskip("franka_msgs.srv")
+    with simulator("panda", "franka_ros2") as other:
+        other.node.create_service(services.SetLoad, "service_server/set_load", lambda *_: 1 / 0)
+        publisher = other.node.create_publisher(Float64MultiArray, VELOCITY_COMMANDS, 1)
+        other.node.create_timer(0.1, lambda: publisher.publish(Float64MultiArray(data=[0.0] * 7)))
+        other.until(lambda: other.figures("simulating", node="arm_simulator")["commands"] != "none")
+        status, _, errors = answer(
+            other, "yes\n", "send-payload", "--robot", "panda", "--payload", 2
+        )
+    assert status == 1 and "switch_controllers --deactivate" in errors
 
 
 def test_a_payload_must_be_given_to_be_sent():

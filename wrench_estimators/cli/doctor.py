@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from wrench_estimators.cli.common import options
-from wrench_estimators.errors import DataError
+from wrench_estimators.errors import DataError, ParameterError, unknown_name
 
 if TYPE_CHECKING:
     from wrench_estimators.evaluation.doctor.findings import Finding
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # Only the start of a long recording is examined, to bound the time and the memory.
 _MAX_ROWS = 300_000
+_CONTROL_CHOICES = ("admittance", "impedance", "none")
 
 
 @options.with_settings(*options.ARM, "calibration", *options.DRIVER)
@@ -25,6 +26,10 @@ def doctor(
         typer.Argument(metavar="[INPUT]", help="A table or a bag; default: the live arm."),
     ] = None,
     seconds: Annotated[float, typer.Option(min=1, max=300, help="Seconds to listen live.")] = 5.0,
+    control: Annotated[
+        str,
+        typer.Option(metavar="admittance|impedance|none", help="Live: whose commands to check."),
+    ] = "admittance",
     topic: options.Topic = None,
     namespace: options.Namespace = "",
     as_json: options.Json = False,
@@ -37,6 +42,8 @@ def doctor(
     from wrench_estimators.cli.common.console import print_summary
     from wrench_estimators.evaluation.doctor.findings import Finding
 
+    if control not in _CONTROL_CHOICES:
+        raise ParameterError(unknown_name("controller", control, _CONTROL_CHOICES))
     findings: list[Finding] = []
     failure = None
     try:
@@ -44,7 +51,7 @@ def doctor(
             findings += _examine_file(path, settings, topic)
         else:
             # The findings so far are kept if the live check fails midway.
-            for finding in _examine_live(settings, seconds, namespace, topic):
+            for finding in _examine_live(settings, seconds, namespace, topic, control):
                 findings.append(finding)
     except DataError as error:
         failure = error
@@ -82,13 +89,14 @@ def _examine_file(path: Path, settings: "Settings", topic: str | None) -> list["
 
 
 def _examine_live(
-    settings: "Settings", seconds: float, namespace: str, topic: str | None
+    settings: "Settings", seconds: float, namespace: str, topic: str | None, control: str
 ) -> Iterator["Finding"]:
     from wrench_estimators.evaluation.doctor.examination import examine
     from wrench_estimators.evaluation.doctor.findings import Finding
     from wrench_estimators.nodes.bringup.processes import require_ros
 
     require_ros()
+    from wrench_estimators.nodes.clients.command_path import examine_command_path
     from wrench_estimators.nodes.clients.live_system import live_system
 
     with live_system("wrench_doctor", settings, namespace, topic) as system:
@@ -103,4 +111,6 @@ def _examine_live(
             )
             return
         recording, robot = system.recording(), system.robot
+        command_path = list(examine_command_path(system, settings, control))
     yield from examine(recording, robot, settings.max_gap)
+    yield from command_path

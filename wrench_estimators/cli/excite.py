@@ -91,8 +91,9 @@ def excite(
             # Nobody should be asked to agree to a motion that would then be refused.
             guarded_motion(Trajectory(*motion), pose, joint_limits)
             console.confirm(
-                f"The arm will move for {motion.time[-1]:.0f} s through {sender.topic}. Nothing "
-                f"here knows your cell: look at {report}, and keep the emergency stop in hand."
+                f"The arm will move for {motion.time[-1]:.0f} s through {sender.destination}. "
+                f"Nothing here knows your cell: look at {report}, and keep the emergency stop in "
+                "hand."
             )
             with console.progress_bar("moving") as progress:
                 sender.play(Trajectory(*motion), progress)

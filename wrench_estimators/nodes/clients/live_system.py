@@ -31,6 +31,7 @@ class LiveSystem:
 
     Attributes:
         topic: The full name of the joint topic.
+        description: The URDF that the driver publishes, or an empty string.
         samples: All samples so far that passed the input check.
         rejected: How many messages were unusable or failed that check.
         problem: Why the last of those gave no sample.
@@ -54,7 +55,7 @@ class LiveSystem:
             self.wait(discovery_seconds())
             detect_driver()
         self.topic = node.resolve_topic_name(self.driver.joint_topic)
-        description = detector.description(self.driver)
+        self.description = description = detector.description(self.driver)
         self.robot = settings.load_robot_from_description(description)
         self._uses_vendor_load = settings.uses_configured_load(self.robot)
         declared, efforts = (

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from rclpy.duration import Duration
 from trajectory_msgs.msg import JointTrajectory
 
 from wrench_estimators.config.parameters import check_ros_name
@@ -25,7 +24,7 @@ from wrench_estimators.control.safety.trajectory import (
 )
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.clients.live_system import TIMEOUT_S, LiveSystem
-from wrench_estimators.nodes.common.qos import OUTPUT_QOS
+from wrench_estimators.nodes.clients.trajectory_channels import open_channel
 from wrench_estimators.nodes.driver.status import CommandPathStatus
 from wrench_estimators.nodes.messages.commands import trajectory_message
 from wrench_estimators.signals import Progress
@@ -45,6 +44,7 @@ _STATE_WAIT_S, _STATE_ATTEMPTS = 0.5, 10
 _STOP_ATTEMPTS = 3
 # A joint counts as stopped below this speed, which is above the noise of one at rest.
 _STOPPED_RAD_S = 0.05
+_NO_STOP_SENT = "no stop could be sent without a fresh, plausible joint state"
 _EMERGENCY_STOP = "the arm may go on with the motion: press the emergency stop"
 
 
@@ -62,25 +62,21 @@ def _deferred_signals() -> Iterator[list[int]]:
 
 
 class TrajectorySender:
-    """Publishes trajectories that the output guard has passed.
+    """Sends trajectories that the output guard has passed.
 
     The constructor raises `WrenchError` if no controller subscribes.
 
     Args:
         topic: The trajectory controller's topic. If it is empty, the driver's usual one is used.
+            The controller's action is preferred, and is found beside the topic.
     """
 
     def __init__(self, system: LiveSystem, topic: str, limits: JointLimits) -> None:
         self._system, self._limits = system, limits
         self._command_path = CommandPathStatus(system.node, system.driver)
         topic = check_ros_name("topic", topic) or system.driver.command_topics()["trajectory"]
-        self._publisher = system.node.create_publisher(JointTrajectory, topic, OUTPUT_QOS)
-        self.topic = self._publisher.topic_name
-        if not system.wait(TIMEOUT_S, self._publisher.get_subscription_count):
-            raise DataError(
-                f"nothing listens on {self.topic}; activate the trajectory controller, or name its "
-                "topic with --set control.command_topic=NAME"
-            )
+        self._channel = open_channel(system, topic)
+        self.destination = self._channel.name
 
     def play(self, motion: Trajectory, progress: Progress) -> None:
         """Run ``motion`` from the arm's present pose, and return once it has ended.
@@ -102,7 +98,7 @@ class TrajectorySender:
             if time.monotonic() - latest.arrival > _STATE_TIMEOUT_S:
                 raise DataError("nothing was sent, because this process was held up; try again")
             try:
-                self._publisher.publish(message)
+                self._channel.send(message)
                 self._monitor(tracker, signals, lambda: progress(tracker.row / len(motion.time)))
             except BaseException as cause:
                 if failure := self._stop(tracker, signals, latest.arrival + motion.time[-1]):
@@ -155,7 +151,7 @@ class TrajectorySender:
             state = None if signals else system.fresh_state(_STATE_TIMEOUT_S, tracker.accept)
             if signals:
                 raise KeyboardInterrupt
-            if (reason := self._blocked_reason()) or state is None:
+            if (reason := self._blocked_reason() or self._channel.failure) or state is None:
                 raise DataError(
                     f"the motion was broken off, because {reason or self._no_state_reason()}"
                 )
@@ -168,7 +164,7 @@ class TrajectorySender:
                 end = min(end, state.arrival + _SETTLING_S)
             elif state.arrival - tracker.advanced_at > _STALL_TIMEOUT_S:
                 raise DataError(
-                    f"the arm does not follow; is the controller on {self.topic} active?"
+                    f"the arm does not follow; is the controller on {self.destination} active?"
                 )
             report()
 
@@ -177,11 +173,14 @@ class TrajectorySender:
 
         A halted arm gets its stop too, or it could resume the motion when it is released.
         """
-        system = self._system
+        system, channel = self._system, self._channel
+        if channel.failure:
+            # The controller has ended the motion itself, and may be running another's by now.
+            return ""
         for _ in range(_STOP_ATTEMPTS):
             if (stop := self._send_stop(tracker, signals, motion_end)) is None:
-                return "no stop could be sent without a fresh, plausible joint state"
-            self._publisher.wait_for_all_acked(Duration(seconds=1))
+                return "" if channel.cancel() else _NO_STOP_SENT
+            channel.flush()
 
             def at_rest(state: ArmState) -> bool:
                 return tracker.accept(state) and bool(np.abs(state.dq).max() < _STOPPED_RAD_S)
@@ -192,7 +191,8 @@ class TrajectorySender:
                 system.fresh_state(_MONITOR_PERIOD_S, tracker.accept)
             if system.fresh_state(_STATE_TIMEOUT_S, at_rest):
                 return ""
-        return f"{_STOP_ATTEMPTS} stops were sent on {self.topic} to no effect"
+        channel.cancel()
+        return f"{_STOP_ATTEMPTS} stops were sent on {self.destination} to no effect"
 
     def _send_stop(
         self, tracker: PathTracker, signals: list[int], motion_end: float
@@ -201,7 +201,8 @@ class TrajectorySender:
 
         Without one, nothing is sent. joint_trajectory_controller rejects an empty trajectory, and
         by default one without positions, so a stop has to name a pose. It would rush to a wrong
-        one at any speed, whereas the motion that it has is within the limits.
+        one at any speed, whereas the motion that it has is within the limits. If the motion can
+        be cancelled instead, which stops it abruptly, the wait is short.
         """
         earlier_signals = len(signals)
         # Attempts are counted, not timed, so that a stall of this process uses up only one.
@@ -210,8 +211,10 @@ class TrajectorySender:
                 stop = guarded_stop(state.q, state.dq, self._limits)
                 message = self._message(stop)
                 if time.monotonic() - state.arrival < _MAX_STATE_AGE_S:
-                    self._publisher.publish(message)
+                    self._channel.send(message)
                     return stop
+            elif self._channel.can_cancel:
+                break
             if attempt == 2:
                 _log.warning("%s, so %s", self._no_state_reason(), _EMERGENCY_STOP)
             give_up = len(signals) > earlier_signals or time.monotonic() > motion_end

@@ -1,0 +1,69 @@
+"""The doctor's verdicts on a controller manager's list."""
+
+from types import SimpleNamespace
+
+import pytest
+import yaml
+
+from wrench_estimators.drivers.profile import driver_profile
+from wrench_estimators.evaluation.doctor.command_path import (
+    CommandPath,
+    check_chained_broadcasters,
+    check_controller,
+)
+
+JOINTS = ("b", "a; rm x")
+FORWARD, EFFORTS = [f"{j}/position" for j in JOINTS], [f"{j}/effort" for j in JOINTS]
+GAINS = {f"gains.{joint}.p": 600.0 for joint in JOINTS}
+
+
+def controller(name="arm", state="active", commands=(), reads=(), kind=""):
+    return SimpleNamespace(
+        name=name,
+        state=state,
+        type=kind,
+        claimed_interfaces=commands if state == "active" else [],
+        required_command_interfaces=commands,
+        required_state_interfaces=reads,
+    )
+
+
+def verdict(output, driver, controllers, parameters=()):
+    path = CommandPath(output, "/arm/in", JOINTS, "base", "tool", "/cm", driver_profile(driver))
+    return next(check_controller(path, controllers, dict(parameters).get))
+
+
+@pytest.mark.parametrize(
+    ("output", "driver", "commands", "parameters", "problem"),
+    [
+        ("position", "generic", FORWARD, {}, ""),
+        ("position", "generic", FORWARD[::-1], {}, "but our values are for"),
+        ("torque", "generic", FORWARD, {}, "but our values are for"),
+        ("position", "franka_ros2", FORWARD, {}, "reflex"),
+        ("trajectory", "generic", FORWARD[::-1], {}, ""),
+        ("trajectory", "generic", [*FORWARD, "rail/position"], {}, "but the arm has"),
+        ("trajectory", "generic", FORWARD, {"interpolation_method": "none"}, "not interpolate"),
+        ("trajectory", "franka_ros2", EFFORTS, GAINS, ""),
+        ("trajectory", "franka_ros2", EFFORTS, {"gains.b.p": 1.0}, "no gain p"),
+        ("pose", "generic", FORWARD, {"robot_base_link": "base"}, "our poses need tool"),
+    ],
+)
+def test_an_active_controller_must_fit_our_commands(output, driver, commands, parameters, problem):
+    found = verdict(output, driver, [controller(commands=commands)], parameters)
+    assert problem in found.text and bool(found.fix) == bool(problem)
+
+
+def test_a_missing_controller_comes_with_its_file_and_with_names_that_stay_text():
+    fix = verdict("trajectory", "franka_ros2", [controller("their; one", commands=EFFORTS)]).fix
+    text = fix.partition(":\n")[2].partition("and run:")[0]
+    values = yaml.safe_load(text)["/**/arm"]["ros__parameters"]
+    assert values["joints"] == list(values["gains"]) == list(JOINTS)
+    assert values["command_interfaces"] == ["effort"]
+    assert fix.endswith("--deactivate 'their; one' --activate arm")
+
+
+def test_a_broadcaster_that_reads_the_plugin_is_named():
+    plugin = controller("ours", kind="x_controller/WrenchController")
+    for reads, count in ((["b/position", "ours/valid"], 1), (["b/position"], 0)):
+        broadcaster = controller(reads=reads, kind="joint_state_broadcaster/JointStateBroadcaster")
+        assert len(list(check_chained_broadcasters([plugin, broadcaster], "/cm"))) == count
