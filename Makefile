@@ -25,16 +25,18 @@ demo: $(VENV)/.installed-demo
 
 # A sourced distribution's pytest plugins are written for its own, older pytest.
 # The nodes run in real time, so the other tests get only the processor time that they leave.
+# A controller manager at 1 kHz needs the machine to itself. Its tests skip where there is none.
 test: export PYTEST_DISABLE_PLUGIN_AUTOLOAD = 1
 test: export PYTHONDONTWRITEBYTECODE =
 test: messages
 	export WRENCH_TEST_CACHE=$$(mktemp -d); log=$$WRENCH_TEST_CACHE/log; \
 	trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; trap 'kill $$others; exit 1' INT TERM; \
 	$(IDLE) $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadfile --ignore test/nodes \
-	    >"$$log" 2>&1 & others=$$!; \
+	    --ignore test/ros2_control >"$$log" 2>&1 & others=$$!; \
 	$(BIN)/python -m pytest -p xdist.plugin -n 2 --dist worksteal --max-worker-restart 0 test/nodes \
 	    -o faulthandler_timeout=240 -o faulthandler_exit_on_timeout=true; nodes=$$?; \
-	wait $$others; rest=$$?; cat "$$log"; test "$$nodes $$rest" = "0 0"
+	wait $$others; rest=$$?; cat "$$log"; \
+	$(BIN)/python -m pytest test/ros2_control; test "$$nodes $$rest $$?" = "0 0 0"
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -63,6 +65,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed/step.py
 	$(BIN)/python benchmarks/speed/peers.py
 	$(BIN)/python benchmarks/speed/node_cost.py
+	$(BIN)/python benchmarks/speed/ros2_control.py
 	$(BIN)/python benchmarks/speed/long_recording.py
 
 soak: $(INSTALLED)
@@ -83,7 +86,7 @@ venv: $(INSTALLED)
 
 messages: $(INSTALLED) $(MESSAGES)
 
-$(VENV)/.messages: $(INSTALLED) $(wildcard config/messages/*/*/*)
+$(VENV)/.messages: $(INSTALLED) $(wildcard config/messages/*/*/* support/messages/*/*/*)
 	$(BIN)/python support/generate_messages.py
 	touch $@
 

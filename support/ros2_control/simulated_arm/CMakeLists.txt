@@ -1,0 +1,16 @@
+cmake_minimum_required(VERSION 3.16)
+project(wrench_simulated_arm LANGUAGES C CXX)
+set(CMAKE_CXX_STANDARD 17)
+add_compile_options(-Wno-deprecated-declarations)
+foreach(dependency ament_cmake controller_interface hardware_interface pluginlib)
+  find_package(${dependency} REQUIRED)
+endforeach()
+
+add_library(${PROJECT_NAME} SHARED simulated_arm.cpp)
+target_link_libraries(${PROJECT_NAME} hardware_interface::hardware_interface pluginlib::pluginlib)
+add_library(update_probe SHARED update_probe.cpp)
+target_link_libraries(update_probe controller_interface::controller_interface dl)
+
+pluginlib_export_plugin_description_file(hardware_interface plugin.xml)
+install(TARGETS ${PROJECT_NAME} update_probe LIBRARY DESTINATION lib)
+ament_package()
