@@ -48,6 +48,7 @@ nav:
       - without_efforts.md
       - fit_contact.md
       - contact_mpc.md
+      - ros2_control.md
       - real_time.md
       - simulator.md
       - troubleshooting.md
