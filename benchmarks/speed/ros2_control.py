@@ -46,9 +46,8 @@ def own_core():
 
 
 def update_times():
-    print(
-        "| `update()` of | Cycles | Median, µs | 99 %, µs | Ratio | Most, µs | Allocations | Locks |"
-    )
+    figures = "Median, µs | 99 %, µs | Ratio | Most, µs | Allocations | Locks"
+    print(f"| `update()` of | Cycles | {figures} |")
     print("|---" * 8 + "|")
     baseline = None
     cases = (
@@ -69,9 +68,8 @@ def update_times():
         median, tail, most = np.percentile(rows[:, 0] / 1e3, [50, 99, 100])
         baseline, (allocations, locks) = baseline or tail, rows[:, 1:].sum(axis=0)
         times = f"{median:.1f} | {tail:.1f} | {tail / baseline:.2f} | {most:.0f}"
-        print(
-            f"| `{name}`{', on its own core' * isolated} | {len(rows)} | {times} | {allocations} | {locks} |"
-        )
+        label = f"`{name}`" + ", on its own core" * isolated
+        print(f"| {label} | {len(rows)} | {times} | {allocations} | {locks} |")
 
 
 def delays_ms(manager):

@@ -157,7 +157,7 @@ class Monitor:
         """``was_off`` says whether the controller was off before the step that made this."""
         self._require("silent while off", not was_off, "a command was sent")
         lead, values = (
-            (command[0][0], command[1][0]) if self._kind == "trajectory" else (0, command)
+            (command[0][-1], command[1][-1]) if self._kind == "trajectory" else (0, command)
         )
         self._require("finite", bool(np.isfinite(values).all()), values)
         gap = self._loop.now - self._sent_at
@@ -237,7 +237,7 @@ class Monitor:
         if self._last is None:
             return
         step = _pose_step(self._last, values) if self._kind == "pose" else values - self._last
-        # A trajectory's point lies `lead` ahead, so it also moves with each change of speed.
+        # A trajectory's last point lies `lead` ahead, so it also moves with each change of speed.
         used = self._speed_share(step) / (1 + lead * limits.acceleration / limits.joint_speed)
         self._check_pace("step", used, gap)
         # A position stands still while no command comes, and nobody can foresee a lost message.

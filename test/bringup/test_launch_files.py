@@ -108,8 +108,10 @@ def test_what_an_including_file_leaves_behind_changes_nothing(launch):
     assert parameters_of(estimator)["method"] == "contact_ekf"
 
 
-@pytest.mark.parametrize(("own", "full"), [("", "/cell"), ("left", "/cell/left"), ("/x", "/x")])
-def test_a_pushed_namespace_is_joined_as_launch_ros_joins_it(launch, bag, own, full):
+@pytest.mark.parametrize(
+    ("own", "full"), [("", "/cell"), ("left", "/cell/left"), ("/x", "/x"), ("cell", "/cell")]
+)
+def test_a_pushed_namespace_is_joined_but_not_doubled(launch, bag, own, full):
     given = {"robot": "panda", "ros_namespace": "/cell", "namespace": own, "bag": bag}
     node, replay = actions_of(launch, "replay", **given)
     assert node.namespace == full

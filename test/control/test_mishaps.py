@@ -53,7 +53,7 @@ class Watch:
 
     def assert_no_jump(self):
         output, period = self.loop.supervisor.law.output, self.loop.cell.period
-        rows = [command[1][0] if output == "trajectory" else command for command in self.commands]
+        rows = [command[1][-1] if output == "trajectory" else command for command in self.commands]
         per_second = {"velocity": 5.0, "twist": 5.0, "torque": 900.0}.get(output, 1.0)
         # Without joint states, the period is that of the controller's own timer.
         periods = np.where(np.diff(self.times) > 0.05, 0.01, period)

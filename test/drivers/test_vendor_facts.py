@@ -45,7 +45,8 @@ def test_the_tool_is_not_subtracted_again_from_a_urs_own_wrench():
 
     def estimate(**values):
         chosen = given.with_values(**values)
-        return chosen.make_estimator(chosen.load_robot()).run(run).wrench[-1]
+        robot = chosen.load_robot_from_description((ROOT / "urdf/ur5e.urdf").read_text())
+        return chosen.make_estimator(robot).run(run).wrench[-1]
 
     topic = "/right/force_torque_sensor_broadcaster/wrench"
     np.testing.assert_allclose(estimate(sensor_topic=topic), push, atol=0.1)

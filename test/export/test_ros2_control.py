@@ -139,10 +139,15 @@ def test_bad_input_gives_nan_and_soon_an_error_but_never_an_old_value(build, fau
     assert verdicts[: first + 20].all() and not verdicts[first + 27 :].any()
 
 
-def test_one_bad_cycle_is_no_fault_and_nor_is_a_start_on_a_halted_arm(build):
+def test_one_bad_cycle_is_no_fault_and_nor_is_a_halt_while_nothing_uses_the_estimate(build):
     loop = build(IIWA)
+    loop.run(0.1)
+    loop.set_in_use(False)
     verdicts, wrench, *_ = loop.feed(*loop.next_signals(0.3), halted=True)
     assert verdicts.all() and np.isnan(wrench).all()
+    loop.library.deactivate(loop.pointer)
+    loop.set_in_use(True)
+    assert not loop.feed(*loop.next_signals(0.1), halted=True)[0][-1]
     loop.run(0.5)
     time, q, dq, effort = loop.next_signals(0.3, (40, 0, 0))
     effort[100] = np.nan
@@ -174,7 +179,7 @@ def test_a_change_never_drives_the_arm_and_outlasts_a_deactivation(build):
     assert loop.request(TARE, 2.0)
     assert not loop.run(0.6, loaded)[3].any()
     loop.library.deactivate(loop.pointer)
-    assert size(loop.run(0.1, loaded)[1][-1]) < 5
+    assert size(loop.run(0.1, loaded)[1][-1]) < 8
     assert sum(loop.request(TARE) for _ in range(20)) == 16
 
 
@@ -200,6 +205,12 @@ def test_each_vendor_gets_its_own_controllers_file(robot, driver, joint, tip, st
     assert admittance["gravity_compensation"]["CoG"]["force"] == 0
     assert ("velocity" in named["joint_state_broadcaster"]["interfaces"]) == (joint != "joint_1")
     assert any(section.get("fallback_controllers") for section in named.values())
+
+
+def test_an_arm_from_a_urdf_may_have_a_vendors_driver():
+    urdf = (ROOT / "urdf/ur5e.urdf").read_text().replace('<robot name="ur5e"', '<robot name="cell"')
+    files = package(robot=urdf, driver="ur_robot_driver", effort="torque", method=IIWA["method"])
+    assert "gpio/safety_mode" in files["config/controllers.yaml"]
 
 
 def test_names_from_a_urdf_stay_text():

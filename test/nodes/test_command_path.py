@@ -56,11 +56,12 @@ def serve_action(other):
         server.goals.append(goal.request.trajectory)
         publisher.publish(goal.request.trajectory)
         text = await server.outcome
-        goal.abort()
+        goal.canceled() if goal.is_cancel_requested else goal.abort()
         return kind.Result(error_code=-4, error_string=text)
 
     def cancel(_):
         server.cancelled = True
+        server.outcome.set_result("")
         return CancelResponse.ACCEPT
 
     server.handle = ActionServer(
@@ -92,6 +93,19 @@ def test_excite_learns_of_a_rejection_and_of_an_abort(excite):
         status, _, errors = answer(other, "yes\n", *excite)
         assert status == 1 and "was aborted (path tolerance violation)" in errors
         assert len(server.goals) == 1
+
+
+def test_a_stop_that_is_rejected_cancels_the_motion(excite):
+    with simulator("ur5e", "ur_robot_driver") as other:
+        server = serve_action(other)
+
+        def interrupt(process):
+            other.until(lambda: process.poll() or server.goals)
+            server.accepts = False
+            process.send_signal(signal.SIGINT)
+
+        answer(other, "yes\n", *excite, meanwhile=interrupt)
+        assert server.cancelled and len(server.goals) == 1
 
 
 def test_excite_brakes_by_a_goal_and_cancels_if_there_is_no_state_to_brake_from(excite):

@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from support.dds import wrench_of
-from support.fixtures import run_wrench, simulated
+from support.fixtures import ROOT, run_wrench, simulated
 from support.ros2_control import arm_server
 from support.ros2_control.manager import (
     CHAINS,
@@ -27,6 +27,7 @@ PANDA, UR5E = ("panda", "franka_ros2"), ("ur5e", "ur_robot_driver")
 IIWA = "iiwa14", "lbr_fri_ros2_stack"
 # From currents, a push must be clear of the stiction: see the dead band in docs/tuning.md.
 PUSH = {PANDA: np.array([0, 10.0, 0]), IIWA: np.array([0, 10.0, 0]), UR5E: np.array([0, 60.0, 0])}
+FORWARD_POSITION = ROOT / "config/controllers/forward_position.yaml"
 arms = pytest.mark.parametrize("arm", [PANDA, UR5E], ids=["panda", "ur5e"])
 
 
@@ -107,6 +108,26 @@ def test_a_protective_stop_ends_the_estimate():
         manager.arm["fault"] = arm_server.HALTED
         manager.peer.says("the arm is halted")
         manager.peer.until(lambda: "admittance_controller" not in manager.active())
+
+
+def test_a_fault_leaves_alone_a_controller_that_does_not_use_the_estimate():
+    with guided(UR5E) as manager:
+        manager.spawn("forward_position_controller", "--inactive", file=FORWARD_POSITION)
+        manager.switch(activate=["forward_position_controller"], deactivate=CHAINS["position"])
+        manager.peer.pause(0.3)
+        active, manager.arm["fault"] = manager.active(), arm_server.NAN_EFFORTS
+        manager.peer.says("no estimate")
+        manager.arm["fault"] = arm_server.NO_FAULT
+        manager.peer.says("estimating")
+        assert manager.active() == active
+
+
+def test_it_can_be_unloaded_and_loaded_again_while_the_manager_runs():
+    with controller_manager(*UR5E) as manager:
+        for _ in range(5):
+            manager.spawn("wrench_estimator")
+            assert manager.run("unspawner", "wrench_estimator") == 0
+        manager.start_chain()
 
 
 def test_the_estimate_changes_only_while_nothing_moves_the_arm_by_it():

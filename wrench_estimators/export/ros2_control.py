@@ -23,6 +23,7 @@ from wrench_estimators.drivers.profile import DriverProfile, driver_profile, usu
 from wrench_estimators.errors import OutputError, ParameterError
 from wrench_estimators.estimators.common.registry import METHODS
 from wrench_estimators.export.c_source import generate_c, render
+from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.settings import Settings
 
@@ -41,6 +42,7 @@ _DEPENDENCIES = (
 _EDITED_FILES = ("CMakeLists.txt", "package.xml", "config/controllers.yaml")
 _MAX_FILE_BYTES = 1_000_000
 _SOURCES = (
+    "callback_guard.hpp",
     "dead_band.hpp",
     "estimate_publisher.hpp",
     "estimate_users.hpp",
@@ -65,10 +67,7 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
         )
     general, robot = settings.general, settings.load_robot()
     _check_method(settings)
-    name = usual_driver_of(robot.profile.name) if general.driver == "auto" else general.driver
-    driver = driver_profile(name)
-    if driver.arms and robot.profile.name not in driver.arms:
-        raise ParameterError(f"{name} drives {', '.join(driver.arms)}; use --driver generic")
+    driver = _choose_driver(general.driver, robot)
     robot, frames = _at_drivers_link(robot, driver)
     estimator = settings.with_values(compile=False).make_estimator(robot)
     gains = starting_values(robot)
@@ -132,6 +131,19 @@ def _check_method(settings: Settings) -> None:
         )
     if settings.values.get("axes", "tool") != "tool":
         raise ParameterError("a force-torque sensor reports in its own axes; set axes to tool")
+
+
+def _choose_driver(name: str, robot: Robot) -> DriverProfile:
+    """Return the named driver or the arm's usual one. An arm that is not bundled may have any."""
+    arm = robot.profile.name
+    driver = driver_profile(usual_driver_of(arm) if name == "auto" else name)
+    if name == "auto" and not driver.arms:
+        logger.warning("no driver is known for this arm, so a halt goes unnoticed; give --driver")
+    gains = driver.ros2_control.effort_gains
+    is_other_arm = driver.arms and arm in bundled_arms() and arm not in driver.arms
+    if is_other_arm or (gains and len(gains["p"]) != robot.chain.size):
+        raise ParameterError(f"{name} drives {', '.join(driver.arms)}; use --driver generic")
+    return driver
 
 
 def _at_drivers_link(robot: Robot, driver: DriverProfile) -> tuple[Robot, dict[str, str]]:

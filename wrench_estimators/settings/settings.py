@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -160,36 +161,38 @@ class Settings:
             raise ParameterError(
                 f"which arm? Give --robot: a URDF file, or one of {', '.join(bundled_arms())}"
             )
-        return load_robot(
+        load = partial(
+            load_robot,
             general.robot or fallback or None,
             general.calibration or None,
             tool_frame=general.tool_frame,
             tcp=general.tcp,
             payload=general.payload.resolve(),
             gravity=general.gravity,
-            sensor=self._sensor_values(),
         )
+        robot = load(sensor=general.sensor.model_dump())
+        defaults = self._own_sensor_defaults(robot)
+        return load(sensor=general.sensor.model_dump() | defaults) if defaults else robot
 
-    def _sensor_values(self) -> dict[str, Any]:
-        """Return the ``sensor.`` parameters, with the defaults for a robot's own sensor."""
-        general, values = self.general, self.general.sensor.model_dump()
-        is_robots_own = any(
+    def _own_sensor_defaults(self, robot: Robot) -> dict[str, Any]:
+        """Return the unset ``sensor.`` parameters of a robot's own sensor, if that is read."""
+        general, sensor = self.general, robot.sensor
+        if sensor.compensated is False or not any(
             profile.compensated_sensor
             and f"/{general.sensor_topic}".endswith(f"/{profile.compensated_sensor}")
-            and (general.robot in profile.arms or general.driver == profile.name)
+            and (robot.profile.name in profile.arms or general.driver == profile.name)
             for profile in driver_profiles().values()
-        )
-        if is_robots_own and values["compensated"] is None:
-            values["compensated"] = True
+        ):
+            return {}
+        if sensor.compensated is None:
             logger.info(
                 "the robot subtracts its own payload from %s, so ours is not subtracted again; "
                 "if the robot knows of no tool, set sensor.compensated to false",
                 general.sensor_topic,
             )
         # Its moment is about the pendant's TCP, which is taken to be our tool point.
-        if is_robots_own and values["offset"] is None and not values["frame"] and any(general.tcp):
-            values["offset"] = general.tcp
-        return values
+        is_placed = sensor.offset is not None or sensor.frame or not any(general.tcp)
+        return {"compensated": True} | ({} if is_placed else {"offset": general.tcp})
 
     def load_robot_from_description(self, description: str) -> Robot:
         """Load the arm, preferring the driver's ``robot_description`` to a bundled URDF.

@@ -35,7 +35,7 @@ class Log:
         position, rotation, twist: The tool's true position in m, 3 x 3 rotation, and twist.
         true_wrench: The environment's wrench on the tool, in N and Nm.
         estimate: The estimate of that wrench which the controller holds, before its own tare.
-        command: The latest command, or NaN before the first. Of a trajectory, only the positions.
+        command: The latest command, or NaN before the first. Of a trajectory, only its last point.
         sent: Whether the controller made a command at this sample.
         state: The controller's `State`.
     """
@@ -228,7 +228,10 @@ class ClosedLoop:
         commands = [supervisor.on_joints(now, *message, sender) for message, sender in messages]
         for command in [*commands, supervisor.on_timer(now)]:
             if command is not None:
-                last, self._last_command = command, command[1] if kind == "trajectory" else command
+                last, self._last_command = (
+                    command,
+                    command[1][-1:] if kind == "trajectory" else command,
+                )
                 self.on_command(command)
                 if "commands" not in self.silent:
                     self.cell.drive.send(kind, command)

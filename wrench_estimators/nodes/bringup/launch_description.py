@@ -80,7 +80,9 @@ def start_nodes(preset: str = "", **options: str | Substitution) -> OpaqueFuncti
             texts[name] = value if isinstance(value, str) else value.perform(context)
         # PushRosNamespace leaves its namespace here. An absolute one of ours replaces it.
         pushed = context.launch_configurations.get("ros_namespace") or "/"
-        texts["namespace"] = posixpath.join(pushed, texts["namespace"])
+        # A parent that pushes its own argument `namespace` passes that on to us too.
+        is_repeated = f"/{pushed}".endswith(f"/{texts['namespace']}")
+        texts["namespace"] = pushed if is_repeated else posixpath.join(pushed, texts["namespace"])
         arguments = {
             name: IfCondition(text).evaluate(context) if name in _SWITCHES else text
             for name, text in texts.items()

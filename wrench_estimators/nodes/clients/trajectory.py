@@ -180,7 +180,8 @@ class TrajectorySender:
         for _ in range(_STOP_ATTEMPTS):
             if (stop := self._send_stop(tracker, signals, motion_end)) is None:
                 return "" if channel.cancel() else _NO_STOP_SENT
-            channel.flush()
+            if not channel.confirm():
+                return "" if channel.cancel() else f"{self.destination} did not accept the stop"
 
             def at_rest(state: ArmState) -> bool:
                 return tracker.accept(state) and bool(np.abs(state.dq).max() < _STOPPED_RAD_S)

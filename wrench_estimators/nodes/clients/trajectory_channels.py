@@ -37,9 +37,10 @@ class TopicChannel:
         """Replace the controller's trajectory, without waiting."""
         self._publisher.publish(trajectory)
 
-    def flush(self) -> None:
-        """Wait until the last trajectory has reached the controller."""
+    def confirm(self) -> bool:
+        """Wait for the last trajectory to be delivered. Only the arm shows whether it was taken."""
         self._publisher.wait_for_all_acked(Duration(seconds=_CONFIRMATION_S))
+        return True
 
     def cancel(self) -> bool:
         """Have the controller hold the arm where it is, and return whether it agreed."""
@@ -54,46 +55,68 @@ class ActionChannel:
     def __init__(self, system: LiveSystem, action_type: Any, name: str) -> None:
         self._system, self._goal_type, self.name = system, action_type.Goal, name
         self._client = ActionClient(system.node, action_type, name)
-        self._answer: Any = None
-        self._result: Any = None
+        self._goals: list[_Goal] = []
         if not system.wait(TIMEOUT_S, self._client.server_is_ready):
             raise DataError(f"the action {name} does not answer; is its controller running?")
 
     @property
     def failure(self) -> str:
         """See `TopicChannel`. The node must be spun for the controller's answers to arrive."""
-        if self._answer is None or not self._answer.done():
+        if not self._goals or not (goal := self._goals[-1]).has_ended:
             return ""
-        if not (goal := self._answer.result()).accepted:
+        if goal.outcome is None:
             return (
                 f"{self.name} rejected it, as it does if it is not active or has other joints; "
                 "`wrench doctor` checks that"
             )
-        self._result = self._result or goal.get_result_async()
-        if not self._result.done() or self._result.result().status == _SUCCEEDED:
-            return ""
-        outcome = self._result.result()
-        ending = "was cancelled" if outcome.status == _CANCELED else "was aborted"
-        cause = outcome.result.error_string.strip() or f"error code {outcome.result.error_code}"
-        return f"its goal on {self.name} {ending} ({cause})"
+        status, result = goal.outcome.status, goal.outcome.result
+        ending = "was cancelled" if status == _CANCELED else "was aborted"
+        cause = result.error_string.strip() or f"error code {result.error_code}"
+        return "" if status == _SUCCEEDED else f"its goal on {self.name} {ending} ({cause})"
 
     def send(self, trajectory: JointTrajectory) -> None:
-        """Send a goal, which pre-empts the last one."""
-        self._answer = self._client.send_goal_async(self._goal_type(trajectory=trajectory))
-        self._result = None
+        """Send a goal, which pre-empts the last one if it is accepted."""
+        request = self._goal_type(trajectory=trajectory)
+        self._goals.append(_Goal(self._client.send_goal_async(request)))
 
-    def flush(self) -> None:
-        """Wait until the controller has accepted or rejected the last goal."""
-        self._system.wait(_CONFIRMATION_S, self._answer.done)
+    def confirm(self) -> bool:
+        """Return whether the controller accepts the last goal."""
+        goal = self._goals[-1]
+        return self._system.wait(_CONFIRMATION_S, lambda: goal.handle) and goal.handle.accepted
 
     def cancel(self) -> bool:
-        """See `TopicChannel`."""
-        self.flush()
-        if not (self._answer.done() and self._answer.result().accepted):
-            return False
-        request = self._answer.result().cancel_goal_async()
-        answered = self._system.wait(_CONFIRMATION_S, request.done)
-        return answered and bool(request.result().goals_canceling)
+        """Cancel every goal, and return whether all have ended."""
+        for goal in self._goals:
+            if goal.handle and not goal.has_ended:
+                goal.handle.cancel_goal_async()
+        return self._system.wait(_CONFIRMATION_S, lambda: all(g.has_ended for g in self._goals))
+
+
+class _Goal:
+    """Follows one goal through the controller's answers.
+
+    Attributes:
+        handle: The answer to the request, once it has come.
+        outcome: The final status and result of an accepted goal, once they have come.
+    """
+
+    def __init__(self, request: Any) -> None:
+        self.handle: Any = None
+        self.outcome: Any = None
+        request.add_done_callback(self._on_answer)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the goal was rejected, or has come to an end."""
+        return self.handle is not None and (not self.handle.accepted or self.outcome is not None)
+
+    def _on_answer(self, future: Any) -> None:
+        self.handle = future.result()
+        if self.handle.accepted:
+            self.handle.get_result_async().add_done_callback(self._on_outcome)
+
+    def _on_outcome(self, future: Any) -> None:
+        self.outcome = future.result()
 
 
 def open_channel(system: LiveSystem, topic: str) -> TopicChannel | ActionChannel:
