@@ -71,7 +71,7 @@ def bash(tmp_path_factory):
     ("line", "expected"),
     [
         ("wrench ", set(COMMANDS)),
-        ("wrench ex", {"excite", "export-c"}),
+        ("wrench ex", {"excite", "export-c", "export-ros2-control"}),
         ("wrench estimate run.csv --ca", {"--calibration"}),
         ("wrench --version de", {"demo", "detect"}),
     ],

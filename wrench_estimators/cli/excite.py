@@ -32,7 +32,7 @@ def excite(
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
-    """Design a motion to calibrate on, and optionally run it.
+    """Design a calibration motion, and optionally run it.
 
     An HTML preview is written beside the output. The tool stays within control.workspace_min and
     control.workspace_max, if they are set.

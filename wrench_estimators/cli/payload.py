@@ -22,7 +22,7 @@ def payload(
     topic: options.Topic = None,
     as_json: options.Json = False,
 ) -> None:
-    """Identify the tool from a wrist sensor or joint efforts.
+    """Identify the tool from a wrist sensor or efforts.
 
     With --payload, it also reports the error of that declared payload.
     """

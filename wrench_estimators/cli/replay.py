@@ -28,7 +28,7 @@ def replay(
     namespace: options.Namespace = "",
     as_json: options.Json = False,
 ) -> None:
-    """Publish a recording on joint_states, as a driver would."""
+    """Publish a recording on joint_states, like a driver."""
     from wrench_estimators.cli.common.console import print_summary
     from wrench_estimators.cli.common.estimation import read_input
     from wrench_estimators.config.parameters import check_ros_name
