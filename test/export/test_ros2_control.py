@@ -209,6 +209,7 @@ def test_each_vendor_gets_its_own_controllers_file(robot, driver, joint, tip, st
 
 def test_an_arm_from_a_urdf_may_have_a_vendors_driver():
     urdf = (ROOT / "urdf/ur5e.urdf").read_text().replace('<robot name="ur5e"', '<robot name="cell"')
+    urdf = urdf.replace("-0.425", "-0.5")
     files = package(robot=urdf, driver="ur_robot_driver", effort="torque", method=IIWA["method"])
     assert "gpio/safety_mode" in files["config/controllers.yaml"]
 

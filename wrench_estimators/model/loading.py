@@ -23,6 +23,7 @@ from wrench_estimators.model.chain import Chain, NoChain
 from wrench_estimators.model.inertia import transform_inertia
 from wrench_estimators.model.payload import PayloadLike, as_payload
 from wrench_estimators.model.profile import NO_ARM, bundled_arms, find_profile
+from wrench_estimators.model.recognition import recognise_arm
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.model.sensor import SensorSettings
 from wrench_estimators.model.urdf import MAX_URDF_BYTES, Urdf
@@ -79,7 +80,7 @@ def load_robot(
     if robot is None and (calibration or tool_frame or wrist.frame):
         raise ModelError("a calibration, tool_frame or sensor.frame needs a robot; name one")
     name, chain = ("wrist sensor", NoChain()) if robot is None else _read_arm(robot, tool_frame)
-    profile = NO_ARM if robot is None else find_profile(name, chain)
+    profile = NO_ARM if robot is None else find_profile(recognise_arm(name, chain), chain)
     source = "calibration"
     if calibration is not None and not isinstance(calibration, Calibration):
         source, calibration = str(calibration), Calibration.load(calibration)

@@ -84,10 +84,8 @@ NO_ARM = ArmProfile.model_validate(dict(_NO_JOINTS, name=GENERIC, sensing="link"
 """The profile of a wrist sensor that is used without an arm."""
 
 
-def find_profile(urdf_name: str, chain: Chain) -> ArmProfile:
+def find_profile(name: str, chain: Chain) -> ArmProfile:
     """Return the bundled profile of this name and joint count, or else a generic one."""
-    # Franka's newer descriptions call the Panda "fer".
-    name = "panda" if urdf_name == "fer" else urdf_name
     if name in bundled_arms() and len(_bundled_profile(name).home) == chain.size:
         return _bundled_profile(name)
     return _generic_profile(chain)
