@@ -13,6 +13,8 @@ import numpy as np
 
 from wrench_estimators.config.parameters import Number, Schema, parameter
 from wrench_estimators.drivers.gravity_fit import GravityMonitor, gravity_ratio
+from wrench_estimators.drivers.signal_health import HeldEffortCheck
+from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, EffortMeaning, Recording
 
@@ -24,6 +26,8 @@ _MIN_GRAVITY_TORQUE_NM = 0.5
 # Undoing a filter divides by the time step. Shorter steps are jitter, and longer ones are gaps.
 _MIN_FILTER_STEP_S, _MAX_FILTER_STEP_S = 0.001, 0.1
 
+MIN_EFFORT = 1e-30
+"""Smaller efforts count as zero. They come from a driver that casts an integer to a float."""
 NO_EFFORT = "no effort data: the efforts are all zero or NaN; check that the driver publishes them"
 
 Meanings = Sequence[EffortMeaning]
@@ -88,23 +92,35 @@ class EffortConverter:
         declared: What the user says that the efforts are, and the lag of the driver's filter.
         from_profile: What the efforts may be, according to the driver's profile.
         source: The file or topic, for log messages.
+        options: The meanings to choose from, in place of `effort_candidates`. The first is the
+            user's own word, and is taken unless gravity shows another to fit.
 
     Attributes:
         meaning: The efforts' kind and sign, or None until that is decided.
         guessed: Whether gravity could not confirm that meaning.
         seen_effort: Whether any effort so far was finite and not zero.
         monitor: Keeps comparing the torques with gravity.
+        held: Finds efforts that stand still. It is for the caller to apply.
     """
 
     def __init__(
-        self, robot: Robot, declared: DriverParameters, from_profile: Meanings, source: str
+        self,
+        robot: Robot,
+        declared: DriverParameters,
+        from_profile: Meanings,
+        source: str,
+        options: Meanings = (),
     ) -> None:
-        options = effort_candidates(robot, declared, from_profile)
+        self._first_is_declared = bool(options)
+        options = options or effort_candidates(robot, declared, from_profile)
         self._lag, self._last = declared.torque_lag or 0.0, np.full(robot.chain.size + 1, np.nan)
         self.robot, self._options, self._source = robot, options, source
         self.meaning = options[0] if len(options) == 1 else None
         self.guessed = self.seen_effort = False
         self.monitor = GravityMonitor(source)
+        # Without gravity, a constant effort is what a resting or a freely floating arm reports.
+        has_gravity = options[0].kind != "torque_without_gravity"
+        self.held = HeldEffortCheck(robot, source) if has_gravity else None
 
     def convert(self, time: Array, q: Array, dq: Array | None, effort: Array) -> Recording:
         """Return a driver's raw samples as a recording. A missing effort becomes NaN.
@@ -113,7 +129,7 @@ class EffortConverter:
         Nm, with the driver's sign) have the shape (samples, joints).
         """
         finite = np.isfinite(q).all(axis=1) & np.isfinite(effort).all(axis=1)
-        zero = ~effort.any(axis=1)
+        zero = (np.abs(effort) < MIN_EFFORT).all(axis=1)
         readings = np.flatnonzero(finite & ~zero)
         self.seen_effort = self.seen_effort or len(readings) > 0
         if self.meaning is None and len(readings):
@@ -121,6 +137,11 @@ class EffortConverter:
             velocity = None if dq is None else dq[row]
             self.meaning = self._detect_meaning(q[row], velocity, effort[row])
         kind, sign = self.meaning or self._options[0]
+        if kind != "current" and self.robot.needs_currents:
+            raise DataError(
+                f"{self._source}: the efforts are torques, but the calibration was made from "
+                "currents; give the currents, or calibrate on torques"
+            )
         values = sign * effort
         if kind == "torque_without_gravity":
             values[finite] += _nominal_gravity(self.robot, q[finite])
@@ -173,6 +194,8 @@ class EffortConverter:
             choice = min(errors, key=errors.__getitem__)
             logger.info("%s: effort is %s, judging by gravity", self._source, choice)
             return choice
+        if self._first_is_declared:
+            return self._options[0]
         self.guessed = True
         logger.warning(
             "%s: gravity cannot tell what effort holds; taking it as %s. If that is wrong, so is "

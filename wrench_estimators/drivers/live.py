@@ -1,5 +1,6 @@
 """Converting live ``JointState`` messages to samples, by the same rules as for a bag."""
 
+import math
 from collections.abc import Sequence
 from time import monotonic
 
@@ -7,8 +8,14 @@ import numpy as np
 
 from wrench_estimators.control.safety.input_check import JointStateCheck
 from wrench_estimators.drivers.cdr import JointMessage
-from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortConverter
+from wrench_estimators.drivers.effort import (
+    MIN_EFFORT,
+    NO_EFFORT,
+    DriverParameters,
+    EffortConverter,
+)
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
+from wrench_estimators.drivers.signal_health import ZeroVelocityCheck
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.robot import Robot
@@ -43,6 +50,7 @@ class JointStateConverter:
         self.topic, self._needs_effort = topic, needs_effort
         self.joints = JointPicker(robot, declared.joint_names, needs_effort)
         self.efforts = EffortConverter(robot, declared, profile_efforts, topic)
+        self._velocities = ZeroVelocityCheck(topic)
         self._factors: Array | None = None
         self._unchecked: Sample | None = None
 
@@ -59,15 +67,22 @@ class JointStateConverter:
         q = self.check.check(monotonic(), time, reported, dq, effort, message.sender)
         if q is None:
             return None
+        if dq is not None:
+            self._velocities.add(q[None], dq[None])
+            dq = None if self._velocities.are_missing else dq
         if not self._needs_effort:
             return Sample(time, q, dq, None)
-        if self._factors is not None and any(effort.tolist()):
+        efforts = effort.tolist()
+        is_zero, held = math.hypot(*efforts) < MIN_EFFORT, self.efforts.held
+        if held and not is_zero and (fault := held.fault(time, q, efforts)):
+            raise DataError(fault)
+        if self._factors is not None and not is_zero:
             self._unchecked = Sample(time, q, dq, effort * self._factors)
             return self._unchecked
         velocity = None if dq is None else dq[None]
         row = self.efforts.convert(np.array([time]), q[None], velocity, effort[None])
         torque = self.efforts.robot.measured_torque(row)[0]
-        if not effort.any() and (not self.efforts.seen_effort or np.isnan(torque).any()):
+        if is_zero and (not self.efforts.seen_effort or np.isnan(torque).any()):
             raise DataError(NO_EFFORT)
         self._factors = self.efforts.torque_factors()
         return Sample(time, q, dq, torque)

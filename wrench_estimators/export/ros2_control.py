@@ -17,7 +17,7 @@ import numpy as np
 from wrench_estimators.config.files import package_version, read_text
 from wrench_estimators.control.safety import estimate_changes
 from wrench_estimators.control.starting_values import load_filter_time, starting_values
-from wrench_estimators.drivers.effort import effort_candidates
+from wrench_estimators.drivers.effort import MIN_EFFORT, effort_candidates
 from wrench_estimators.drivers.joint_state import JointPicker
 from wrench_estimators.drivers.profile import DriverProfile, driver_profile, usual_driver_of
 from wrench_estimators.errors import OutputError, ParameterError
@@ -78,6 +78,7 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
         "driver": driver.name,
         "method": estimator.name,
         "outputs": estimator.kernel.graph.output.layout,
+        "min_effort": MIN_EFFORT,
         "max_gap": settings.max_gap,
         "payload": robot.payload,
         "joints": _joint_names(settings, robot, driver),

@@ -166,6 +166,15 @@ class Robot:
         constants = fitted if fitted and all(fitted) else self.profile.torque_constants
         return None if constants is None else np.array(constants, dtype=float)
 
+    @property
+    def needs_currents(self) -> bool:
+        """Whether the calibration is for currents, on an arm whose torques may be a sensor's.
+
+        Its friction and gains would not hold for those. A UR's torques are its currents, scaled.
+        """
+        from_currents = self.calibration is not None and self.calibration.effort == "current"
+        return from_currents and self.profile.torque_constants is None
+
     def torque_from_current(self, current: ArrayLike) -> Array:
         """Convert motor currents in A to joint torques in Nm."""
         if self.torque_constants is None:

@@ -10,9 +10,15 @@ import numpy as np
 
 from wrench_estimators.config.files import PathLike
 from wrench_estimators.config.parameters import validate
-from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortConverter
+from wrench_estimators.drivers.effort import (
+    MIN_EFFORT,
+    NO_EFFORT,
+    DriverParameters,
+    EffortConverter,
+)
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.side_inputs import SideTopics
+from wrench_estimators.drivers.signal_health import ZeroVelocityCheck
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings import plausibility
@@ -23,7 +29,15 @@ from wrench_estimators.recordings.request import Columns, ReadOptions, TableUnit
 from wrench_estimators.recordings.tables.columns import side_columns
 from wrench_estimators.recordings.tables.reader import read_table
 from wrench_estimators.recordings.tables.vendor_logs import apply_vendor_columns
-from wrench_estimators.signals import Progress, Recording, no_progress
+from wrench_estimators.recordings.unwrapping import AngleUnwrapper
+from wrench_estimators.signals import (
+    Array,
+    EffortKind,
+    EffortMeaning,
+    Progress,
+    Recording,
+    no_progress,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -93,6 +107,7 @@ def _convert(
 ) -> Iterator[Recording]:
     """Turn raw chunks into recordings. ``declared`` is what the user set; a table has no driver."""
     converter, without_effort = None, False
+    unwrapper, velocities = AngleUnwrapper(robot.chain, source), ZeroVelocityCheck(source)
     extra_fields = "reference", *side_columns(robot.chain.size)
     for columns in chunks:
         name = next((name for name in ("effort", "tau", "current") if name in columns), "")
@@ -100,7 +115,12 @@ def _convert(
         q = columns.get("q", np.empty((len(time), 0)))
         if q.size:
             plausibility.check_radians(q, robot, source)
+            q = unwrapper.unwrap(time, q)
         extras: dict[str, Any] = {field: columns.get(field) for field in extra_fields}
+        if converter is None and not without_effort and "dq" in columns:
+            velocities.add(q, columns["dq"])
+        if velocities.are_missing:
+            del columns["dq"]
         if converter is None and not without_effort:
             # A sensor's rows may each be a still pose.
             if "sensor_wrench" not in columns:
@@ -110,7 +130,9 @@ def _convert(
             yield Recording(time, q, columns.get("dq"), source=source, **extras)
             continue
         converter = converter or _effort_converter(name, robot, declared, driver, source)
-        chunk = converter.convert(time, q, columns.get("dq"), columns[name])
+        chunk = converter.convert(
+            time, q, columns.get("dq"), _without_held(converter, time, q, columns[name])
+        )
         # Before the first reading there is nothing to estimate from, or to decide the unit by.
         if converter.seen_effort:
             meaning = chunk.effort if name == "effort" else None
@@ -127,17 +149,30 @@ def _convert(
         raise DataError(f"{source}: {cause}")
 
 
+def _without_held(converter: EffortConverter, time: Array, q: Array, effort: Array) -> Array:
+    """Return the efforts with NaN, which rejects the sample, where one wrongly stands still."""
+    # Rows of zeros are left to the converter, which tells whether there are any efforts at all.
+    rows = np.flatnonzero((np.abs(effort) >= MIN_EFFORT).any(axis=1))
+    if converter.held and (faulty := converter.held.faulty_rows(time[rows], q[rows], effort[rows])):
+        effort = effort.copy()
+        effort[rows[faulty]] = np.nan
+        converter.seen_effort = True
+    return effort
+
+
 def _effort_converter(
     column: str, robot: Robot, declared: DriverParameters, driver: Driver | None, source: str
 ) -> EffortConverter:
     """Return the converter for a raw ``effort``, a ``tau`` or a ``current`` column."""
-    if column != "effort":
-        if declared.effort != "auto" or declared.effort_sign or declared.joint_names:
-            text = "%s: a table's columns say what they hold; driver options are unused"
-            logger.warning(text, source)
-        kind = "current" if column == "current" else "torque"
-        declared = declared.model_copy(update={"effort": kind, "effort_sign": 1})
-    return EffortConverter(robot, declared, driver.profile.efforts if driver else [], source)
+    if column == "effort":
+        return EffortConverter(robot, declared, driver.profile.efforts if driver else [], source)
+    kind: EffortKind = "current" if column == "current" else "torque"
+    if declared.effort not in ("auto", kind) or declared.joint_names:
+        text = "%s: a table's columns say what they hold; effort and joint_names are unused"
+        logger.warning(text, source)
+    # A config file may give the driver's sign for a table that we wrote, which has ours already.
+    options = [EffortMeaning(kind, -1)] * (declared.effort_sign < 0) + [EffortMeaning(kind, 1)]
+    return EffortConverter(robot, declared, [], source, options)
 
 
 def _is_usable_without_effort(columns: Columns, name: str, robot: Robot, source: str) -> bool:
@@ -145,7 +180,7 @@ def _is_usable_without_effort(columns: Columns, name: str, robot: Robot, source:
 
     ``name`` is that of the effort column, or empty. Raises `DataError` if the chunk has neither.
     """
-    if name and np.nan_to_num(columns[name]).any():
+    if name and (np.abs(columns[name]) > MIN_EFFORT).any():
         return False
     if columns.keys() & {"q_ref", "target_pose", "sensor_wrench"}:
         return True
@@ -153,6 +188,6 @@ def _is_usable_without_effort(columns: Columns, name: str, robot: Robot, source:
         size = robot.chain.size
         raise DataError(
             f"{source}: no effort data: add tau1..tau{size} (Nm) or current1..current{size} (A); "
-            f"or, for position_ekf, the set points q_ref1..q_ref{size}"
+            f"or, for position_ekf, the set points q_ref1..q_ref{size}. Other names need --columns"
         )
     return False

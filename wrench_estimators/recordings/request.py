@@ -13,8 +13,13 @@ NO_REFERENCE = "none"
 
 
 class TableUnits(Schema):
-    """The units of a table that is not in seconds and radians, and whose header does not say."""
+    """The units and the column names of a table that does not have ours."""
 
+    columns: str = parameter(
+        "",
+        "",
+        "A table's [own column names](formats.md#your-own-column-names), as in `time=t,q=pos_{}`.",
+    )
     time_unit: Literal["auto", "s", "ms", "us", "ns"] = parameter(
         "auto", "", "The unit of a table's `time`. `auto` recognises s, ns and ISO dates."
     )

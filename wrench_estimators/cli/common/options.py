@@ -35,6 +35,7 @@ _PARAMETER_OPTIONS = {
     ),
     "time_unit": ("s|ms|us|ns", "The unit of a table's time column, if it is not seconds."),
     "angle_unit": ("rad|deg", "The unit of a table's joint angles."),
+    "columns": ("OURS=THEIRS,...", "A table's own column names, as in time=t,q=pos_{},tau=eff_{}."),
     "axes": ("tool|root", "The axes of the output wrench; by default tool."),
     "tare": ("SECONDS", "Zero the estimate on the first seconds, which must be free of contact."),
     "sensitivity": ("FACTOR", "The detector's sensitivity, by default 1; 2 finds half the load."),
@@ -42,7 +43,7 @@ _PARAMETER_OPTIONS = {
 # Groups of those options, for `with_settings`.
 ARM = ("robot", "tool_frame", "tcp", "payload", "gravity")
 LIVE_DRIVER = ("driver", "effort", "effort_sign")
-DRIVER = (*LIVE_DRIVER, "time_unit", "angle_unit")
+DRIVER = (*LIVE_DRIVER, "time_unit", "angle_unit", "columns")
 ESTIMATION = ("calibration", "contact", "axes", "tare")
 
 

@@ -44,9 +44,17 @@ class _Samples(NamedTuple):
 
 def check_efforts(recording: Recording, robot: Robot) -> Finding:
     """Say whether the efforts fit as declared, or else which alternative fits them."""
-    # The other arms have no calibration, so for a fair comparison this one does without its own.
-    robot = replace(robot, calibration=None)
     samples, in_amperes = _smoothed_samples(recording), recording.current is not None
+    if in_amperes and robot.torque_constants is None:
+        text = f"it is in A, and the torque constants of {robot.name} are unknown"
+        return Finding("effort", text, "run `wrench calibrate`, and give its file as --calibration")
+    # The other arms have no calibration, so for a fair comparison this one does without its own.
+    # Only torque constants that are known from nowhere else are kept.
+    profile = robot.profile
+    if in_amperes and profile.torque_constants is None:
+        constants = robot.torque_from_current(robot.torque_scales).tolist()
+        profile = profile.model_copy(update={"torque_constants": constants})
+    robot = replace(robot, calibration=None, profile=profile)
     if samples is None:
         return Finding("effort", "too few usable samples to judge", "record a few seconds more")
     torque = samples.effort * robot.torque_constants if in_amperes else samples.effort
@@ -77,7 +85,7 @@ def _alternatives(
 
     # The two differ only in friction and inertia, which are small in a slow motion.
     text = "its sign is reversed, unless the arm hangs upside down"
-    yield trial(text, -torque, f"--effort-sign {-sign}", "negate those columns")
+    yield trial(text, -torque, f"--effort-sign {-sign}", "give --effort-sign -1")
     fits_amperes = False
     if recording.current is not None:
         yield trial("it is in Nm", samples.effort, "--effort torque", "name the columns tau1..")

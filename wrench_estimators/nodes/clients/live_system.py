@@ -106,7 +106,7 @@ class LiveSystem:
     def recording(self, first: int = 0) -> Recording:
         """Return the samples from index ``first`` on as a recording."""
         stamps, q, dq, torque = zip(*self.samples[first:], strict=True)
-        columns = np.array(stamps), np.array(q), None if dq[0] is None else np.array(dq)
+        columns = np.array(stamps), np.array(q), None if dq[-1] is None else np.array(dq)
         recording = Recording(
             *columns, np.array(torque), effort=self.arm.efforts.meaning, source=self.topic
         )

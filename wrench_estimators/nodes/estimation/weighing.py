@@ -50,7 +50,7 @@ class Weighing:
     def _solve(self) -> Payload:
         from wrench_estimators.calibration.payload.identification import weigh
 
-        names = [name for name, value in self._samples[0].items() if value is not None]
+        names = [name for name, value in self._samples[-1].items() if value is not None]
         columns: dict[str, Any] = {n: np.array([row[n] for row in self._samples]) for n in names}
         recording = Recording(**columns, source="weighing")
         return weigh(recording, self._robot, self._max_gap, self._bias)

@@ -16,6 +16,7 @@ from wrench_estimators.recordings.tables.columns import TIME_UNITS, find_columns
 from wrench_estimators.signals import Array, median_period
 
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none"]
+_REQUIRED = ("time", "q", "dq", "tau", "current")
 _ANGULAR = ("q", "dq", "q_ref", "dq_ref")
 # In any other unit, such a step is too long for an arm; as nanoseconds it is 5 kHz.
 _MIN_STEP_NS = 2e5
@@ -42,6 +43,9 @@ class CellParser:
         ]
         self._time_scale = TIME_UNITS.get(options.units.time_unit) or groups["time"].factors[0]
         self._decimal_marks: set[str] = set()
+        # The columns that every sample needs, and that have held no number so far.
+        self._empty = {k for name in _REQUIRED if name in groups for k in groups[name].indices}
+        self._has_rows = False
 
     def columns(self, frame: pl.DataFrame, lines: Sequence[int]) -> Columns:
         """Return one chunk's values, by the group names of `find_columns`.
@@ -58,7 +62,28 @@ class CellParser:
                 scales = [factor or defaults[k] for k, factor in enumerate(factors)]
                 columns = [self._numbers(frame[str(index)], lines) for index in indices]
                 found[name] = np.column_stack(columns) * scales
+        self._note_filled(found)
         return found
+
+    def check_none_was_empty(self) -> None:
+        """After the last chunk, raise `DataError` for a column without which no sample is whole.
+
+        Efforts that are all empty are no fault here, since some methods do without them.
+        """
+        efforts = [set(self._groups[n].indices) for n in ("tau", "current") if n in self._groups]
+        empty = self._empty.difference(*(group for group in efforts if group <= self._empty))
+        if empty and self._has_rows:
+            names = ", ".join(f"'{self._header[index].strip()}'" for index in sorted(empty))
+            only_speeds = "dq" in self._groups and empty <= set(self._groups["dq"].indices)
+            remedy = "remove all dq columns, and they are derived" if only_speeds else "log it too"
+            raise DataError(f"{self._path}: the column {names} is empty throughout; {remedy}")
+
+    def _note_filled(self, found: Columns) -> None:
+        self._has_rows = True
+        for name in _REQUIRED if self._empty else ():
+            if name in found:
+                filled = ~np.isnan(found[name].reshape(len(found[name]), -1)).all(axis=0)
+                self._empty -= set(np.compress(filled, self._groups[name].indices).tolist())
 
     def _time(self, cells: pl.Series, lines: Sequence[int]) -> Array:
         """Return the time in s, from numbers, dates or ISO text."""

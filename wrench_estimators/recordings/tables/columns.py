@@ -23,7 +23,7 @@ _LOADS = {"n": 1.0, "nm": 1.0, "n m": 1.0, "n·m": 1.0}
 _UNITS = {"time": TIME_UNITS, "q": _ANGLES, "q_ref": _ANGLES, "dq": _SPEEDS, "dq_ref": _SPEEDS}
 _UNITS |= {"current": {"a": 1.0, "ma": 1e-3}, "pose": {"m": 1.0}, "target_pose": {"m": 1.0}}
 _POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
-_PER_JOINT = ("q", "dq", "tau", "current", "q_ref", "dq_ref")
+PER_JOINT = ("q", "dq", "tau", "current", "q_ref", "dq_ref")
 # The logs of UR's RTDE and of libfranka, by a column that identifies them. Each has the time
 # column's pattern and unit, the pattern of a numbered column, and our names for those columns.
 _VENDOR_LOGS = {
@@ -37,6 +37,10 @@ _VENDOR_LOGS = {
     }),
 }  # fmt: skip
 _PLOT_JUGGLER = re.compile(r"(/.*)/([^/]+)/position")
+
+
+class MissingColumnsError(DataError):
+    """A table lacks columns under our names. It may have them under others."""
 
 
 class ColumnGroup(NamedTuple):
@@ -75,6 +79,19 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     return (match[1].strip(" _"), match[2].strip()) if match else (text, "")
 
 
+def with_unit_row(header: Sequence[str], cells: Sequence[str]) -> list[str] | None:
+    """Return the header with the units from the line under it, or None if that line is data."""
+    units = [cell.strip().strip("[]()").strip().lower() for cell in cells]
+    known = {unit for table in (*_UNITS.values(), _LOADS) for unit in table}
+    if not known & set(units) or any(re.match(r"[-+.,]?\d(?!/)", unit) for unit in units):
+        return None
+    units += [""] * (len(header) - len(units))
+    return [
+        f"{name.strip()} [{unit}]" if unit.strip("-") and not name_and_unit(name)[1] else name
+        for name, unit in zip(header, units, strict=False)
+    ]
+
+
 def is_header(cells: Sequence[str]) -> bool:
     """Return whether a line's cells are column names, rather than a title or a comment."""
     names = {name_and_unit(cell)[0] for cell in cells}
@@ -93,7 +110,7 @@ def find_columns(
     size = robot.chain.size
     cells = _translate_header(header, robot, options, source)
     names = [name for name, _ in cells]
-    groups = {stem: numbered(stem, size) for stem in _PER_JOINT} | side_columns(size)
+    groups = {stem: numbered(stem, size) for stem in PER_JOINT} | side_columns(size)
     groups.update(time=["time"], reference=list(WRENCH_AXES[:3]), moment=list(WRENCH_AXES[3:]))
     groups |= {name: numbered(f"{name} ", size) for name in ("effort", "franka_torque")}
     groups |= {name: numbered(f"{name} ", 6) for name in ("ur_wrench", "ur_pose")}
@@ -102,16 +119,16 @@ def find_columns(
     if "qw" not in names:
         del groups["pose"]
     if "sensor_fx" in names and "pose" in groups and (not size or "q1" not in names):
-        groups = {group: wanted for group, wanted in groups.items() if group not in _PER_JOINT}
+        groups = {group: wanted for group, wanted in groups.items() if group not in PER_JOINT}
     elif not size:
         raise DataError(
             f"{source}: without a robot, a table needs the columns {' '.join(_POSE)} and "
             "sensor_fx..sensor_tz"
         )
     for name, cell in zip(names, header, strict=True):
-        match = re.fullmatch(rf"({'|'.join(_PER_JOINT)})(\d{{1,9}})", name)
+        match = re.fullmatch(rf"({'|'.join(PER_JOINT)})(\d{{1,9}})", name)
         if match and size and not 1 <= int(match[2]) <= size:
-            raise DataError(
+            raise MissingColumnsError(
                 f"{source}: has a column '{cell.strip()}', but this arm's joints count from 1 to "
                 f"{size}; check --robot and the header"
             )
@@ -120,7 +137,7 @@ def find_columns(
         missing = [name for name in wanted if name not in names]
         partly = len(missing) < len(wanted) and group != "ur_modes"
         if missing and (partly or group in ("time", "q")):
-            raise DataError(
+            raise MissingColumnsError(
                 f"{source}: no column {', '.join(missing)}; the header has {list(header)!r:.200}"
             )
         twice = [name for name in wanted if names.count(name) > 1]
@@ -130,8 +147,8 @@ def find_columns(
             indices = [names.index(name) for name in wanted]
             factors = [_si_factor(group, *cells[k], source) for k in indices]
             found[group] = ColumnGroup(indices, factors)
-    if "tau" in found:
-        found.pop("current", None)
+    if "tau" in found and "current" in found:
+        del found["tau" if robot.needs_currents else "current"]
     if (moment := found.pop("moment", None)) and (force := found.get("reference")):
         force.indices.extend(moment.indices)
         force.factors.extend(moment.factors)
@@ -165,7 +182,7 @@ def _translate_header(
                 if re.fullmatch(time, name):
                     renamed[name] = "time", unit
                 elif match and match[1] in stems:
-                    space = " " * (stems[match[1]] not in _PER_JOINT)
+                    space = " " * (stems[match[1]] not in PER_JOINT)
                     renamed[name] = f"{stems[match[1]]}{space}{int(match[2]) + 1}", ""
             return [renamed.get(name, ("", "")) for name in names]
     return cells

@@ -21,7 +21,13 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.request import Columns, ReadOptions
 from wrench_estimators.recordings.tables.cells import CellParser
-from wrench_estimators.recordings.tables.columns import is_header, name_and_unit
+from wrench_estimators.recordings.tables.columns import (
+    MissingColumnsError,
+    is_header,
+    name_and_unit,
+    with_unit_row,
+)
+from wrench_estimators.recordings.tables.renaming import ColumnRenamer, suggest_columns
 
 # In characters. The limit keeps a file without line ends from being read whole into memory.
 MAX_LINE_LENGTH = 100_000
@@ -44,6 +50,20 @@ def read_table(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Colum
     return read(path, robot, options)
 
 
+def _make_parser(header: list[str], robot: Robot, options: ReadOptions, path: Path) -> CellParser:
+    renamed = ColumnRenamer(options.units.columns, robot).rename(header, str(path))
+    try:
+        return CellParser(renamed, robot, options, path)
+    except MissingColumnsError as error:
+        raise DataError(f"{error}{_renaming_advice(header, robot)}") from error
+
+
+def _renaming_advice(header: list[str], robot: Robot | None) -> str:
+    """Return the end of an error's text: the option that maps this header, if it can be guessed."""
+    option = suggest_columns(header, robot) if robot and robot.chain.size else ""
+    return f"; for other names, check and give {option or '--columns OURS=THEIRS,...'}"
+
+
 def read_column_names(path: Path) -> list[str]:
     """Return the column names in lower case; none if the file is unreadable as a table."""
     try:
@@ -61,13 +81,14 @@ def _read_parquet(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Co
     try:
         table = pl.scan_parquet(path, glob=False)
         header = table.collect_schema().names()
-        parser = CellParser(header, robot, options, path)
+        parser = _make_parser(header, robot, options, path)
         total = table.select(pl.len()).collect().item()
         used = table.select(pl.nth(index).alias(str(index)) for index in parser.used_indices)
         for start in range(0, total, _CHUNK_ROWS):
             frame = used.slice(start, _CHUNK_ROWS).collect()
             yield parser.columns(frame, range(start + 1, start + len(frame) + 1))
             options.progress(min(1.0, (start + _CHUNK_ROWS) / total))
+        parser.check_none_was_empty()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise DataError(f"{path}: not a Parquet table of numbers: {error}") from error
 
@@ -79,10 +100,13 @@ def _open_text(path: Path) -> TextIO:
 
 def _read_csv(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Columns]:
     with _open_text(path) as file:
-        header, separator, line = _read_header(file, path)
-        parser = CellParser(header, robot, options, path)
-        while text := file.read(_CHUNK_CHARACTERS):
-            text += file.readline(MAX_LINE_LENGTH + 1)
+        header, separator, line = _read_header(file, path, robot, options.units.columns)
+        unread = file.readline(MAX_LINE_LENGTH + 1)
+        if with_units := with_unit_row(header, _split_line(unread.lstrip("#% "), separator)):
+            header, line, unread = with_units, line + 1, ""
+        parser = _make_parser(header, robot, options, path)
+        while text := unread + file.read(_CHUNK_CHARACTERS):
+            text, unread = text + file.readline(MAX_LINE_LENGTH + 1), ""
             lines = text.removesuffix("\n").split("\n")
             if max(map(len, lines)) > MAX_LINE_LENGTH:
                 offset = [len(text) > MAX_LINE_LENGTH for text in lines].index(True)
@@ -102,6 +126,7 @@ def _read_csv(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Column
                 yield parser.columns(frame, [number for number, _ in rows])
             done = os.lseek(file.fileno(), 0, os.SEEK_CUR)
             options.progress(min(1.0, done / max(path.stat().st_size, 1)))
+        parser.check_none_was_empty()
 
 
 def _is_comment(text: str) -> bool:
@@ -117,9 +142,15 @@ def _split_line(text: str, separator: str) -> list[str]:
     return next(csv.reader([text.replace("\0", "")], delimiter=separator), [])
 
 
-def _read_header(file: TextIO, path: Path) -> tuple[list[str], str, int]:
-    """Return the header's cells, the separator and the line number, skipping any titles."""
-    first = ""
+def _read_header(
+    file: TextIO, path: Path, robot: Robot | None = None, columns: str = ""
+) -> tuple[list[str], str, int]:
+    """Return the header's cells, the separator and the line number, skipping any titles.
+
+    ``columns`` is the option of that name.
+    """
+    first, widest = "", list[str]()
+    renamer = ColumnRenamer(columns, robot) if robot and columns else None
     for number in range(1, _LINES_BEFORE_HEADER + 1):
         text = file.readline(MAX_LINE_LENGTH + 1)
         if len(text) > MAX_LINE_LENGTH:
@@ -128,11 +159,15 @@ def _read_header(file: TextIO, path: Path) -> tuple[list[str], str, int]:
         for separator in _SEPARATORS:
             cells = _split_line(text.lstrip("#% "), separator)
             # A sentence about the columns is not their header.
-            if is_header(cells) and (separator != " " or not re.search(r"[,;:]", text)):
+            if separator == " " and re.search(r"[,;:]", text):
+                continue
+            if is_header(cells) or (renamer and len(cells) > 2 and renamer.is_header(cells)):
                 return cells, separator, number
+            widest = max(widest, cells, key=len)
     raise DataError(
         f"{path}: no header with the columns time, q1, ... separated by commas, semicolons, tabs "
         f"or spaces; the file {f'starts with {first[:60]!r}' if first else 'is empty'}"
+        + (_renaming_advice(widest, robot) if first else "")
     )
 
 

@@ -1,0 +1,121 @@
+"""The option ``columns``, which maps a user's own column names to ours, and a guess at its value.
+
+It is a list of ``OURS=THEIRS`` with commas between, such as ``time=t,q=pos_{},tau=effort_{}``. For
+a quantity with a column for each joint, ``{}`` stands for the joint's number or its name.
+"""
+
+import re
+from collections.abc import Sequence
+from shlex import quote
+
+from wrench_estimators.errors import DataError, ParameterError, unknown_name
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.recordings.tables.columns import (
+    PER_JOINT,
+    name_and_unit,
+    numbered,
+    side_columns,
+)
+from wrench_estimators.signals import WRENCH_AXES
+
+# What the name of each quantity's column usually contains. The first match counts.
+_USUAL_NAMES = {
+    "dq": r"vel|speed|dq|qd|q_?dot",
+    "tau": r"tau|torq|trq|eff",
+    "current": r"cur|amp",
+    "q": r"pos|ang|theta|q|^j(oint)?[\W_]*\{\}$",
+}
+# Such a column is no measurement of a joint, or not the one that we read.
+_OTHER_NAMES = r"acc|dd|des|cmd|command|target|ref|set|goal|ext|temp|volt"
+_TIME_NAMES = r"t|.*(time|stamp|sec).*"
+
+
+class ColumnRenamer:
+    """Rewrites a header by the option's ``text``. With an empty text it changes nothing."""
+
+    def __init__(self, text: str, robot: Robot) -> None:
+        self._robot, size = robot, robot.chain.size
+        self._pairs: dict[str, str] = {}
+        singles = ["time", *WRENCH_AXES, *(n for stem in PER_JOINT for n in numbered(stem, size))]
+        singles += [name for names in side_columns(size).values() for name in names]
+        for item in filter(None, map(str.strip, text.split(","))):
+            ours, _, theirs = (part.strip().lower() for part in item.partition("="))
+            if ours not in (known := [*PER_JOINT, *singles]):
+                raise ParameterError(f"columns: {unknown_name('column of ours', ours, known)}")
+            if not theirs or (ours in PER_JOINT) != ("{}" in theirs) or ours in self._pairs:
+                raise ParameterError(
+                    f"columns: '{item}' must be like time=t, q=pos_{{}} or q3=elbow, and come once"
+                )
+            self._pairs[ours] = name_and_unit(theirs)[0]
+
+    def is_header(self, cells: Sequence[str]) -> bool:
+        """Return whether a line has any of the user's names."""
+        names = _names(cells)
+        return any(self._find(theirs, names) for theirs in self._pairs.values())
+
+    def rename(self, header: Sequence[str], source: str) -> list[str]:
+        """Return the header under our names, with its units. Raises `DataError` for a missing one.
+
+        A column that has one of the newly given names, but is not the mapped one, is left out.
+        """
+        names, renamed = _names(header), dict[str, str]()
+        for ours, theirs in self._pairs.items():
+            if not (found := self._find(theirs, names)):
+                count = f"{self._robot.chain.size} columns" if "{}" in theirs else "column"
+                raise DataError(
+                    f"{source}: no {count} named '{theirs}'; correct --columns by the header "
+                    f"{list(header)!r:.300}"
+                )
+            if repeated := set(found) & set(renamed):
+                raise ParameterError(f"columns: '{min(repeated)}' is given for two quantities")
+            new_names = numbered(ours, len(found)) if "{}" in theirs else [ours]
+            renamed |= dict(zip(found, new_names, strict=True))
+        cells = []
+        for cell in header:
+            name, unit = name_and_unit(cell)
+            if name in renamed:
+                cells.append(f"{renamed[name]} [{unit}]" if unit else renamed[name])
+            else:
+                cells.append(f"unused {cell}" if name in renamed.values() else cell)
+        return cells
+
+    def _find(self, theirs: str, names: Sequence[str]) -> list[str]:
+        if "{}" not in theirs:
+            return [theirs] if theirs in names else []
+        return _joint_columns(theirs, names, self._robot)
+
+
+def suggest_columns(header: Sequence[str], robot: Robot) -> str:
+    """Return the option for this header as a shell would take it, or empty if nothing is known."""
+    names, guesses = _names(header), dict[str, str]()
+    joints = "|".join(re.escape(joint.lower()) for joint in robot.joint_names)
+    patterns = dict.fromkeys(
+        re.sub(rf"{joints}|\d+(?=\D*$)", "{}", name, count=1) for name in names
+    )
+    for pattern in patterns:
+        if _joint_columns(pattern, names, robot) and not re.search(_OTHER_NAMES, pattern):
+            stems = (stem for stem, usual in _USUAL_NAMES.items() if re.search(usual, pattern))
+            guesses.setdefault(next(stems, ""), pattern)
+    guesses.pop("", None)
+    if not guesses:
+        return ""
+    time = next((name for name in names if re.fullmatch(_TIME_NAMES, name)), "NAME")
+    pairs = {"time": time, "q": "NAME{}"} | guesses
+    return f"--columns {quote(','.join(f'{ours}={theirs}' for ours, theirs in pairs.items()))}"
+
+
+def _names(cells: Sequence[str]) -> list[str]:
+    return [name_and_unit(cell)[0] for cell in cells]
+
+
+def _joint_columns(pattern: str, names: Sequence[str], robot: Robot) -> list[str]:
+    """Return each joint's column by a pattern, or none unless exactly one way to fill it fits."""
+    size = robot.chain.size
+    fillings = [[joint.lower() for joint in robot.joint_names]]
+    fillings += [
+        [f"{first + j:0{width}}" for j in range(size)] for first in (0, 1) for width in (1, 2)
+    ]
+    candidates = {tuple(pattern.replace("{}", part) for part in filling) for filling in fillings}
+    fitting = [columns for columns in candidates if columns and set(columns) <= set(names)]
+    # Both 0 to n - 1 and 1 to n fit if there is one column too many, as for a gripper.
+    return list(fitting[0]) if len(fitting) == 1 and "{}" in pattern else []
