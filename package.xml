@@ -40,6 +40,7 @@
   <exec_depend>ur_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <exec_depend>xacro</exec_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-mujoco-pip</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -49,6 +49,7 @@ setup(
         "rosbags>=0.11",
         "scipy>=1.11",
         "typer>=0.16",
+        "xacro>=2.0",
         "zstandard>=0.22",
     ],
     extras_require={

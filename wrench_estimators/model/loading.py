@@ -1,5 +1,6 @@
 """Build a `Robot` from a bundled arm's name or a URDF, with its calibration, tool and sensor."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +28,7 @@ from wrench_estimators.model.recognition import recognise_arm
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.model.sensor import SensorSettings
 from wrench_estimators.model.urdf import MAX_URDF_BYTES, Urdf
+from wrench_estimators.model.xacro_files import expand_xacro, split_arguments
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
 
@@ -65,8 +67,9 @@ def load_robot(
     """Load an arm.
 
     Args:
-        robot: A bundled arm's name, the path of a URDF, or a URDF's text. None where a wrist
-            sensor's pose is given, and the arm does not matter.
+        robot: A bundled arm's name, the path of a URDF, that of a xacro file followed by any
+            ``NAME:=VALUE``, or a URDF's text. None where a wrist sensor's pose is given, and the
+            arm does not matter.
         calibration: The result of `calibrate`, or its file.
         tool_frame: The link at which the wrench acts; by default the flange.
         tcp: Shifts that point, in flange axes, in m.
@@ -127,12 +130,18 @@ def _sensor_with_bias(robot: Robot) -> SensorSettings:
 
 
 def urdf_text(robot: str) -> str:
-    """Return the URDF for a bundled arm's name or a path. URDF text is returned unchanged."""
+    """Return the URDF for a bundled arm's name, or a URDF or xacro file. URDF text is kept."""
     if robot.lstrip().startswith("<"):
         return robot
-    path = Path(robot)
+    file, arguments = split_arguments(robot)
+    path = Path(file)
     if robot in bundled_arms():
         path = share_folder() / "urdf" / f"{robot}.urdf"
     elif not path.suffix and not path.is_file():
         raise ModelError(f"{unknown_name('robot', robot, bundled_arms())}, or give a URDF file")
-    return read_text(path, ModelError, MAX_URDF_BYTES)
+    text = read_text(path, ModelError, MAX_URDF_BYTES)
+    if path.suffix == ".xacro" or "<xacro:" in re.sub(r"<!--.*?(-->|\Z)", "", text, flags=re.S):
+        return expand_xacro(path, arguments)
+    if arguments:
+        raise ModelError(f"{path}: is no xacro file, so it takes no arguments; leave them out")
+    return text

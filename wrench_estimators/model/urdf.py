@@ -16,6 +16,7 @@ from wrench_estimators.errors import ModelError, unknown_name
 
 # Patterns for the manufacturers' names of the flange, in order of preference. A prefix may precede.
 _FLANGE_NAMES = (r"tool0", r"(panda|fer|fr3\w*|fp3)_link8", r"link_ee", r"flange")
+_GRIPPER_JOINTS = r"gripper|jaw|finger|knuckle"
 _ARM_JOINT_TYPES = ("revolute", "continuous", "prismatic")
 # Limits above any real arm, so that a wrong file cannot exhaust the memory or the compiler.
 MAX_URDF_BYTES, _MAX_LINKS, _MAX_JOINTS, _MAX_DEPTH = 10_000_000, 1000, 12, 32
@@ -173,18 +174,26 @@ class Urdf:
             links.extend(self._children[member])
         return links
 
+    def _is_moved(self, link: str) -> bool:
+        return self._parent_joint[link].get("type") != "fixed"
+
+    def _is_jaw(self, link: str) -> bool:
+        """Return whether the link is moved by a joint that is named as a gripper's."""
+        name = self._parent_joint[link].get("name", "").lower()
+        return self._is_moved(link) and bool(re.search(_GRIPPER_JOINTS, name))
+
     def _end_of_trunk(self) -> str:
-        """Walk outwards until the tree forks, as it does into a gripper's fingers."""
+        """Walk outwards until the tree forks, or only a gripper's joints are left."""
         link = self.root
         while True:
-            children = self._children[link]
+            children = [child for child in self._children[link] if not self._is_jaw(child)]
             movable = [
                 child
                 for child in children
-                if any(self._parent_joint[x].get("type") != "fixed" for x in self._subtree(child))
+                if any(self._is_moved(x) and not self._is_jaw(x) for x in self._subtree(child))
             ]
-            candidates = movable or children
-            if len(candidates) != 1:
+            candidates = movable or self._children[link]
+            if len(candidates) != 1 or self._is_jaw(candidates[0]):
                 return link
             link = candidates[0]
 
