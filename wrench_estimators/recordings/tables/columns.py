@@ -83,7 +83,7 @@ def with_unit_row(header: Sequence[str], cells: Sequence[str]) -> list[str] | No
     """Return the header with the units from the line under it, or None if that line is data."""
     units = [cell.strip().strip("[]()").strip().lower() for cell in cells]
     known = {unit for table in (*_UNITS.values(), _LOADS) for unit in table}
-    if not known & set(units) or any(re.match(r"[-+.,]?\d(?!/)", unit) for unit in units):
+    if not {*known, "-"} & set(units) or any(re.match(r"[-+.,]?\d(?!/)", unit) for unit in units):
         return None
     units += [""] * (len(header) - len(units))
     return [
