@@ -9,6 +9,7 @@ import time
 import numpy as np
 from sensor_msgs.msg import JointState
 
+from support.fixtures import ROOT
 from support.rig import rig
 from support.trials.control import Arm
 from wrench_estimators.nodes.bringup.processes import isolate_ros
@@ -38,6 +39,7 @@ def braking(arm: Arm, victim: str) -> tuple[float, float]:
         system.push((0, 12, 0))
         listen(1.2)
         before, killed = np.median(speeds[-50:]), time.monotonic()
+        assert before > 0.05, "the arm was not moving"
         system.processes[victim].kill()
         listen(1.0)
     since, shares = 1e3 * (np.array(arrivals) - killed), np.array(speeds) / before
@@ -46,6 +48,8 @@ def braking(arm: Arm, victim: str) -> tuple[float, float]:
 
 if __name__ == "__main__":
     isolate_ros()
+    # Over shared memory, a process that comes or is killed can stall the simulator itself.
+    os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(ROOT / "support/fast_dds.xml")
     panda = Arm.calibrated("panda", seed=0)
     print("| Killed | Slower by a tenth | At rest |\n|---|---|---|")
     for node in ("wrench_estimator", "contact_detector", "cartesian_admittance"):

@@ -97,6 +97,7 @@ def test_an_invalid_estimate_brings_the_arm_to_rest_and_it_holds(arm, fault):
         assert manager.arm["speed"] > 0.03
         manager.arm["fault"] = getattr(arm_server, fault)
         manager.peer.says("no estimate")
+        manager.peer.pause(0.3)  # A fault that is over within max_invalid_time stops nothing.
         # The push goes on, and good data does not restart anything.
         manager.arm["fault"] = arm_server.NO_FAULT
         assert_comes_to_rest(manager, PUSH[arm])
