@@ -151,10 +151,10 @@ class Recording:
 
     @staticmethod
     def concatenate(chunks: Sequence["Recording"]) -> "Recording":
-        """Join consecutive chunks of one recording."""
+        """Join consecutive chunks of one recording. A signal that the last lacks is left out."""
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(chunk, name) for chunk in chunks])
-            for name in chunks[0]._columns()
+            for name in chunks[-1]._columns()
         }
         return replace(chunks[-1], **joined)
 

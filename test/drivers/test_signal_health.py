@@ -76,7 +76,10 @@ def test_quantised_efforts_and_a_resting_arm_are_healthy(tmp_path, caplog):
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
 
 
-def test_zero_velocities_are_derived_once_the_arm_has_moved(tmp_path, caplog):
+def test_zero_velocities_are_derived_once_the_arm_has_moved(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(reader, "_CHUNK_CHARACTERS", 20_000)
+    late = RUN[np.r_[[0] * 200, :199]]
+    assert from_file(replace(late, time=RUN.time, dq=0 * RUN.dq), tmp_path).dq is None
     run = replace(RUN, dq=np.zeros_like(RUN.dq))
     assert from_file(run, tmp_path).dq is None
     assert "deriving them from the positions" in caplog.text

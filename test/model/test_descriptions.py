@@ -43,14 +43,28 @@ def test_a_missing_package_and_a_stray_argument_are_named(workspace):
         load_robot(f"{ROOT / 'urdf/ur5e.urdf'} name:=ur")
 
 
+def urdf_of(*joints):
+    """Each joint is its name, type and parent link. Its child link has the joint's name."""
+    parts = [f'<link name="{name}">{INERTIAL}</link>' for name in ("base", *(j[0] for j in joints))]
+    for name, kind, parent in joints:
+        links = f'<parent link="{parent}"/><child link="{name}"/>'
+        parts.append(f'<joint name="{name}" type="{kind}">{links}</joint>')
+    return f'<robot name="small">{"".join(parts)}</robot>'
+
+
+def test_the_arm_ends_at_the_hand_although_a_camera_sits_beside_it():
+    wrist = (
+        ("wrist", "continuous", "base"),
+        ("camera", "fixed", "wrist"),
+        ("hand", "fixed", "wrist"),
+    )
+    fingers = [(f"finger{k}", "continuous", "hand") for k in (1, 2)]
+    assert load_robot(urdf_of(*wrist, *fingers)).chain.flange == "hand"
+
+
 def test_a_jaw_at_the_end_of_the_only_chain_is_no_arm_joint_unless_it_is_asked_for():
-    joints = {"shoulder": "continuous", "mount": "fixed", "jointGripper": "continuous"}
-    parts = [f'<link name="link{k}">{INERTIAL}</link>' for k in range(4)] + [
-        f'<joint name="{name}" type="{kind}"><parent link="link{k}"/>'
-        f'<child link="link{k + 1}"/></joint>'
-        for k, (name, kind) in enumerate(joints.items())
-    ]
-    urdf = f'<robot name="small">{"".join(parts)}</robot>'
+    arm = ("shoulder", "continuous", "base"), ("mount", "fixed", "shoulder")
+    urdf = urdf_of(*arm, ("jointGripper", "continuous", "mount"))
     robot = load_robot(urdf)
-    assert (robot.joint_names, robot.chain.flange) == (("shoulder",), "link2")
-    assert load_robot(urdf, tool_frame="link3").chain.size == 2
+    assert (robot.joint_names, robot.chain.flange) == (("shoulder",), "mount")
+    assert load_robot(urdf, tool_frame="jointGripper").chain.size == 2

@@ -16,6 +16,7 @@ from wrench_estimators.drivers.live import JointStateConverter
 from wrench_estimators.evaluation.doctor.examination import examine
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.recordings.tables import reader
+from wrench_estimators.recordings.writing import write_recording
 
 ROBOT = load_robot("panda")
 RUN = exact_recording(ROBOT, (10, 0, -5, 0, 0, 0), seconds=1.0)
@@ -46,6 +47,7 @@ def assert_is_the_run(found):
         (("t", "pos_{}", "vel_{}", "effort_{}"), range(7)),
         (("Timestamp [s]", "J{} Angle (rad)", "J{} Speed", "J{} Torque"), range(1, 8)),
         (("stamp", "{}/position", "{}/velocity", "{}/effort"), ROBOT.joint_names),
+        (("t", "pos[{}]", "vel({})", "eff[{}]"), range(7)),
         (("time", "q{}", "qd{}", "tau{}"), range(7)),
         (("t", "it's pos{}; $x", "vel{}", "trq{}"), range(1, 8)),
     ],
@@ -88,6 +90,8 @@ def test_a_row_of_units_is_applied(tmp_path):
     units = ["[ms]", *["deg"] * 7, *["(rad/s)"] * 7, *["Nm"] * 6, "-"]
     path = write(tmp_path / "run.csv", scaled, second_line=",".join(units))
     assert_is_the_run(read_recording(path, ROBOT))
+    commented = write(tmp_path / "commented.csv", second_line="# units: s, rad, rad/s, Nm")
+    assert_is_the_run(read_recording(commented, ROBOT))
     path.write_text(path.read_text().replace("Nm", "lbf ft", 1))
     with pytest.raises(WrenchError, match="'tau1' is in 'lbf ft'"):
         read_recording(path, ROBOT)
@@ -114,6 +118,34 @@ def test_wrapped_angles_give_the_wrench_of_unwrapped_ones(tmp_path, monkeypatch)
     found = read_recording(write(tmp_path / "run.csv", wrapped), ROBOT)
     estimator = make_estimator("momentum_observer", ROBOT)
     np.testing.assert_allclose(estimator.run(found).wrench, estimator.run(run).wrench, atol=1e-6)
+
+
+def test_set_points_are_unwrapped_with_their_joints(tmp_path):
+    run = exact_recording(ROBOT, pose=[3.0, *ROBOT.profile.home[1:]])
+    q, q_ref = ((angles + np.pi) % (2 * np.pi) - np.pi for angles in (run.q, run.q + 0.01))
+    write_recording(tmp_path / "run.csv", replace(run, q=q, q_ref=q_ref), ROBOT)
+    found = read_recording(tmp_path / "run.csv", ROBOT)
+    np.testing.assert_allclose(found.q_ref - found.q, 0.01)
+
+
+def test_a_drivers_sign_spares_a_table_of_ours_that_starts_upright(tmp_path):
+    robot, time = load_robot("iiwa14"), np.arange(200) / 100
+    q = np.outer(time / 2, robot.profile.home)
+    run = replace(
+        RUN, time=time, q=q, dq=np.gradient(q, time, axis=0), torque=robot.gravity_torque(q)
+    )
+    found = read_recording(write(tmp_path / "run.csv", run), robot, effort_sign=-1)
+    np.testing.assert_allclose(found.torque[1:], run.torque[-len(found) + 1 :], atol=1e-9)
+
+
+def test_a_vendors_log_is_not_half_renamed(tmp_path):
+    names = "timestamp", "actual_q_{}", "actual_qd_{}", "torque_{}"
+    with pytest.raises(WrenchError, match="read by its own names"):
+        read_recording(
+            write(tmp_path / "run.csv", names=names, joints=range(7)),
+            ROBOT,
+            columns="tau=torque_{}",
+        )
 
 
 def test_denormal_efforts_are_no_efforts_in_a_file_or_live(tmp_path):

@@ -23,6 +23,8 @@ from wrench_estimators.signals import Array, EffortMeaning, Recording
 _RATIO_TOLERANCE = 2.0
 # Efforts that are all exactly zero count as missing if gravity loads a joint by more than this.
 _MIN_GRAVITY_TORQUE_NM = 0.5
+# So many rows of a table are searched for the one in which gravity is strongest.
+_ROWS_TO_JUDGE = 100
 # Undoing a filter divides by the time step. Shorter steps are jitter, and longer ones are gaps.
 _MIN_FILTER_STEP_S, _MAX_FILTER_STEP_S = 0.001, 0.1
 
@@ -134,6 +136,10 @@ class EffortConverter:
         self.seen_effort = self.seen_effort or len(readings) > 0
         if self.meaning is None and len(readings):
             row = readings[0]
+            if self._first_is_declared:
+                # A table is there to be looked through, and may well start upright.
+                rows = readings[:: len(readings) // _ROWS_TO_JUDGE + 1]
+                row = rows[np.abs(self.robot.gravity_torque(q[rows])).max(axis=1).argmax()]
             velocity = None if dq is None else dq[row]
             self.meaning = self._detect_meaning(q[row], velocity, effort[row])
         kind, sign = self.meaning or self._options[0]
@@ -195,6 +201,8 @@ class EffortConverter:
             logger.info("%s: effort is %s, judging by gravity", self._source, choice)
             return choice
         if self._first_is_declared:
+            advice = "gravity cannot confirm effort_sign; a table that we wrote must not have it"
+            logger.warning("%s: %s", self._source, advice)
             return self._options[0]
         self.guessed = True
         logger.warning(

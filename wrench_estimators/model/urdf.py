@@ -192,7 +192,8 @@ class Urdf:
                 for child in children
                 if any(self._is_moved(x) and not self._is_jaw(x) for x in self._subtree(child))
             ]
-            candidates = movable or self._children[link]
+            hands = [c for c in self._children[link] if any(map(self._is_jaw, self._subtree(c)))]
+            candidates = movable or hands or self._children[link]
             if len(candidates) != 1 or self._is_jaw(candidates[0]):
                 return link
             link = candidates[0]

@@ -29,7 +29,7 @@ from wrench_estimators.recordings.request import Columns, ReadOptions, TableUnit
 from wrench_estimators.recordings.tables.columns import side_columns
 from wrench_estimators.recordings.tables.reader import read_table
 from wrench_estimators.recordings.tables.vendor_logs import apply_vendor_columns
-from wrench_estimators.recordings.unwrapping import AngleUnwrapper
+from wrench_estimators.recordings.unwrapping import AngleUnwrapper, nearest_turn
 from wrench_estimators.signals import (
     Array,
     EffortKind,
@@ -115,9 +115,11 @@ def _convert(
         q = columns.get("q", np.empty((len(time), 0)))
         if q.size:
             plausibility.check_radians(q, robot, source)
-            q = unwrapper.unwrap(time, q)
+            reported, q = q, unwrapper.unwrap(time, q)
+            if q is not reported and "q_ref" in columns:
+                columns["q_ref"] = nearest_turn(columns["q_ref"], q)
         extras: dict[str, Any] = {field: columns.get(field) for field in extra_fields}
-        if converter is None and not without_effort and "dq" in columns:
+        if "dq" in columns:
             velocities.add(q, columns["dq"])
         if velocities.are_missing:
             del columns["dq"]

@@ -14,6 +14,11 @@ _MAX_TRAVEL_RAD, _MAX_STEP_S = 1.5, 0.25
 logger = logging.getLogger(__name__)
 
 
+def nearest_turn(set_points: Array, q: Array) -> Array:
+    """Shift set points by whole turns, to lie nearest the positions ``q``."""
+    return set_points + math.tau * np.nan_to_num(np.round((q - set_points) / math.tau))
+
+
 class AngleUnwrapper:
     """Makes the angles of one recording continuous, chunk by chunk."""
 

@@ -79,11 +79,18 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     return (match[1].strip(" _"), match[2].strip()) if match else (text, "")
 
 
-def with_unit_row(header: Sequence[str], cells: Sequence[str]) -> list[str] | None:
-    """Return the header with the units from the line under it, or None if that line is data."""
+def with_unit_row(
+    header: Sequence[str], cells: Sequence[str], is_comment: bool
+) -> list[str] | None:
+    """Return the header with the units from the line under it, or None if that line is not units.
+
+    A comment counts only if it has nothing but a known unit, or a dash, for each column.
+    """
     units = [cell.strip().strip("[]()").strip().lower() for cell in cells]
     known = {unit for table in (*_UNITS.values(), _LOADS) for unit in table}
     if not {*known, "-"} & set(units) or any(re.match(r"[-+.,]?\d(?!/)", unit) for unit in units):
+        return None
+    if is_comment and (len(units) != len(header) or set(units) - {*known, "-"}):
         return None
     units += [""] * (len(header) - len(units))
     return [
@@ -172,6 +179,12 @@ def _translate_header(
     """
     cells = [name_and_unit(cell) for cell in header]
     names = [name for name, _ in cells]
+    is_vendors = "__time" in names or (_VENDOR_LOGS.keys() & set(names) and "q1" not in names)
+    if is_vendors and options.units.columns:
+        raise DataError(
+            f"{source}: is a log that is read by its own names; leave out --columns, or give it "
+            "all the columns, time and q included"
+        )
     if "__time" in names:
         return _from_plot_juggler([cell.strip() for cell in header], robot, options, source)
     for marker, (time, unit, pattern, stems) in _VENDOR_LOGS.items():

@@ -102,7 +102,10 @@ def _read_csv(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Column
     with _open_text(path) as file:
         header, separator, line = _read_header(file, path, robot, options.units.columns)
         unread = file.readline(MAX_LINE_LENGTH + 1)
-        if with_units := with_unit_row(header, _split_line(unread.lstrip("#% "), separator)):
+        with_units = with_unit_row(
+            header, _split_line(unread.lstrip("#% "), separator), _is_comment(unread)
+        )
+        if with_units:
             header, line, unread = with_units, line + 1, ""
         parser = _make_parser(header, robot, options, path)
         while text := unread + file.read(_CHUNK_CHARACTERS):

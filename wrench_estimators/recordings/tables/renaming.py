@@ -46,7 +46,9 @@ class ColumnRenamer:
                 raise ParameterError(
                     f"columns: '{item}' must be like time=t, q=pos_{{}} or q3=elbow, and come once"
                 )
-            self._pairs[ours] = name_and_unit(theirs)[0]
+            # In brackets a digit is an index, whereas anything else would be taken for a unit.
+            marked = name_and_unit(theirs.replace("{}", "0{}"))[0]
+            self._pairs[ours] = marked.replace("0{}", "{}")
 
     def is_header(self, cells: Sequence[str]) -> bool:
         """Return whether a line has any of the user's names."""
