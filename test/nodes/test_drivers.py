@@ -121,3 +121,12 @@ def test_two_arms_run_side_by_side_under_namespaces():
             assert other.figures("not calibrated")["unusable"] == "0"
         assert left.change("deactivate")
         assert right.state() == "active"
+
+
+def test_a_frankas_joint_states_that_cease_are_put_down_to_a_reflex():
+    """franka_hardware's read() fails on a reflex, which deactivates every broadcaster."""
+    with nodes_of({"robot": "panda", "driver": "franka_ros2"}, simulate=True) as other:
+        other.until(lambda: other.received["wrench"])
+        other.process.terminate()
+        message = other.says("reflex").message
+        assert "franka/joint_states: a reflex may have stopped the driver" in message
