@@ -1,25 +1,22 @@
 """The rigid-body simulation of an arm in MuJoCo, with its joint friction and joint sensors."""
 
 import math
-import xml.etree.ElementTree as ET
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from wrench_estimators.errors import ModelError, ParameterError, WrenchError
+from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Sample
+from wrench_estimators.simulation.plant.held_load import HeldLoad
 from wrench_estimators.simulation.plant.imperfections import Imperfections
-from wrench_estimators.simulation.plant.surroundings import ToolState
-
-try:
-    import mujoco
-except ImportError as error:
-    raise WrenchError("simulation needs MuJoCo: pip install mujoco") from error
+from wrench_estimators.simulation.plant.known_dynamics import KnownDynamics
+from wrench_estimators.simulation.plant.mujoco_model import load_model, mujoco
+from wrench_estimators.simulation.plant.surroundings import ToolState, skew
+from wrench_estimators.simulation.plant.torque_limits import TorqueLimits
 
 TIME_STEP_S = 0.001
-_PAYLOAD_LINK = "simulated_payload"
 # The triple closed-loop pole of the stiff position servo.
 _SERVO_POLE_RAD_S = 50.0
 # Its gains on the error, the error's rate, the reference acceleration and the sum of all errors.
@@ -53,19 +50,18 @@ class SimulatedArm:
     Attributes:
         q: The true joint positions; a view that each step updates.
         dq: The true joint velocities; also a view.
-        wrench_in_tool: The external wrench on the tool point in the last step, in tool axes.
+        saturation: 1 or -1 for each motor at its upper or lower torque limit, and otherwise 0.
+            None while no motor is at a limit.
     """
 
     def __init__(self, robot: Robot, imperfections: Imperfections, q: Array, seed: int) -> None:
         self._imperfections, self._tcp = imperfections, robot.tcp
         self._noise = _sensor_noise(imperfections, seed)
-        self._model = model = _load_model(robot)
+        self._model = model = load_model(robot, TIME_STEP_S)
         self._servo_rotor = np.maximum(_MIN_ROTOR_INERTIA_KG_M2 - imperfections.rotor_inertia, 0.0)
         self._hidden_rotor = self._servo_rotor
         model.dof_armature[:] = imperfections.rotor_inertia + self._hidden_rotor
         model.dof_damping[:] = imperfections.viscous
-        # MuJoCo's default friction creeps under any load; this one sticks.
-        model.dof_solref[:], model.dof_solimp[:, :2] = (2 * TIME_STEP_S, 1.0), 0.9999
         model.body_mass[model.jnt_bodyid] *= imperfections.mass_factors
         model.body_inertia[model.jnt_bodyid] *= imperfections.mass_factors[:, None]
         self._data = data = mujoco.MjData(model)
@@ -74,8 +70,9 @@ class SimulatedArm:
         self._tool, self._flange = data.body(robot.tool_frame), data.body(robot.chain.flange)
         self._tool_axes = self._tool.xmat.reshape(3, 3)
         self._flange_axes = self._flange.xmat.reshape(3, 3)
-        self._weight = -model.body_subtreemass[0] * model.opt.gravity
-        self._payload = model.body(_PAYLOAD_LINK).id if robot.payload.mass else None
+        self._known, self._load = KnownDynamics(model, data), HeldLoad(model, data)
+        self._limits = TorqueLimits(robot.chain.effort_limits)
+        self.saturation: Array | None = None
         self._servo_inputs = np.zeros((4, model.nv))
         self._error, self._error_rate, self._ddq_ref, self._error_sum = self._servo_inputs
         self._command = np.zeros(model.nv)
@@ -87,13 +84,26 @@ class SimulatedArm:
         self._bias, self._applied = data.qfrc_bias, data.qfrc_applied
         self._dry_friction = model.dof_frictionloss
         self._tool_origin, self._tool_id = self._tool.xpos, self._tool.id
-        self.wrench_in_tool = np.zeros(6)
+        self._contact_wrench = np.zeros(6)
         self._begin_step()
 
     @property
     def time(self) -> float:
         """The simulated time since the start, in s."""
         return self._data.time
+
+    @property
+    def wrench_in_tool(self) -> Array:
+        """The external wrench on the tool point in the last step, in tool axes.
+
+        It includes the weight and inertial load of a part. A declared payload that was dropped
+        counts with the opposite sign, since every model of the arm still has it.
+        """
+        if not self._load.has_changed:
+            return self._contact_wrench
+        force, moment = self._load.undeclared_wrench() @ self._flange_axes.T
+        moment = moment + skew(self._flange.xpos - self._tool_point()).dot(force)
+        return self._contact_wrench + (np.array([force, moment]) @ self._tool_axes).ravel()
 
     def tool(self) -> ToolState:
         """Return the true state of the tool point."""
@@ -105,34 +115,65 @@ class SimulatedArm:
         """Return the rotation from a link's axes to root axes. An empty name means the tool."""
         return (self._data.body(link) if link else self._tool).xmat.reshape(3, 3)
 
+    def link_point(self, link: str, offset: Array) -> tuple[Array, Array]:
+        """Return the position and velocity of a point on a link, in the root frame.
+
+        ``offset`` is from the link's centre of mass, in m, in its axes.
+        """
+        body, jacobian = self._data.body(link), np.empty((3, len(self.dq)))
+        position = body.xipos + body.xmat.reshape(3, 3).dot(offset)
+        mujoco.mj_jac(self._model, self._data, jacobian, None, position, body.id)
+        return position, jacobian.dot(self.dq)
+
+    def pick_up(self, mass: float, center_of_mass: Sequence[float] | Array, seconds: float) -> None:
+        """Take over a part that the robot's controllers do not know of; see `HeldLoad.pick_up`."""
+        self._known.detach()
+        self._load.pick_up(mass, center_of_mass, seconds)
+
+    def drop(self, seconds: float) -> None:
+        """Let go of a part or of the payload, likewise; see `HeldLoad.drop`."""
+        self._known.detach()
+        self._load.drop(seconds)
+
     def servo(self, q_ref: Array, dq_ref: Array, ddq_ref: Array) -> None:
         """Set the torque of a computed-torque PID, which suits any arm without tuning.
 
         With the error ``e = q_ref - q`` and a triple pole at ``-p``::
 
             tau = M (ddq_ref + 3 p de + 3 p² e + p³ ∫ e dt) + C dq + g
+
+        A joint's integral stands still while it would drive a saturated motor further.
         """
         self._set_hidden_rotor(self._servo_rotor)
         self._error_sum += np.subtract(q_ref, self.q, self._error)
         np.subtract(dq_ref, self.dq, self._error_rate)
         self._ddq_ref[...] = ddq_ref
-        mujoco.mj_mulM(self._model, self._data, self._command, _SERVO_GAINS.dot(self._servo_inputs))
-        self._command += self._bias
+        command, limits, self.saturation = self._command, self._limits, None
+        self._known.inverse_dynamics(_SERVO_GAINS.dot(self._servo_inputs), command)
+        if limits.exceeded_by(command):
+            command[:] = limits.project(command, self._known.inverse_mass_matrix())
+            self.saturation = limits.saturation(command)
+            self._error_sum -= self._error * (self.saturation * self._error > 0)
 
     def apply_torque(self, torque: Array, adds_gravity: bool) -> None:
         """Set the motor torque such that the joint sensors read ``torque``, in Nm.
 
-        With ``adds_gravity``, the gravity torque of the true masses is added first.
+        With ``adds_gravity``, the gravity torque of the true masses and the declared payload is
+        added first. The sum saturates at the torque limits.
         """
         self._set_hidden_rotor(self._imperfections.hidden_rotor)
         self._error_sum.fill(0.0)
         if adds_gravity:
-            torque = torque + self._gravity_torque()
+            torque = torque + self._known.gravity_torque()
         self._command[:] = (torque - self._imperfections.offsets) * self._imperfections.gains
+        self.saturation = None
+        if self._limits.exceeded_by(self._command):
+            self._command[:] = self._limits.clip(self._command)
+            self.saturation = self._limits.saturation(self._command)
 
     def coriolis_torque(self) -> Array:
-        """Return the true Coriolis and centrifugal torque ``C dq``, in Nm."""
-        return self._bias - self._gravity_torque()
+        """Return the Coriolis and centrifugal torque ``C dq`` that the robot knows of, in Nm."""
+        return self._known.bias - self._known.gravity_torque()
 
     def advance(
         self, wrench_in_root: Array, touches: Iterable[tuple[str, Any, Array]] = ()
@@ -149,14 +190,16 @@ class SimulatedArm:
         if any(wrench_in_root.tolist()):
             force, moment, point = wrench_in_root[:3], wrench_in_root[3:], self._tool_point()
             mujoco.mj_applyFT(model, data, force, moment, point, self._tool_id, self._applied)
-            self.wrench_in_tool = wrench_in_root.reshape(2, 3).dot(self._tool_axes).ravel()
+            self._contact_wrench = wrench_in_root.reshape(2, 3).dot(self._tool_axes).ravel()
         else:
-            self.wrench_in_tool = np.zeros(6)
+            self._contact_wrench = np.zeros(6)
         for link, offset, force in touches:
             body = data.body(link)
             point = body.xipos + body.xmat.reshape(3, 3) @ offset
             mujoco.mj_applyFT(model, data, force, np.zeros(3), point, body.id, self._applied)
         mujoco.mj_step2(model, data)
+        if self._load.is_changing:
+            self._load.advance()
         self._begin_step()
 
     def read_joints(self, period: float) -> Sample:
@@ -174,18 +217,14 @@ class SimulatedArm:
         )
 
     def wrench_on_flange(self, with_payload: bool = True) -> Array:
-        """Return the load of payload and push on the flange, in its frame, shape (2, 3)."""
-        model, data, flange = self._model, self._data, self._flange
+        """Return the load on the flange, in its frame, shape (2, 3).
+
+        Without ``with_payload``, the load of the declared payload is subtracted.
+        """
         force, moment = self.wrench_in_tool.reshape(2, 3) @ self._tool_axes.T
-        moment = moment + np.cross(self._tool_point() - flange.xpos, force)
-        if with_payload and self._payload is not None:
-            mujoco.mj_rnePostConstraint(model, data)
-            # The flange's wrench on the payload, about the centre of mass of the whole tree.
-            payload_moment, payload_force = data.cfrc_int[self._payload].reshape(2, 3)
-            lever = data.subtree_com[model.body_rootid[self._payload]] - flange.xpos
-            force = force - payload_force
-            moment = moment - payload_moment - np.cross(lever, payload_force)
-        return np.array([force, moment]) @ self._flange_axes
+        moment = moment + skew(self._tool_point() - self._flange.xpos).dot(force)
+        wrench = np.array([force, moment]) @ self._flange_axes
+        return wrench + self._load.declared_wrench() if with_payload else wrench
 
     def _begin_step(self) -> None:
         """Update the dry friction, and compute all that depends only on the state."""
@@ -198,6 +237,7 @@ class SimulatedArm:
             for coulomb, dq, load in joints
         ]
         mujoco.mj_step1(self._model, self._data)
+        self._known.update()
 
     def _tool_point(self) -> Array:
         return self._tool_origin + self._flange_axes.dot(self._tcp)
@@ -207,12 +247,8 @@ class SimulatedArm:
         if hidden is not self._hidden_rotor:
             self._hidden_rotor = hidden
             self._model.dof_armature[:] = self._imperfections.rotor_inertia + hidden
+            self._known.set_rotor_inertia(self._model.dof_armature)
             self._begin_step()
-
-    def _gravity_torque(self) -> Array:
-        jacobian = np.empty((3, len(self.dq)))
-        mujoco.mj_jacSubtreeCom(self._model, self._data, jacobian, 0)
-        return self._weight.dot(jacobian)
 
 
 def _sensor_noise(imperfections: Imperfections, seed: int) -> Iterator[tuple[float, Array, Array]]:
@@ -224,38 +260,3 @@ def _sensor_noise(imperfections: Imperfections, seed: int) -> Iterator[tuple[flo
         velocity = imperfections.velocity_noise * noise[:, 0]
         torque = imperfections.offsets + imperfections.torque_noise * noise[:, 1]
         yield from zip(jitter.tolist(), velocity, torque, strict=True)
-
-
-def _load_model(robot: Robot) -> "mujoco.MjModel":
-    """Compile the URDF for MuJoCo, with no joint limits or torque limits."""
-    urdf = ET.fromstring(robot.chain.xml)
-    options = {"fusestatic": "false", "balanceinertia": "true"}
-    bounds = {"boundmass": "1e-9", "boundinertia": "1e-12"}
-    ET.SubElement(ET.SubElement(urdf, "mujoco"), "compiler", options | bounds)
-    if robot.payload.mass:
-        _attach_payload(urdf, robot)
-    try:
-        model = mujoco.MjModel.from_xml_string(ET.tostring(urdf, encoding="unicode"))
-    except ValueError as error:
-        raise ModelError(f"MuJoCo cannot load {robot.name}: {error}") from error
-    model.opt.timestep, model.opt.gravity[:] = TIME_STEP_S, robot.gravity
-    # With implicit damping, the acceleration that MuJoCo reports is not the one that it applies.
-    flags = mujoco.mjtDisableBit
-    model.opt.disableflags |= int(flags.mjDSBL_LIMIT) | int(flags.mjDSBL_EULERDAMP)
-    # Contacts are our own `surroundings`, and the joints need no actuators or sensors of MuJoCo's.
-    for unused in (flags.mjDSBL_CONTACT, flags.mjDSBL_ACTUATION, flags.mjDSBL_SENSOR):
-        model.opt.disableflags |= int(unused)
-    model.jnt_actfrclimited[:] = False
-    return model
-
-
-def _attach_payload(urdf: ET.Element, robot: Robot) -> None:
-    payload, name = robot.payload, _PAYLOAD_LINK
-    inertial = ET.SubElement(ET.SubElement(urdf, "link", name=name), "inertial")
-    ET.SubElement(inertial, "origin", xyz=" ".join(map(str, payload.center_of_mass)))
-    ET.SubElement(inertial, "mass", value=str(payload.mass))
-    entries = zip(("ixx", "ixy", "ixz", "iyy", "iyz", "izz"), payload.inertia, strict=True)
-    ET.SubElement(inertial, "inertia", {key: str(value) for key, value in entries})
-    joint = ET.SubElement(urdf, "joint", name=name, type="fixed")
-    ET.SubElement(joint, "parent", link=robot.chain.flange)
-    ET.SubElement(joint, "child", link=name)

@@ -1,6 +1,7 @@
 """A simulated robot cell: an arm that takes commands, and the objects around it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from wrench_estimators.simulation.plant.drive import Drive
 from wrench_estimators.simulation.plant.external_push import ExternalPush
 from wrench_estimators.simulation.plant.imperfections import make_imperfections
 from wrench_estimators.simulation.plant.loads import Push, Touch
+from wrench_estimators.simulation.plant.obstacle import Obstacle
 from wrench_estimators.simulation.plant.servo import make_servo
 from wrench_estimators.simulation.plant.surroundings import (
     AtTip,
@@ -21,6 +23,7 @@ from wrench_estimators.simulation.plant.surroundings import (
     Hole,
     Surrounding,
     Wall,
+    is_passive,
 )
 from wrench_estimators.simulation.plant.wrist_sensor import SimulatedSensor
 
@@ -44,6 +47,7 @@ class Workcell:
         surroundings: What the tool point can touch. Callers may add to it at any time.
         pushes: Scheduled wrenches on the tool point; callers may add to these too.
         touches: Scheduled forces on links; likewise.
+        obstacles: What links can touch. `add_obstacle` adds to it, and callers may remove from it.
     """
 
     def __init__(self, robot: Robot, parameters: SimulatorParameters) -> None:
@@ -65,7 +69,8 @@ class Workcell:
         self.surroundings: list[Surrounding] = []
         self.pushes: list[Push] = []
         self.touches: list[Touch] = []
-        self.time, self.playing = 0.0, True
+        self.obstacles: list[Obstacle] = []
+        self.time, self.playing, self._contact_force = 0.0, True, 0.0
         builders: dict[str, Callable[[], None]] = {
             "wall": self._add_wall,
             "corner": self._add_corner,
@@ -74,6 +79,48 @@ class Workcell:
             "guided": self._add_guiding_hand,
         }
         builders.get(parameters.scene, lambda: None)()
+
+    @property
+    def contact_force(self) -> float:
+        """The largest force in N that any one passive object exerted in the last sample period.
+
+        Walls, holes, hinges and obstacles are passive. Hands, pushes, touches and parts are not.
+        """
+        return self._contact_force
+
+    def pick_up(
+        self, mass: float, center_of_mass: Sequence[float] | Array = (0, 0, 0), seconds: float = 0.3
+    ) -> None:
+        """Take over a part, of which the robot's servo and gravity compensation do not know.
+
+        Args:
+            mass: In kg. The part is a point mass, and adds to what the arm already holds.
+            center_of_mass: In m, in the flange frame.
+            seconds: How long the arm takes to carry all of it, whether or not ``time`` runs.
+        """
+        self.arm.pick_up(mass, center_of_mass, seconds)
+
+    def drop(self, seconds: float = 0.3) -> None:
+        """Let go of the part picked up last or, if there is none, of the declared payload.
+
+        The robot goes on compensating a declared payload.
+        """
+        self.arm.drop(seconds)
+
+    def add_obstacle(
+        self,
+        link: str,
+        normal: Sequence[float] | Array,
+        offset: Sequence[float] | Array = (0, 0, 0),
+        gap: float = 0.005,
+        stiffness: float = 4e4,
+    ) -> Obstacle:
+        """Add and return a plane that a point on ``link`` can touch; see `Obstacle`."""
+        chain = self._robot.chain
+        if not chain.has_link(link):
+            raise ParameterError(f"no link {link!r}; the joints move {', '.join(chain.link_names)}")
+        self.obstacles.append(Obstacle(self.arm, link, normal, offset, gap, stiffness))
+        return self.obstacles[-1]
 
     def advance(self) -> Sample:
         """Simulate one sample period, and return what the driver then reports."""
@@ -89,18 +136,29 @@ class Workcell:
             for touch in self.touches
             if touch.start < self.time and times[0] < touch.end
         ]
+        self._contact_force = 0.0
         for index, time in enumerate(times):
             wrench = wrenches[index]
             self.drive.update_torque()
             if self.surroundings:
-                tool = arm.tool()
-                for contact in self.surroundings:
-                    wrench += contact(time, tool)
+                self._add_contact_wrenches(time, wrench)
             on_tool, on_links = self.external_push.advance()
             for touch, forces in touches:
                 on_links.append((touch.link, touch.offset, forces[index]))
+            for obstacle in self.obstacles:
+                on_links.append(obstacle.touch())
+                self._contact_force = max(self._contact_force, obstacle.force)
             arm.advance(wrench if on_tool is None else wrench + on_tool, on_links)
         return arm.read_joints(self.period)
+
+    def _add_contact_wrenches(self, time: float, total: Array) -> None:
+        """Add the wrench of each surrounding to ``total``, and keep the largest passive force."""
+        tool = self.arm.tool()
+        for surrounding in self.surroundings:
+            wrench = surrounding(time, tool)
+            total += wrench
+            if is_passive(surrounding):
+                self._contact_force = max(self._contact_force, math.hypot(*wrench.tolist()[:3]))
 
     def _add_wall(self, normal: Array = _UP, stiffness_ratio: float = 1.0) -> None:
         """Add a plane at ``gap`` from the tool's tip; by default it is a table under the tool."""

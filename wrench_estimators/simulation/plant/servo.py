@@ -44,9 +44,13 @@ def make_servo(kind: str, arm: SimulatedArm, robot: Robot, imperfections: Imperf
 
     def servo(q_ref: Array, dq_ref: Array, _: Array) -> None:
         error = q_ref - arm.q
-        integral[:] += ki * error * TIME_STEP_S
+        increment = ki * error * TIME_STEP_S
+        integral[:] += increment
         friction = coulomb * np.tanh(dq_ref / _FRICTION_SMOOTHING_RAD_S) + viscous * dq_ref
         feedback = kp * error + kd * (dq_ref - arm.dq) + integral
         arm.apply_torque(feedback + friction + arm.coriolis_torque(), adds_gravity=True)
+        if arm.saturation is not None:
+            # Anti-windup: do not integrate further into a torque limit.
+            integral[:] -= increment * (arm.saturation * error > 0)
 
     return servo

@@ -64,15 +64,15 @@ class _Surface:
         if depth <= 0:
             self._anchor = None
             return wrench
-        normal_force = self.stiffness * max(0.0, depth - _DAMPING_S * normal.dot(tool.twist[:3]))
-        max_friction = self.friction * normal_force
+        pressing = normal_force(self.stiffness, depth, normal.dot(tool.twist[:3]))
+        max_friction = self.friction * pressing
         stretch = np.zeros(3) if self._anchor is None else self._anchor - tool.position
         stretch -= normal * normal.dot(stretch)
         stretch *= min(
             1.0, max_friction / (_TANGENTIAL_STIFFNESS_N_M * math.hypot(*stretch.tolist()) + 1e-12)
         )
         self._anchor = tool.position + stretch
-        wrench[:3] = normal_force * normal + _TANGENTIAL_STIFFNESS_N_M * stretch
+        wrench[:3] = pressing * normal + _TANGENTIAL_STIFFNESS_N_M * stretch
         return wrench
 
 
@@ -96,10 +96,10 @@ class AtTip:
 
     def __call__(self, time: float, tool: ToolState) -> Array:
         lever = tool.rotation.dot(self.tip)
-        twist, skew = tool.twist.copy(), _skew(lever)
-        twist[:3] -= skew.dot(twist[3:])
+        twist, cross = tool.twist.copy(), skew(lever)
+        twist[:3] -= cross.dot(twist[3:])
         wrench = self.inner(time, tool._replace(position=tool.position + lever, twist=twist))
-        wrench[3:] += skew.dot(wrench[:3])
+        wrench[3:] += cross.dot(wrench[:3])
         return wrench
 
 
@@ -136,7 +136,7 @@ class Hole(_Surface):
             lever = -(axial - self.chamfer) * tool.rotation[:, 2]
             _, radius, outward = self.locate(tool.position + lever)
             force = outward * (-self.stiffness * max(0.0, radius - self.clearance))
-            wrench += weight * (np.concatenate([force, _skew(lever).dot(force)]) - wrench)
+            wrench += weight * (np.concatenate([force, skew(lever).dot(force)]) - wrench)
         wrench[:3] -= self.axis * (self.stiffness * max(0.0, axial - self.depth))
         return wrench
 
@@ -197,6 +197,18 @@ class Hand:
         return wrench
 
 
+def is_passive(surrounding: Surrounding) -> bool:
+    """Return whether it is a fixed object, which only pushes back, unlike a hand or a load."""
+    if isinstance(surrounding, AtTip):
+        return is_passive(surrounding.inner)
+    return isinstance(surrounding, _Surface | Hinge)
+
+
+def normal_force(stiffness: float, depth: float, outward_speed: float) -> float:
+    """Return the force in N of a damped contact that is ``depth`` metres deep. It never pulls."""
+    return stiffness * max(0.0, depth - _DAMPING_S * outward_speed)
+
+
 def rotation_error(goal: Array, rotation: Array) -> Array:
     """Return the axis times the sine of the angle that turns ``rotation`` into ``goal``.
 
@@ -206,7 +218,7 @@ def rotation_error(goal: Array, rotation: Array) -> Array:
     return np.array([turn[2, 1] - turn[1, 2], turn[0, 2] - turn[2, 0], turn[1, 0] - turn[0, 1]]) / 2
 
 
-def _skew(vector: Array) -> Array:
+def skew(vector: Array) -> Array:
     """Return the cross product with ``vector`` as a matrix; np.cross is slow on single vectors."""
     x, y, z = vector.tolist()
     return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
