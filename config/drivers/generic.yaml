@@ -6,3 +6,4 @@ commands:
   velocity: forward_velocity_controller/commands
   trajectory: joint_trajectory_controller/joint_trajectory
   torque: forward_effort_controller/commands
+  torque_trajectory: effort_trajectory_controller/joint_trajectory

@@ -20,6 +20,7 @@ commands:
   velocity: forward_velocity_controller/commands
   trajectory: scaled_joint_trajectory_controller/joint_trajectory
   torque: forward_effort_controller/commands
+  torque_trajectory: effort_trajectory_controller/joint_trajectory
 ros2_control:
   status: {gpio/robot_mode: [7, 7], gpio/safety_mode: [1, 2]}
 quirks: {alphabetical: true}

@@ -28,8 +28,9 @@ from wrench_estimators.control.inverse_kinematics import allowed_speeds, joint_s
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.moveit_servo import servo_warnings
 from wrench_estimators.control.oscillation import add_oscillation
-from wrench_estimators.control.parameters import AdmittanceParameters, Output
+from wrench_estimators.control.parameters import AdmittanceParameters
 from wrench_estimators.control.reference import add_reference
+from wrench_estimators.control.relief import add_relief
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.safety.output_guard import DOES_NOT_FOLLOW
 from wrench_estimators.control.starting_values import (
@@ -71,10 +72,6 @@ class Admittance(Law):
     tuning: AdmittanceParameters
 
     @property
-    def output(self) -> Output:
-        return self.tuning.output
-
-    @property
     def limits(self) -> JointLimits:
         return replace(
             JointLimits.of_chain(self.robot.chain, self.control.max_joint_speed),
@@ -87,6 +84,10 @@ class Admittance(Law):
         band = np.maximum(self._parameter_values()["dead_band"], _MIN_STANDING_LOAD)
         force, moment = np.minimum(band, super().max_standing_load)
         return force, moment
+
+    @property
+    def max_speed(self) -> float:
+        return self.control.max_speed or starting_values(self.robot).max_speed
 
     def warnings(self) -> list[str]:
         servo = servo_warnings(self.robot, self.control) if self.output == "twist" else []
@@ -120,7 +121,8 @@ class Admittance(Law):
             "default_dead_band": np.repeat(defaults.dead_band, 3),
             "load_filter_time": load_filter_time(self.robot),
             "lateral_damping_ratio": 0.25 if has_sensors else 1.0,
-            "cartesian_output": tuning.output in ("twist", "pose"),
+            "relieves": not has_sensors,
+            "cartesian_output": self.output in ("twist", "pose"),
         }
 
     def _build(self, graph: ControlGraph) -> None:
@@ -133,7 +135,7 @@ class Admittance(Law):
         null_space_gain = graph.parameters.symbol("cartesian_output") * _NULL_SPACE_FOLLOWING_PER_S
         acceleration = graph.gain("max_joint_acceleration")
         speeds = joint_speeds(graph, q, tool, desired, null_space_gain * (graph.q - q))
-        change = ca.if_else(graph.running, speeds, 0) - dq
+        change = ca.if_else(graph.running, speeds, graph.retreat_velocity) - dq
         scale = saturation_scale(change, acceleration * graph.dt)
         dq = ca.if_else(graph.initializing, 0, dq + scale * change)
         q = ca.if_else(graph.initializing, graph.q, q + dq * graph.dt)
@@ -142,7 +144,6 @@ class Admittance(Law):
         graph.finish(
             q=q,
             velocity=_add_velocity_command(graph, dq + _TRACKING_GAIN_PER_S * lag),
-            commanded_pose=pose_vector(tool),
             tracking_error=ca.mmax(ca.fabs(q - graph.q)),
             oscillation=adaptive_damping / _MAX_ADAPTIVE_DAMPING,
         )
@@ -158,7 +159,7 @@ def _add_velocity_command(graph: ControlGraph, desired: Expr) -> Expr:
     twist = graph.tool.jacobian @ desired
     speeds = ca.vertcat(*(safe_norm(twist[half]) for half in HALVES))
     desired *= saturation_scale(speeds, ca.vertcat(*graph.speed_limits))
-    change = ca.if_else(graph.running, desired, 0) - before
+    change = ca.if_else(graph.running, desired, graph.retreat_velocity) - before
     scale = saturation_scale(change, graph.next_state["max_joint_acceleration"] * graph.dt)
     graph.next_state["velocity"] = ca.if_else(graph.initializing, 0, before + scale * change)
     return graph.next_state["velocity"]
@@ -183,8 +184,8 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
 
     # Along a target wrench there is no dead band, or the force loop would settle off its target.
     pressed, dead_band = force_target.projector @ load, graph.gain("dead_band", 2)
-    unbiased = compliant @ graph.unbiased_load
-    unpressed = _add_dead_band(graph, unbiased - force_target.projector @ unbiased, dead_band)
+    new_load = compliant @ graph.new_load
+    unpressed = _add_dead_band(graph, new_load - force_target.projector @ new_load, dead_band)
     adaptive_damping = _add_adaptive_damping(graph, load)
     damping = (
         axes @ ca.diag(graph.gain("damping", 6)) @ axes.T
@@ -194,8 +195,10 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
         * adaptive_damping
     )
     dither, last_dither = add_dither(graph, force_target, compliant)
+    relief = add_relief(graph, (1 - ca.trace(force_target.projector[:3, :3])) * new_load, twist)
     twist -= last_dither
     drive = pressed + unpressed + add_force_loop(graph, force_target, damping @ twist)
+    drive += damping @ relief
 
     # An implicit step is stable for any gains. Rigid axes take no part in it.
     offset, selection, dt = axes.T @ pose_difference(pose, rest_pose), ca.diag(selected), graph.dt

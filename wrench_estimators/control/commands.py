@@ -1,13 +1,10 @@
 """Turning a law's result, through the output guard, into the kind of command that is sent."""
 
-import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
-from wrench_estimators.config.parameters import check_ros_name
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.safety.output_guard import (
     OutputGuard,
@@ -15,7 +12,7 @@ from wrench_estimators.control.safety.output_guard import (
     TorqueGuard,
     VelocityGuard,
 )
-from wrench_estimators.errors import ParameterError
+from wrench_estimators.control.torque_trajectory import torque_trajectory
 
 # For each output: the guard, and the joint values of the law that it checks.
 _GUARDS: dict[str, tuple[type[PositionGuard | VelocityGuard | TorqueGuard], str]] = {
@@ -25,11 +22,10 @@ _GUARDS: dict[str, tuple[type[PositionGuard | VelocityGuard | TorqueGuard], str]
     "velocity": (VelocityGuard, "velocity"),
     "twist": (VelocityGuard, "velocity"),
     "torque": (TorqueGuard, "torque"),
+    "torque_trajectory": (TorqueGuard, "torque"),
 }
 # A trajectory controller interpolates towards this point, and rests there if no other follows.
 _LOOK_AHEAD_S = 0.04
-# In these ROS distributions MoveIt Servo falls silent when twists cease. Later ones send a halt.
-_SERVO_WITHOUT_HALT = ("humble", "iron")
 
 
 class GuardedOutput:
@@ -40,6 +36,7 @@ class GuardedOutput:
         guard, name = _GUARDS[self._kind]
         self.guard: OutputGuard = guard(law.limits)
         self._wanted = law.outputs[name]
+        self._gravity = np.zeros(law.robot.chain.size)
         self.follow_law()
 
     def follow_law(self) -> None:
@@ -55,8 +52,9 @@ class GuardedOutput:
     def measure(self, now: float) -> None:
         """Show the guard the trusted joint state that the law has been given."""
         q, dq = self._law.inputs["q"], self._law.inputs["dq"]
-        gravity = self._gravity_torque(q).tolist() if self._gravity_torque else None
-        self.guard.measure(now, q.tolist(), dq.tolist(), gravity)
+        if self._gravity_torque:
+            self._gravity = self._gravity_torque(q)
+        self.guard.measure(now, q.tolist(), dq.tolist(), self._gravity.tolist())
 
     def start(self, continuing: bool) -> None:
         """Begin at the measured state, unless ``continuing`` from torques that held the arm."""
@@ -65,12 +63,14 @@ class GuardedOutput:
         else:
             self.guard.start()
 
-    def next_command(self, dt: float) -> Any:
+    def next_command(self, dt: float, is_measured: bool) -> Any:
         """Return the law's last result, guarded over ``dt`` seconds.
 
         By the law's ``output``, that is one value for each joint (rad, rad/s or Nm), the tool's
-        twist or its position and quaternion in the root frame, or a trajectory of two points: times
-        of shape (2,) and joint positions of shape (2, joints).
+        twist or its position and quaternion in the root frame, a `TorqueTrajectory`, or a
+        trajectory of two points: times of shape (2,) and joint positions of shape (2, joints).
+
+        Unless the arm ``is_measured`` now, there is no `TorqueTrajectory`: the last one holds it.
         """
         guard, robot = self.guard, self._law.robot
         values = np.array(guard.check(self._wanted.tolist(), dt))
@@ -80,29 +80,11 @@ class GuardedOutput:
             # Without the point at time zero, a trajectory controller would start each trajectory
             # from its present state. Humble's then never advances, if one comes in every cycle.
             return np.array([0.0, _LOOK_AHEAD_S]), np.array([values, ahead])
+        if self._kind == "torque_trajectory":
+            q, dq = self._law.inputs["q"], self._law.inputs["dq"]
+            return torque_trajectory(q, dq, values, self._gravity) if is_measured else None
         if self._kind == "pose":
             return np.array(pin.SE3ToXYZQUAT(pin.SE3(robot.tool_pose(values))))
         if self._kind == "twist":
             return robot.tool_jacobian(self._law.inputs["q"][None])[0] @ values
         return values
-
-
-def command_topic(law: Law, driver_topics: Mapping[str, str]) -> str:
-    """Return the command topic. Refuses commands that outlast a crash, unless allowed."""
-    cause = ""
-    if law.output in ("velocity", "torque"):
-        cause = "forward controllers have no timeout"
-    elif law.output == "twist" and os.environ.get("ROS_DISTRO") in _SERVO_WITHOUT_HALT:
-        cause = "this distribution's MoveIt Servo does not stop a velocity controller behind it"
-    if cause and not law.control.allow_persistent_output:
-        raise ParameterError(
-            f"the last {law.output} command stays in force if this process dies, since {cause}; "
-            "set control.allow_persistent_output to accept that"
-        )
-    configured = check_ros_name("control.command_topic", law.control.command_topic)
-    if not configured and law.output not in driver_topics:
-        raise ParameterError(
-            f"this driver takes no {law.output} commands, only {', '.join(driver_topics)}. "
-            "If you have added such a controller, name its control.command_topic"
-        )
-    return configured or driver_topics[law.output]

@@ -36,6 +36,7 @@ class ForceTarget(NamedTuple):
 def add_target(graph: ControlGraph, allowed: Expr) -> ForceTarget:
     """Ramp towards the part of the target wrench that the projector ``allowed`` keeps."""
     requested = allowed @ graph.wrench_input("target_wrench")
+    graph.output.add("target_wrench", requested)
     parts = [_add_half(graph, k, requested[half]) for k, half in enumerate(HALVES)]
     return ForceTarget(
         ca.vertcat(*(p.target for p in parts)), ca.diagcat(*(p.projector for p in parts))

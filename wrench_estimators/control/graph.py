@@ -32,8 +32,9 @@ class ControlGraph(StepGraph):
     Attributes:
         tool: The tool's pose and Jacobian at the measured joint positions.
         load: The environment's wrench on the robot, less the controller's own tare.
-        unbiased_load: The wrench less as much of the tare, and of a possible bias seen at the
-            start, as makes it smallest. Either may since have vanished, which is not a new load.
+        new_load: The load that the arm may yield to. It leaves out the load that was there at the
+            start, and the one that appears if what the estimator tared goes away.
+        retreat_velocity: The joint speeds with which a braking arm is to unload itself.
         joint_limits: The lower and upper joint positions that the URDF allows.
         joint_range: ``joint_limits``, narrowed by ``control.joint_margin``.
         workspace: The lower and upper corner of the box for the tool point, in the root frame.
@@ -53,16 +54,13 @@ class ControlGraph(StepGraph):
         self.dynamics = Dynamics(robot.chain, self.q, self._inertias)
         self.tool = self.tool_at(self.q)
         self._untared = self.wrench_input("wrench")
-        tare = self.sample.symbol("tare", 6)
-        self.load = self._untared - tare
-        bias = self.sample.symbol("possible_bias", 6)
-        self.unbiased_load = ca.vertcat(
-            *(
-                _without_possible_bias(_without_possible_bias(self._untared[h], tare[h]), bias[h])
-                for h in HALVES
-            )
-        )
-        self.speed_limits = [self.gain("max_speed"), self.gain("max_angular_speed")]
+        self.load = self._untared - self.sample.symbol("tare", 6)
+        self.new_load = self._untared
+        for name in ("load_at_start", "load_if_tare_is_gone"):
+            self.new_load = _without(self.new_load, self.sample.symbol(name, 6))
+        self.retreat_velocity = self.sample.symbol("retreat_velocity", self.size)
+        limits = ca.vertcat(self.gain("max_speed"), self.gain("max_angular_speed"))
+        self.speed_limits = ca.vertsplit(ca.fmin(limits, self.sample.symbol("speed_caps", 2)))
         self.joint_speed_limits = self.gain("joint_speed_limits", self.size)
         self.joint_range = ca.horzsplit(self.parameters.symbol("joint_range", self.size, 2))
         self.joint_limits = ca.horzsplit(self.parameters.symbol("joint_limits", self.size, 2))
@@ -115,17 +113,27 @@ class ControlGraph(StepGraph):
         finite = ca.sumsqr(results) < 1e300
         for name, before in self.state.parts.items():
             self.next_state[name] = ca.if_else(finite, ca.vec(self.next_state[name]), before)
-        common = {"finite": finite, "untared_load": self._untared, "position": self.tool.position}
+        common = {
+            "finite": finite,
+            "untared_load": self._untared,
+            "new_load": self.new_load,
+            "position": self.tool.position,
+            "jacobian": ca.vec(self.tool.jacobian.T),
+        }
         for name, output in (common | outputs).items():
             self.output.add(name, output)
 
 
-def _without_possible_bias(load: Expr, tare: Expr) -> Expr:
-    """Return ``load``, less the multiple from 0 to 1 of ``tare`` that leaves the least of it.
+def _without(load: Expr, ignored: Expr) -> Expr:
+    """Return ``load``, less the multiple from 0 to 1 of ``ignored`` that leaves the least of it.
 
-    What was tared may have been someone leaning on the arm. When they let go, this stays zero.
+    What is ignored may be someone leaning on the arm. While they let go, this stays zero.
     """
-    return load - tare * clamp(ca.dot(load, tare) / (ca.sumsqr(tare) + 1e-12), 0, 1)
+    parts = []
+    for half in HALVES:
+        share = ca.dot(load[half], ignored[half]) / (ca.sumsqr(ignored[half]) + 1e-12)
+        parts.append(load[half] - clamp(share, 0, 1) * ignored[half])
+    return ca.vertcat(*parts)
 
 
 def pose_vector(tool: Tool) -> Expr:

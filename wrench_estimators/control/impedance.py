@@ -29,7 +29,7 @@ from wrench_estimators.control.graph import HALVES, ControlGraph, pose_vector
 from wrench_estimators.control.inverse_kinematics import damped_inverse, min_singular_value
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.oscillation import add_oscillation
-from wrench_estimators.control.parameters import ImpedanceParameters, Output
+from wrench_estimators.control.parameters import ImpedanceParameters
 from wrench_estimators.control.reference import add_reference
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.starting_values import starting_values
@@ -46,12 +46,13 @@ from wrench_estimators.kernels.rotations import matrix_to_quaternion, pose_diffe
 from wrench_estimators.model.joints import friction
 from wrench_estimators.model.profile import GENERIC
 
+_DEFAULT_MAX_SPEED_M_S = 0.25
 # The pseudo-inverse is damped once the Jacobian's least singular value is under this.
 SINGULARITY_MARGIN_M = 0.05
 # Limits and the brake ask for accelerations, so they are as stable on any arm and with any gains.
 _LIMIT_BANDWIDTH_RAD_S = 15.0
 # The brake holds like friction: pushed further than this, the arm stays where it was pushed to.
-_BRAKE_SLIP_RAD = 0.03
+_BRAKE_SLIP_RAD = 0.1
 # Friction compensation fades out below about this joint speed.
 _FRICTION_KNEE_RAD_S = 0.02
 # The load that moves the tool against friction, as a multiple of the arm's default dead band.
@@ -73,10 +74,6 @@ class Impedance(Law):
     tuning: ImpedanceParameters
 
     @property
-    def output(self) -> Output:
-        return "torque"
-
-    @property
     def starts_without_wrench(self) -> bool:
         return self.tuning.start_without_wrench
 
@@ -91,8 +88,12 @@ class Impedance(Law):
     def adds_gravity(self) -> bool:
         return self.tuning.robot_adds_gravity is False
 
+    @property
+    def max_speed(self) -> float:
+        return self.control.max_speed or _DEFAULT_MAX_SPEED_M_S
+
     def warnings(self) -> list[str]:
-        if not self.outputs["rest_pose_waits"][0]:
+        if not self.is_blocked:
             return []
         return ["the tool is blocked, and the target pose presses with impedance.max_target_load"]
 
@@ -171,6 +172,7 @@ class Impedance(Law):
 
         graph.finish(
             torque=torque,
+            q=ca.if_else(graph.running, graph.q, graph.next_state["held_q"]),
             oscillation=alarms / _ALARMS_TO_STOP,
             target_pose=spring.rest_pose,
             impedance=ca.vertcat(
@@ -295,9 +297,10 @@ def _add_brake(graph: ControlGraph, strength: Expr) -> Expr:
     slip, bandwidth = strength * _BRAKE_SLIP_RAD, strength * _LIMIT_BANDWIDTH_RAD_S
     # The brake engages at the present pose, since the arm may have moved while it was released.
     held = ca.if_else(graph.state.symbol("holding"), clamp(held, q - slip, q + slip), q)
+    held += graph.retreat_velocity * graph.dt
     holding = ca.logic_not(graph.running + graph.initializing + graph.open_loop)
     graph.next_state.update(held_q=held, holding=holding)
-    return bandwidth * (bandwidth * (held - q) - 2 * graph.dq)
+    return bandwidth * (bandwidth * (held - q) + 2 * (graph.retreat_velocity - graph.dq))
 
 
 def _friction(graph: ControlGraph) -> Expr:

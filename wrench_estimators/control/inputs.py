@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
+import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.control.law import Law
@@ -19,6 +20,7 @@ from wrench_estimators.control.safety.input_check import (
     PublisherCheck,
     Sender,
 )
+from wrench_estimators.control.safety.joint_speeds import JointSpeeds
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.signals import Array
@@ -31,6 +33,12 @@ _RECENT_PERIODS, _RECENT_PERIOD_MARGIN = 8, 1.5
 # An arm under our control cannot get far in a pause. If it seems to have, it may be another arm.
 _MAX_UNEXPLAINED_SHIFT_RAD = 0.02
 _REPEAT_WARNING_S = 5.0
+# If the receiver can hold the arm, a delay that jumps by this fraction of the timeout is a fault.
+_TOLERATED_DELAY_FRACTION = 0.25
+# A part of a target wrench under this fraction of the smallest target is rounding, and no request.
+_NEGLIGIBLE_TARGET_FRACTION = 0.05
+# The estimator's tare is turned into a wrench anew once a joint has turned this far.
+_TARE_VALID_RAD = 0.02
 
 logger = logging.getLogger(__name__)
 
@@ -62,7 +70,11 @@ class Inputs:
         self.wrench_sources = 1
         self.rate_problem = self.commands_blocked = self._revision = ""
         self._recent_periods: deque[float] = deque(maxlen=_RECENT_PERIODS)
-        self._wrench_publishers = PublisherCheck()
+        self._wrench_publishers, size = PublisherCheck(), law.robot.chain.size
+        self._speeds = JointSpeeds(size)
+        self._torque, self._torque_arrival = np.zeros(size), -math.inf
+        self._tared_torque: Array | None = None
+        self._tare_pose = np.full(size, math.inf)
         self.joint_check = JointStateCheck(
             law.robot.chain, law.control.timeout, _MAX_UNEXPLAINED_SHIFT_RAD
         )
@@ -86,17 +98,17 @@ class Inputs:
             return False
         dt, law_inputs = stamp - self.stamp, self._law.inputs
         continues = 0 < dt <= self._law.control.timeout
-        if dq is None:
-            law_inputs["dq"][:] = (trusted - law_inputs["q"]) / dt if continues else 0.0
+        if not continues:
+            law_inputs["dq"][:] = 0.0 if dq is None else dq
         else:
-            law_inputs["dq"][:] = dq
-        if continues:
+            law_inputs["dq"][:] = self._speeds.choose(dq, trusted - law_inputs["q"], dt)
             self._periods += 1
             self.period += (dt - self.period) / min(self._periods, _PERIODS_AVERAGED)
         if dt > 0:
             self._check_rate(dt)
             self._check_lateness(self.silent_for(now, "joint_states") - dt)
         law_inputs["q"][:], self.stamp = trusted, stamp
+        self._update_tared_load()
         self._arrived(now, "joint_states")
         return True
 
@@ -121,7 +133,9 @@ class Inputs:
         timeout, lateness = self._law.control.timeout, self._lateness + added
         # Stamps that leap ahead are another clock's, and do not mean that the delay is over.
         if self._law.needs_holding_torque and self.joint_check.commanded and lateness > -timeout:
-            self._lateness = lateness if lateness > timeout else 0.0
+            # With bare torques a fault lets the arm float, which is worse than a short delay.
+            fraction = 1.0 if self._law.output == "torque" else _TOLERATED_DELAY_FRACTION
+            self._lateness = lateness if lateness > fraction * timeout else 0.0
 
     @property
     def timing_problem(self) -> str:
@@ -161,13 +175,38 @@ class Inputs:
             self._wrench_stamp = stamp
             self._arrived(now, "wrench")
 
+    def external_torque(self, now: float, torque: Array) -> None:
+        """Take the external joint torques behind the wrench, in chain order."""
+        if len(torque) == len(self._torque) and math.isfinite(torque.sum()):
+            self._torque[:], self._torque_arrival = torque, now
+
+    def fresh_torque(self, now: float) -> Array | None:
+        """Return the external joint torques, or None if the wrench's source gives none."""
+        return self._torque if now - self._torque_arrival <= self._law.control.timeout else None
+
+    def tared_torque(self, torque: Array) -> None:
+        """Take the joint torques that the estimator's tare has removed."""
+        if len(torque) != len(self._torque) or not 0 < math.hypot(*torque.tolist()) < math.inf:
+            self._tared_torque = None
+            self._law.inputs["load_if_tare_is_gone"][:] = 0.0
+        elif self._tared_torque is None or (torque != self._tared_torque).any():
+            self._tared_torque, self._tare_pose = torque, np.full(len(torque), math.inf)
+
+    def _update_tared_load(self) -> None:
+        """Tell the law what the estimate would read here, if the tared load were to go away."""
+        law, q = self._law, self._law.inputs["q"]
+        if self._tared_torque is not None and np.abs(q - self._tare_pose).max() > _TARE_VALID_RAD:
+            self._tare_pose, jacobian = q.copy(), law.robot.tool_jacobian(q[None])[0]
+            wrench = np.linalg.lstsq(jacobian.T, self._tared_torque, rcond=0.01)[0]
+            law.inputs["load_if_tare_is_gone"][:] = -wrench
+
     def contact(self, now: float, state: str) -> None:
         """Take the detector's state."""
         self.contact_state = state
         self._arrived(now, "contact_state")
 
     def target_pose(self, now: float, pose: Array, frame: str) -> None:
-        """Take a target for the tool; it holds until the next, or until the arm is stopped.
+        """Take a target for the tool; `PoseLease` says for how long it holds.
 
         The origin of the tool's own frame means where the tool is now.
         """
@@ -190,12 +229,23 @@ class Inputs:
             force, moment = force_and_moment(target)
             if force > control.max_force or moment > control.max_moment:
                 raise DataError("the target is beyond control.max_force or control.max_moment")
+            self._require_sensible(force, moment)
         except DataError as error:
             self._law.inputs["target_wrench"][:] = 0.0
             self.reject(now, "target_wrench", str(error))
         else:
             self._law.inputs["target_wrench"][:] = target
             self._arrived(now, "target_wrench")
+
+    def _require_sensible(self, force: float, moment: float) -> None:
+        """Refuse a target that the estimate could not show: the force loop would press on."""
+        smallest = self._law.control.min_target_wrench or self._law.smallest_load
+        for size, least, unit in zip((force, moment), smallest, ("N", "Nm"), strict=True):
+            if _NEGLIGIBLE_TARGET_FRACTION * least < size < least:
+                raise DataError(
+                    f"a target of {size:.3g} {unit} is less than this arm can sense, so it would "
+                    f"press harder. Ask for at least {least:.3g} {unit}"
+                )
 
     def reject(self, now: float, source: str, reason: str) -> None:
         """Note that a message was unusable, and warn of that at most every five seconds."""
@@ -217,6 +267,11 @@ class Inputs:
     def silent_for(self, now: float, source: str) -> float:
         """Return the seconds since the last usable message from ``source``."""
         return now - self._arrivals[source]
+
+    def shows_load(self, now: float) -> bool:
+        """Return whether joint states and the wrench keep coming."""
+        silence = max(self.silent_for(now, source) for source in _SOURCES[:2])
+        return silence <= self._law.control.timeout and self._revision != CHANGING
 
     @property
     def reports_collision(self) -> bool:

@@ -21,8 +21,18 @@ class Law(ABC):
 
     - ``finite``: 1 if all results of the step were finite.
     - ``untared_load``: The estimated wrench before the controller's tare, in root axes.
+    - ``new_load``, ``held_load``: `ControlGraph.new_load`, and its part along the axes that have a
+      spring or are rigid.
     - ``position``: The measured position of the tool point in the root frame, in m.
+    - ``q``: The joint positions to which the arm is being sent, or at which it is held.
+    - ``yielding_twist``: The tool's twist, less what a target pose asks for.
+    - ``target_wrench``, ``to_target``: The target wrench, and the way to the target pose.
     - ``oscillation``: Above 0 while the law detects one, and above 1 when the arm must stop.
+
+    Attributes:
+        output: The kind of command that is sent.
+        jacobian: The tool's measured Jacobian in root axes; a view that each step updates.
+        smallest_load: The smallest force in N and moment in Nm that the arm can be sure of.
     """
 
     name: ClassVar[str]
@@ -31,13 +41,17 @@ class Law(ABC):
     needs_holding_torque: ClassVar[bool]
     """Whether a stopped arm still needs commands."""
 
-    def __init__(self, robot: Robot, control: ControlParameters, tuning: Any) -> None:
-        self.robot, self.control, self.tuning = robot, control, tuning
+    def __init__(
+        self, robot: Robot, control: ControlParameters, tuning: Any, output: Output
+    ) -> None:
+        self.robot, self.control, self.tuning, self.output = robot, control, tuning, output
         key = self.name, getattr(tuning, "law", ""), robot.chain.xml, robot.tool_in_joint[0]
         self._kernel = kernel = Kernel.of(key, self._graph)
         graph = kernel.graph
         self.inputs = {name: kernel.sample[at] for name, at in graph.sample.layout.items()}
         self.outputs = {name: kernel.output[at] for name, at in graph.output.layout.items()}
+        self.jacobian = self.outputs["jacobian"].reshape(6, -1)
+        self.inputs["speed_caps"][:] = UNBOUNDED
         self._sample: Any = kernel.sample.data
         self.retune(robot, control, tuning)
 
@@ -53,11 +67,6 @@ class Law(ABC):
     @abstractmethod
     def _parameter_values(self) -> dict[str, Any]:
         """Return the values of the parameters that `_build` added."""
-
-    @property
-    @abstractmethod
-    def output(self) -> Output:
-        """The kind of command that is sent."""
 
     @property
     @abstractmethod
@@ -85,6 +94,21 @@ class Law(ABC):
         force, moment = self.control.max_standing_load or self._usual_standing_load
         return force, moment
 
+    @property
+    def is_travelling(self) -> bool:
+        """Whether the rest pose is on its way to a target pose."""
+        return bool(self.outputs["rest_pose_travels"][0])
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether the rest pose waits for a tool that does not follow."""
+        return bool(self.outputs["rest_pose_waits"][0])
+
+    @property
+    @abstractmethod
+    def max_speed(self) -> float:
+        """The speed limit of the tool point, in m/s."""
+
     def warnings(self) -> list[str]:
         """Return warnings about settings that are allowed, but unwise."""
         return []
@@ -98,7 +122,8 @@ class Law(ABC):
     def retune(self, robot: Robot, control: ControlParameters, tuning: Any) -> None:
         """Take other gains, limits or another payload. Gains and limits change gradually."""
         self.robot, self.control, self.tuning = robot, control, tuning
-        self._usual_standing_load = starting_values(robot).max_standing_load
+        usual = starting_values(robot)
+        self._usual_standing_load, self.smallest_load = usual.max_standing_load, usual.dead_band
         chain = robot.chain
         lower, upper = np.clip(chain.position_limits, -UNBOUNDED, UNBOUNDED).T
         margin = np.minimum(control.joint_margin, (upper - lower) / 10)
@@ -107,6 +132,7 @@ class Law(ABC):
             "tool_in_joint": robot.tool_in_joint[1][:3],
             "frame_rotation": pin.rpy.rpyToMatrix(*control.frame_rpy),
             "frame_is_tool": control.frame == "tool",
+            "max_speed": self.max_speed,
             "joint_speed_limits": self.limits.speed,
             "joint_range": np.column_stack([lower + margin, upper - margin]),
             "joint_limits": np.column_stack([lower, upper]),

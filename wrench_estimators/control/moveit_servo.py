@@ -1,6 +1,7 @@
 """What MoveIt Servo needs from its user, since it accepts twists that it then ignores or caps."""
 
 from wrench_estimators.control.parameters import ControlParameters
+from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.model.robot import Robot
 
 # The defaults of its parameters scale.linear and scale.rotational, in m/s and rad/s.
@@ -19,7 +20,8 @@ def start_advice(node: str = "/servo_node") -> str:
 def servo_warnings(robot: Robot, control: ControlParameters) -> list[str]:
     """Return the warnings for a controller that sends twists."""
     warnings = [start_advice()]
-    if control.max_speed > _MAX_SPEED or control.max_angular_speed > _MAX_ANGULAR_SPEED:
+    speed = control.max_speed or starting_values(robot).max_speed
+    if speed > _MAX_SPEED or control.max_angular_speed > _MAX_ANGULAR_SPEED:
         warnings.append(
             f"by default MoveIt Servo caps speeds at {_MAX_SPEED} m/s and {_MAX_ANGULAR_SPEED} "
             "rad/s; raise its scale.linear and scale.rotational to our limits"

@@ -18,7 +18,9 @@ from wrench_estimators.signals import Array
 
 # Stands for an infinite position limit, in m or rad.
 UNBOUNDED = 1e6
-Output = Literal["position", "velocity", "trajectory", "twist", "pose", "torque"]
+Output = Literal[
+    "position", "velocity", "trajectory", "twist", "pose", "torque", "torque_trajectory"
+]
 # The parameters that a node reads only when it is configured.
 READ_ON_CONFIGURE = frozenset(
     {
@@ -50,7 +52,12 @@ class ControlParameters(Schema):
     frame_rpy: Vector3 = parameter(
         [0.0, 0.0, 0.0], "rad", "Turns those axes by roll, pitch and yaw, as for a tilted surface."
     )
-    max_speed: Number = parameter(0.25, "m/s", "The speed limit of the tool point.", gt=0, le=2)
+    max_speed: Annotated[Number, Field(gt=0, le=2)] | None = parameter(
+        None,
+        "m/s",
+        "The speed limit of the tool point, at most 2. Unset: 0.25 for the impedance, and the "
+        "arm's default for the admittance, which strikes harder.",
+    )
     max_angular_speed: Number = parameter(
         0.8, "rad/s", "The limit of the tool's angular speed.", gt=0, le=4
     )
@@ -74,7 +81,18 @@ class ControlParameters(Schema):
         0.06, "s", "The arm brakes if an input is silent for this long.", gt=0, le=1
     )
     target_timeout: Number = parameter(
-        0.5, "s", "A target wrench that is not repeated within this ramps to zero.", gt=0, le=10
+        0.5,
+        "s",
+        "The lease of a target. If it is not repeated within this, a wrench ramps to zero, and a "
+        "pose may no longer press.",
+        gt=0,
+        le=10,
+    )
+    min_target_wrench: Positive2 | None = parameter(
+        None,
+        "N, Nm",
+        "A smaller target is refused. Unset: the arm's default dead band, or 1 N and 0.1 Nm with "
+        "a wrist sensor.",
     )
     use_detector: bool = parameter(
         True, "", "Move only while `contact_detector` says `free` or `contact`."
@@ -91,8 +109,8 @@ class ControlParameters(Schema):
     allow_persistent_output: bool = parameter(
         False,
         "",
-        "Permits the commands that stay in force after a crash: velocities, torques, and on Humble "
-        "twists.",
+        "Permits the commands that stay in force after a crash: velocities, and on Humble twists. "
+        "The impedance then sends bare torques.",
     )
 
     def workspace(self) -> Array:
@@ -111,10 +129,11 @@ class ControlParameters(Schema):
 class AdmittanceParameters(Schema):
     """Tuning of the admittance. What is unset takes the arm's starting value."""
 
-    output: Literal["position", "velocity", "trajectory", "twist", "pose"] = parameter(
-        "position",
+    output: Literal["position", "velocity", "trajectory", "twist", "pose"] | None = parameter(
+        None,
         "",
-        "The kind of command: `position`, `velocity`, `trajectory`, `twist` or `pose`.",
+        "The kind of command: `position`, `velocity`, `trajectory`, `twist` or `pose`. Unset: "
+        "`position`, or `trajectory` where the driver needs that.",
     )
     mass: Positive6 | None = parameter(None, "kg, kg m²", "Virtual mass. Unset: the arm's default.")
     damping: Positive6 | None = parameter(

@@ -9,6 +9,8 @@ from wrench_estimators.kernels.rotations import integrate_pose, pose_difference
 
 # An axis with less stiffness than this, in N/m or Nm/rad, counts as having no spring.
 _FREE_BELOW_STIFFNESS = 1e-3
+# A smaller step of the rest pose, in m or rad, is no travel.
+_ARRIVED = 1e-7
 
 
 def add_reference(
@@ -39,6 +41,7 @@ def add_reference(
     free = axes @ ca.diag(stiffness < _FREE_BELOW_STIFFNESS) @ axes.T
     to_target = ca.if_else(target_input[7], pose_difference(before, target), 0)
     travel = graph.within_speed_limits(to_target - free @ to_target, graph.dt)
+    waits = ca.SX(0)
     if max_load is not None:
         before_travel = stiffness / max_load * (axes.T @ pose_difference(pose, before))
         after_travel = before_travel + stiffness / max_load * (axes.T @ travel)
@@ -46,12 +49,22 @@ def add_reference(
         travel = ca.vertcat(
             *(fraction * travel[h] for fraction, h in zip(fractions, HALVES, strict=True))
         )
-        graph.output.add("rest_pose_waits", graph.running * (ca.fmin(*fractions) < 0.1))
+        waits = ca.fmin(*fractions) < 0.1
     advanced = integrate_pose(before, travel + free @ pose_difference(before, pose))
     reference = ca.if_else(
         graph.running, advanced, ca.if_else(graph.initializing, initial_pose, before)
     )
     graph.next_state["reference"] = reference
+    held = ca.SX.eye(6) - free
+    outputs = {
+        "rest_pose_waits": graph.running * waits,
+        "rest_pose_travels": graph.running * (ca.sumsqr(travel) > _ARRIVED**2),
+        "to_target": held @ pose_difference(pose, target),
+        "held_load": held @ graph.new_load,
+        "yielding_twist": graph.tool.jacobian @ graph.dq - travel / ca.fmax(graph.dt, 1e-6),
+    }
+    for name, value in outputs.items():
+        graph.output.add(name, value)
     return reference
 
 

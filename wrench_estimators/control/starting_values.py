@@ -9,13 +9,18 @@ from wrench_estimators.model.robot import Robot
 
 
 class StartingValues(NamedTuple):
-    """Pairs of a linear and an angular value, in the units of `AdmittanceParameters`."""
+    """Pairs of a linear and an angular value, in the units of `AdmittanceParameters`.
+
+    ``max_speed`` is in m/s. A position servo is some 70 ms into a surface before any command can
+    stop it, so only the speed bounds that blow: to 280 N on 40 kN/m.
+    """
 
     mass: tuple[float, float]
     damping: tuple[float, float]
     dead_band: tuple[float, float]
     contact_damping: tuple[float, float]
     max_standing_load: tuple[float, float]
+    max_speed: float
 
 
 def starting_values(robot: Robot) -> StartingValues:
@@ -25,7 +30,7 @@ def starting_values(robot: Robot) -> StartingValues:
     and its errors grow with that friction.
     """
     if robot.profile.sensing == "link":
-        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (5000.0, 100.0), (3.0, 0.5))
+        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (5000.0, 100.0), (3.0, 0.5), 0.14)
     else:
         scale = float(np.clip(max(robot.profile.coulomb) / 10, 0.7, 2.5))
         values = StartingValues(
@@ -34,6 +39,7 @@ def starting_values(robot: Robot) -> StartingValues:
             (18 * scale, 2 * scale),
             (12000.0, 200.0),
             (12 * scale, 2 * scale),
+            0.09,
         )
     mass, inertia = payload_inertia(robot)
     return values._replace(mass=(max(values.mass[0], mass), max(values.mass[1], inertia)))

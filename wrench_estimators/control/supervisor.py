@@ -18,8 +18,12 @@ from wrench_estimators.control.inputs import Inputs
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, Sender
+from wrench_estimators.control.safety.link_contact import LinkContact
+from wrench_estimators.control.safety.pose_lease import PoseLease
 from wrench_estimators.control.safety.standing_load import StandingLoad, overload
 from wrench_estimators.control.safety.states import TRANSITIONS, USES_ESTIMATE, Event, State
+from wrench_estimators.control.safety.steady_load import SteadyLoad
+from wrench_estimators.control.safety.unloading import Unloading
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array
@@ -38,6 +42,7 @@ _MAX_OPEN_LOOP_STEP_S = 0.01
 _MIN_STEP_S = 1e-4
 # Hard braking leaves the joints stuck at either end of their friction, which reads as a load.
 _STANDING_LOAD_FACTOR_AFTER_A_STOP = 3.0
+_MAY_MOVE: tuple[State, ...] = ("running", "paused")
 
 logger = logging.getLogger(__name__)
 
@@ -56,6 +61,8 @@ class Supervisor:
         self.state: State = "off"
         self.reason = ""
         self._output, self._standing_load = GuardedOutput(law), StandingLoad(law)
+        self._steady_load, self._link_contact = SteadyLoad(law), LinkContact(law)
+        self._lease, self._unloading = PoseLease(law, self.inputs), Unloading(law)
         # Floating: the brake is released, and the torques only compensate gravity.
         self._commanding = self._may_tare = self._floating = self._has_run = False
         # When the present state was entered, and when the last command was made.
@@ -63,7 +70,7 @@ class Supervisor:
 
     def activate(self, now: float) -> None:
         """Start as soon as the inputs allow. Raises `DataError` if they are known to forbid it."""
-        self._standing_load.note_activation()
+        self._standing_load.forget_tare()
         if self.law.starts_without_wrench:
             self.law.inputs["wrench"][:], self.inputs.wrench_due = 0.0, math.inf
             self._standing_load.restart()
@@ -72,7 +79,11 @@ class Supervisor:
 
     def hold(self, now: float) -> None:
         """Stop until `reset`, so that the estimate or the payload may be changed meanwhile."""
+        was_running = self.state in _MAY_MOVE
         self._apply("fault", now, "held on request")
+        if was_running and not self.law.inputs["target_wrench"].any():
+            # The load may be a part that has just been lifted, and must not be put back.
+            self._unloading.restart()
 
     def reset(self, now: float) -> None:
         """Go on after a stop, from where the arm is. Raises `DataError` while that is unsafe."""
@@ -90,8 +101,8 @@ class Supervisor:
 
     def retune(self, robot: Robot, control: ControlParameters, tuning: Any) -> None:
         """Take other gains, limits or another payload. Raises `ParameterError` to refuse them."""
-        changes_torque = self.law.output == "torque" and robot.payload != self.law.robot.payload
-        if changes_torque and self.state in ("running", "paused"):
+        changes_torque = self.law.needs_holding_torque and robot.payload != self.law.robot.payload
+        if changes_torque and self.state in _MAY_MOVE:
             raise ParameterError("the torques depend on the payload; call ~/hold first")
         self.law.retune(robot, control, tuning)
         self._output.follow_law()
@@ -104,7 +115,8 @@ class Supervisor:
         estimator; see `control.safety.estimate_changes`.
         """
         if self.inputs.revision(revision):
-            self._standing_load.note_changed_estimate()
+            self._standing_load.restart()
+            self._standing_load.forget_tare()
             if self.state != "waiting":
                 self._apply("fault", now, "the estimator was restarted, tared or given a payload")
 
@@ -178,6 +190,9 @@ class Supervisor:
         """Apply an event by the table of transitions. Nothing else changes ``state``."""
         if (self.state, event) not in TRANSITIONS:
             return
+        if self.state in _MAY_MOVE and event in ("fault", "deactivate"):
+            is_driven = self._lease.is_open or bool(self.law.inputs["target_wrench"].any())
+            self._unloading.begin(is_driven, self._link_contact.torque)
         self.state, self.reason, self._since = TRANSITIONS[self.state, event], reason, now
         self._floating = False
         if self.state == "stopped":
@@ -197,7 +212,11 @@ class Supervisor:
         if not self._standing_load.settled:
             return "the inputs are settling"
         braking = self._commanding and not self.law.needs_holding_torque
-        if braking or np.abs(self.law.inputs["dq"]).max() > _STILL_RAD_S:
+        if (
+            braking
+            or self._unloading.is_active
+            or np.abs(self.law.inputs["dq"]).max() > _STILL_RAD_S
+        ):
             return "the arm is moving"
         return ""
 
@@ -225,6 +244,8 @@ class Supervisor:
             # Only on activation: after a stop the load may well be the contact that caused it.
             self._standing_load.note_start(tare=self._may_tare)
             self.inputs.wrench_due = min(self.inputs.wrench_due, now + _FIRST_WRENCH_WITHIN_S)
+            for rule in (self._steady_load, self._link_contact, self._unloading):
+                rule.restart()
             self._output.start(continuing=self._commanding)
             self._commanding, self._has_run, self._may_tare = True, True, False
             self._apply("ready", now)
@@ -258,23 +279,51 @@ class Supervisor:
         if dt < _MIN_STEP_S:
             return None
         self._last_step = now
+        if self._unloading.is_active:
+            self._unload(now, mode, dt)
+        guard.is_retreating = self._unloading.is_active
         law.step(mode, dt)
-        command = self._output.next_command(dt)
-        if self.state in ("running", "paused"):
-            fault = guard.violation or law.fault() or self._standing_load.fault()
-            if fault:
+        command = self._output.next_command(dt, is_measured=mode != Mode.BRAKE_OPEN_LOOP)
+        if self.state in _MAY_MOVE:
+            self._unloading.record(dt)
+            fault = guard.violation or law.fault() or self._standing_load.overload()
+            if fault := fault or (self._contact_fault(now, dt) if mode == Mode.RUN else ""):
                 self._apply("fault", now, fault)
         elif mode != Mode.INITIALIZE:
             self._finish_braking(now, mode)
         return command
 
+    def _contact_fault(self, now: float, dt: float) -> str:
+        """Return why the arm must not go on yielding or pressing, or an empty string."""
+        return (
+            self._steady_load.check(dt)
+            or self._link_contact.check(self.inputs.fresh_torque(now), dt)
+            or self._lease.check(now, dt)
+        )
+
+    def _unload(self, now: float, mode: Mode, dt: float) -> None:
+        """Steer the retreat, or give it up where the law's commands would not move the arm."""
+        if self.law.needs_holding_torque:
+            is_possible = mode == Mode.BRAKE
+        else:
+            is_possible = not (
+                self._output.guard.violation or self.inputs.joint_check.is_contradicted
+            )
+        if is_possible:
+            self._unloading.steer(dt, is_informed=self.inputs.shows_load(now))
+        else:
+            self._unloading.restart()
+
     def _finish_braking(self, now: float, mode: Mode) -> None:
         """Stop commanding once the last command is one that can stay in force."""
+        if self._unloading.is_active:
+            return
         done = self._output.guard.at_rest
         if self.law.needs_holding_torque:
-            # The holding torques end only on deactivation, or when the arm's pose is in doubt.
+            # Bare torques end only on deactivation, or when the arm's pose is in doubt.
             leaving, lost = self.state == "leaving", self.inputs.joint_check.is_contradicted
-            done = done and mode == Mode.BRAKE_OPEN_LOOP and (leaving or lost)
+            receiver_holds = self.law.output == "torque_trajectory"
+            done = done and mode == Mode.BRAKE_OPEN_LOOP and (leaving or lost or receiver_holds)
             braked = np.abs(self.law.inputs["dq"]).max() < _BRAKED_RAD_S
             self._floating |= leaving and (braked or now - self._since > _BRAKING_TIMEOUT_S)
         if done:

@@ -11,6 +11,8 @@ for the unknown contact point. The link and ``s`` that minimise ``tau^T S^-1 tau
 the most likely, and the force's posterior mean is the linear part of ``s² J S^-1 tau``.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
@@ -29,6 +31,13 @@ _BOUND_IN_SIGMAS = 5.0
 _TORQUE_ERROR = 0.03
 
 
+class LinkFit(NamedTuple):
+    """The index of the most likely link, and the size of the force on it in N."""
+
+    link: int
+    force: float
+
+
 def locate_contact(robot: Robot, q: Array, torque: Array, bound: Array) -> tuple[str, float]:
     """Return the name of the most likely link, and the size of the force on it in N.
 
@@ -38,6 +47,12 @@ def locate_contact(robot: Robot, q: Array, torque: Array, bound: Array) -> tuple
         torque: External joint torques, in Nm.
         bound: The size that each of them stays within without contact, in Nm.
     """
+    fit = fit_links(robot, q, torque, (bound / _BOUND_IN_SIGMAS) ** 2)
+    return robot.chain.link_names[fit.link], fit.force
+
+
+def fit_links(robot: Robot, q: Array, torque: Array, variance: Array) -> LinkFit:
+    """Return the best fit. ``variance`` is that of each joint's torque without contact, in Nm²."""
     chain = robot.chain
     masses = chain.inertias[:, :1]
     points = np.divide(chain.inertias[:, 1:4], masses, np.zeros((chain.size, 3)), where=masses > 0)
@@ -48,7 +63,7 @@ def locate_contact(robot: Robot, q: Array, torque: Array, bound: Array) -> tuple
     jacobians = chain.body_jacobians(q, points)
     jacobians[:, 3:] *= levers[:, None, None]
 
-    noise = np.diag((bound / _BOUND_IN_SIGMAS) ** 2 + (_TORQUE_ERROR * torque) ** 2)
+    noise = np.diag(variance + (_TORQUE_ERROR * torque) ** 2)
     unit_covariances = jacobians.swapaxes(1, 2) @ jacobians
     covariances = _FORCE_SCALES_N[:, None, None, None] ** 2 * unit_covariances + noise
     weighted = np.linalg.inv(covariances) @ torque
@@ -56,4 +71,4 @@ def locate_contact(robot: Robot, q: Array, torque: Array, bound: Array) -> tuple
     cost[:, tool_link] -= 2 * np.log(_TOOL_ODDS)
     scale, link = np.unravel_index(np.argmin(cost), cost.shape)
     force = _FORCE_SCALES_N[scale] ** 2 * jacobians[link, :3] @ weighted[scale, link]
-    return chain.link_names[link], float(np.linalg.norm(force))
+    return LinkFit(int(link), float(np.linalg.norm(force)))

@@ -92,7 +92,7 @@ class MomentumKalman(kalman.KalmanEstimator):
         unexplained_torque = torque + coriolis - impulse * graph.rate
         measured = graph.parameters.parts["gains"] * graph.torque
         graph.check.add_scale_check(measured - unexplained_torque, graph.gravity_torque, measured)
-        tare = add_tare_mean(graph, "tare_offset", unexplained_torque, tare_weight)
+        tare = -add_tare_mean(graph, "tare_offset", -unexplained_torque, tare_weight)
         torque -= tare
         # ``variances[k]`` holds each joint's torque variance, in Nm², at a span of k + 1 samples.
         variances = ca.horzsplit(symbol("span_variances", size, sweeps.MAX_SPAN))

@@ -82,6 +82,7 @@ class EstimatorNode(ManagedNode):
         self._outputs.publishers.refresh()
         if self.input_is_stale:
             self._outputs.zero_consumer()
+        self._zeroing.interlock.publish_tare(self._estimator.tared_torque)
         self._zeroing.tick()
 
     def activate(self) -> None:

@@ -48,7 +48,7 @@ class NodeScope(NamedTuple):
 _PROCESS = ("autostart", "executor", "realtime_priority", "cpus")
 _ARM = ("robot", "base_frame", "tool_frame", "tcp", "trust_inertias")
 _COMMON = (*_ARM, "driver", "joint_names", "use_description", *_PROCESS)
-_CONTROLLER = (*_COMMON, "calibration", "payload", "gravity")
+_CONTROLLER = (*_COMMON, "calibration", "payload", "gravity", "method")
 _DETECTOR = (*_COMMON, "method", "max_gap", "input_timeout")
 # Every node but the estimator, which takes all that is not exclusive to one of these.
 OTHER_NODES = {

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from wrench_estimators.config.parameters import SchemaT, definitions, unflatten, validate
-from wrench_estimators.control.law import Law
 from wrench_estimators.control.mpc.planner import ContactMpc
 from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
-from wrench_estimators.drivers.profile import Driver, driver_profile, driver_profiles
+from wrench_estimators.drivers.profile import driver_profile, driver_profiles
 from wrench_estimators.errors import ParameterError, WrenchError, unknown_name
 from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S, Estimator
 from wrench_estimators.estimators.common.registry import METHODS, find_method, make_estimator
@@ -24,7 +23,6 @@ from wrench_estimators.model.payload import as_payload
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.parameter_sets import (
-    LAWS,
     GeneralSettings,
     ParameterGroups,
     all_parameters,
@@ -229,17 +227,6 @@ class Settings:
         logger.info("using the arm in robot_description")
         return published.with_payload(tool) if self._tool_is_unmodelled(robot) else published
 
-    def for_driver(self, driver: Driver) -> "Settings":
-        """Give the admittance the output that suits the driver, unless the user has chosen one.
-
-        A driver that takes no stream of positions gets trajectories in any case.
-        """
-        if self.groups.control.command_topic or self.groups.admittance.output != "position":
-            return self
-        output = self.values.get("admittance.output", driver.profile.admittance_output)
-        output = output if "position" in driver.profile.commands else "trajectory"
-        return self if output == "position" else self.with_values(**{"admittance.output": output})
-
     def for_mpc(self) -> "Settings":
         """Set the impedance's load limit above the MPC's, unless the user has set it."""
         if self.groups.impedance.max_target_load:
@@ -265,10 +252,6 @@ class Settings:
     def make_detector(self, robot: Robot) -> ContactDetector:
         """Build the contact detector."""
         return ContactDetector(robot, **self._select(["max_gap", *DetectorParameters.model_fields]))
-
-    def make_law(self, name: str, robot: Robot) -> Law:
-        """Build the control law called ``name``, which is a key of `LAWS`."""
-        return LAWS[name](robot, self.groups.control, getattr(self.groups, name))
 
     def make_mpc(self, robot: Robot) -> ContactMpc:
         """Build the MPC that plans the impedance controller's rest pose."""

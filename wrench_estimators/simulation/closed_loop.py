@@ -1,4 +1,7 @@
-"""Simulator, estimator, detector and controller in one process, wired as the nodes are."""
+"""Simulator, estimator, detector and controller in one process, with no ROS and no wall clock.
+
+The controller is the pipeline that its node runs. This module only carries the messages.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -12,9 +15,13 @@ from wrench_estimators.control.mpc.planner import WHERE_THE_TOOL_IS, ContactMpc
 from wrench_estimators.control.safety.estimate_changes import CHANGING, WITHDRAWN, EstimateChanges
 from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, JointStateCheck, Sender
 from wrench_estimators.control.supervisor import Supervisor
+from wrench_estimators.drivers.cdr import Header, JointMessage, Stamp
+from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.common.base import Estimator
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.pipelines.controller import ControllerPipeline
+from wrench_estimators.settings.controller import ControllerConfig, for_simulator
 from wrench_estimators.settings.parameter_sets import control_law_name
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.signals import Array, Estimate, Recording, Sample
@@ -22,6 +29,8 @@ from wrench_estimators.simulation.plant.cell import Workcell
 from wrench_estimators.simulation.scenes.recording import as_recording
 
 _STARTUP_S = 1.0  # the longest that `ClosedLoop.start` waits for the controller
+# The node reads the stamp from the header, and passes it on in seconds.
+_UNUSED_HEADER = Header(Stamp(0, 0), "")
 
 
 class Log:
@@ -35,7 +44,9 @@ class Log:
         position, rotation, twist: The tool's true position in m, 3 x 3 rotation, and twist.
         true_wrench: The environment's wrench on the tool, in N and Nm.
         estimate: The estimate of that wrench which the controller holds, before its own tare.
-        command: The latest command, or NaN before the first. Of a trajectory, only its last point.
+        command: The latest command, or NaN before the first. Of a trajectory, the last positions,
+            or the first torques.
+        contact_force: The largest true force of any object on the arm, in N.
         sent: Whether the controller made a command at this sample.
         state: The controller's `State`.
     """
@@ -62,6 +73,7 @@ class ClosedLoop:
 
     Attributes:
         cell: The simulated arm, with its drive and surroundings.
+        pipeline: The controller.
         dropped_messages: The names of the messages to drop, to simulate faults: the controller's
             inputs ``joint_states``, ``wrench``, ``contact_state`` and ``revision``; its outputs
             ``commands`` and ``used_by``; and the MPC's input from the contact filter, ``filter``.
@@ -70,6 +82,7 @@ class ClosedLoop:
             the true sample. Replace it to lose, delay or falsify them.
         on_command: Called with every command.
         keeps_samples: Whether to keep what `recording` needs.
+        target_pose: Sent with every sample, in the root frame, unless it is None.
         target_wrench: Sent with every sample, in ``target_frame``, unless it is None.
     """
 
@@ -87,9 +100,17 @@ class ClosedLoop:
             simulated = simulated.model_copy(update={"wrist_sensor": True})
         self.cell = Workcell(true_robot or robot, simulated)
         self.estimator = settings.make_estimator(robot)
+        self.estimator.withhold_on_faults()
         self.detector = settings.make_detector(robot)
         self.mpc = settings.make_mpc(robot) if controller == "mpc" else None
-        self.supervisor = Supervisor(settings.make_law(control_law_name(controller), robot))
+        law, driver = control_law_name(controller), default_driver(settings.general.driver)
+        config = ControllerConfig(for_simulator(settings, law), law, driver, robot)
+        self.pipeline = ControllerPipeline(config)
+        self._joint_names = (
+            driver.profile.joint_names(robot)
+            if robot.profile.name in driver.profile.arms
+            else robot.joint_names
+        )
         if self.mpc:
             # Simulated time stands still during a solve.
             self.mpc.clock = lambda: self.now
@@ -107,6 +128,7 @@ class ClosedLoop:
         size = {"pose": 7, "twist": 6}.get(self.supervisor.law.output, robot.chain.size)
         shape = (1, size) if self.supervisor.law.output == "trajectory" else (size,)
         self._last_command: Array = np.full(shape, np.nan)
+        self.target_pose: Array | None = None
         self.target_wrench: Sequence[float] | None = None
         self.target_frame = robot.chain.root
         self._samples: list[tuple[tuple[Any, ...], dict[str, Array]]] = []
@@ -117,6 +139,11 @@ class ClosedLoop:
         """The simulated time in s, which serves as the steady clock."""
         return self.cell.arm.time
 
+    @property
+    def supervisor(self) -> Supervisor:
+        """The controller's state machine, which takes the requests."""
+        return self.pipeline.supervisor
+
     def start(self) -> "ClosedLoop":
         """Activate the controller, and wait until it runs or gives up; then start the scene."""
         self.cell.playing = False
@@ -126,15 +153,20 @@ class ClosedLoop:
         return self
 
     def send_relative_target(
-        self, shift: Sequence[float] | Array, turn: Sequence[float] | Array = (0, 0, 0)
+        self,
+        shift: Sequence[float] | Array,
+        turn: Sequence[float] | Array = (0, 0, 0),
+        repeats: bool = False,
     ) -> None:
         """Send a target pose: the present one, shifted and turned in root axes.
 
-        ``shift`` is in m, and ``turn`` is a rotation vector in rad.
+        ``shift`` is in m, and ``turn`` is a rotation vector in rad. Only a target that ``repeats``
+        may press.
         """
         tool = self.cell.arm.tool()
         rotation = Rotation.from_rotvec(turn) * Rotation.from_matrix(tool.rotation)
         pose = np.r_[tool.position + shift, rotation.as_quat()]
+        self.target_pose = pose if repeats else None
         self.supervisor.inputs.target_pose(self.now, pose, self.robot.chain.root)
 
     def change_estimate(self, change: Callable[[Estimator], None], requested: bool = True) -> None:
@@ -179,6 +211,8 @@ class ClosedLoop:
     def _step(self) -> dict[str, Any]:
         cell, supervisor, inputs = self.cell, self.supervisor, self.supervisor.inputs
         sample, now = cell.advance(), self.now
+        if self.target_pose is not None:
+            inputs.target_pose(now, self.target_pose, self.robot.chain.root)
         if self.target_wrench is not None:
             inputs.target_wrench(now, np.array(self.target_wrench, float), self.target_frame)
         messages = self.joint_messages(sample)
@@ -186,11 +220,11 @@ class ClosedLoop:
         sent = command is not None
         # The side inputs: what an estimator may read besides the joint state.
         side: dict[str, Array] = {}
-        if supervisor.law.output == "torque" and sent:
-            side = {
-                name: supervisor.law.outputs[name].copy() for name in ("target_pose", "impedance")
-            }
-        elif cell.parameters.servo == "pid" and supervisor.law.output != "torque":
+        is_impedance = self.pipeline.config.law_name == "impedance"
+        if is_impedance and sent:
+            state = self.pipeline.impedance_state()
+            side = {"target_pose": state[:7], "impedance": state[7:]}
+        elif cell.parameters.servo == "pid" and not is_impedance:
             side = dict(zip(("q_ref", "dq_ref"), cell.drive.set_points, strict=True))
         if cell.sensor:
             side["sensor_wrench"] = cell.sensor.read()
@@ -215,6 +249,7 @@ class ClosedLoop:
             "twist": tool.twist,
             "true_wrench": (cell.arm.wrench_in_tool.reshape(2, 3) @ tool.rotation.T).ravel(),
             "estimate": supervisor.law.outputs["untared_load"].copy(),
+            "contact_force": cell.contact_force,
             "command": self._last_command,
             "sent": sent,
             "state": supervisor.state,
@@ -222,16 +257,16 @@ class ClosedLoop:
 
     def _control(self, messages: list[tuple[Sample, Sender]]) -> Any:
         """Run the controller on these joint states and its timer. Returns its last command."""
-        supervisor, now, kind, last = self.supervisor, self.now, self.supervisor.law.output, None
+        pipeline, now, kind, last = self.pipeline, self.now, self.supervisor.law.output, None
         if "controller" in self.dropped_messages:
             return None
-        commands = [supervisor.on_joints(now, *message, sender) for message, sender in messages]
-        for command in [*commands, supervisor.on_timer(now)]:
+        commands = []
+        for (stamp, q, dq, effort), sender in messages:
+            message = JointMessage(_UNUSED_HEADER, self._joint_names, q, dq, effort, sender)
+            commands.append(pipeline.on_joints(now, stamp, message))
+        for command in [*commands, pipeline.on_timer(now)]:
             if command is not None:
-                last, self._last_command = (
-                    command,
-                    command[1][-1:] if kind == "trajectory" else command,
-                )
+                last, self._last_command = command, _logged(kind, command)
                 self.on_command(command)
                 if "commands" not in self.dropped_messages:
                     self.cell.drive.send(kind, command)
@@ -243,6 +278,7 @@ class ClosedLoop:
             withdrawn = "" if supervisor.uses_estimate else WITHDRAWN
             changes.take_announcement(self.now, supervisor.law.name + withdrawn)
         if "revision" not in self.dropped_messages:
+            supervisor.inputs.tared_torque(self.estimator.tared_torque)
             supervisor.on_revision(
                 self.now, CHANGING if self.estimator.is_taring else changes.revision
             )
@@ -260,6 +296,7 @@ class ClosedLoop:
         self.estimate = estimate = self.estimator.step(*message._replace(q=q), **wanted)
         if estimate is not None and "wrench" not in self.dropped_messages:
             self.supervisor.inputs.wrench(self.now, message.time, estimate.wrench, self._frame)
+            self.supervisor.inputs.external_torque(self.now, estimate.tau_ext)
         if (
             self.supervisor.law.control.use_detector
             and "contact_state" not in self.dropped_messages
@@ -274,3 +311,10 @@ class ClosedLoop:
             mpc.take("contact_state", self.now, stamp, np.asarray(self.estimate.contact_state))
         if (rest := mpc.plan(self.now)) is not None:
             self.supervisor.inputs.target_pose(self.now, rest, self.robot.chain.root)
+
+
+def _logged(kind: str, command: Any) -> Array:
+    """Return the part of a command that `Log` keeps."""
+    if kind == "torque_trajectory":
+        return command.torques[0]
+    return command[1][-1:] if kind == "trajectory" else command

@@ -37,12 +37,12 @@ def up(
 
     It starts the same nodes as the launch files, but does not need launch_ros.
     """
-    from wrench_estimators.control.commands import command_topic
     from wrench_estimators.drivers.joint_state import JointPicker
     from wrench_estimators.drivers.profile import default_driver
     from wrench_estimators.nodes.bringup.plan import make_plan, with_sim_time
     from wrench_estimators.nodes.bringup.processes import require_ros, running
     from wrench_estimators.settings.config_files import read_use_sim_time
+    from wrench_estimators.settings.controller import ControllerConfig
     from wrench_estimators.settings.parameter_sets import control_law_name
 
     require_ros()
@@ -55,11 +55,12 @@ def up(
         settings.make_estimator(robot)
         if control and robot.chain.size:
             driver = default_driver(settings.general.driver)
-            law = settings.for_driver(driver).make_law(control_law_name(control), robot)
+            config = ControllerConfig(settings, control_law_name(control), driver, robot)
+            config.make_law()
             if control == "mpc":
                 settings.make_mpc(robot)
             if not simulate:
-                command_topic(law, driver.command_topics())
+                config.command_topic()
     if control and not (activate or simulate):
         logger.info("the controller waits to be configured and activated; --activate does both")
     with suppress(KeyboardInterrupt), running(plan) as processes:

@@ -38,6 +38,8 @@ class OutputGuard(ABC):
         command: The last command that was let out.
         violation: Why the guard had to replace a command; empty if it has not since `start`.
         at_rest: Whether ``command`` is safe to leave in force.
+        is_retreating: Set this while the commands back away from a load. The arm may then lag
+            them, since that load can overpower a joint.
     """
 
     def __init__(self, limits: JointLimits) -> None:
@@ -47,6 +49,7 @@ class OutputGuard(ABC):
         self._now = self._measured_at = -math.inf
         self._time_budget = self._until_new_limits = 0.0
         self.violation, self.at_rest, self._halted = "", True, False
+        self.is_retreating = False
 
     def set_limits(self, limits: JointLimits) -> None:
         """Take new limits. A raised one holds at once, a lowered one after 3 s of commands."""
@@ -182,7 +185,7 @@ class PositionGuard(VelocityGuard):
             elif lead * error <= 0:
                 lead = 0.0
             leads.append(lead)
-            if abs(error) > max_error and self._is_measured:
+            if abs(error) > max_error and self._is_measured and not self.is_retreating:
                 self.record_violation(DOES_NOT_FOLLOW)
         self._lead = leads
 

@@ -1,16 +1,13 @@
-"""Watching for a standing load: a constant wrench, such as a bias or an undeclared tool.
+"""The load that stands on the arm when it starts: a bias, an undeclared tool or a leaning hand.
 
-At a start it would make the arm lurch, and later it makes it drift.
+The arm must not yield to it. A large one is refused, and what is accepted is ignored from then on.
 """
-
-import math
 
 import numpy as np
 
 from wrench_estimators.control.inputs import force_and_moment
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import ControlParameters
-from wrench_estimators.control.safety.hidden_weight import HiddenWeight
 from wrench_estimators.signals import Array
 
 # The time constant of the mean load, and how much unbroken data it takes to trust that mean.
@@ -19,8 +16,6 @@ _SETTLED_S = 0.3
 # A force is reported once it has stayed this long within this fraction of itself.
 _REPORT_AFTER_S = 3.0
 _STEADY_WITHIN = 0.3
-# Stiction is gone once the arm has yielded this far. A load that is still there is not stiction.
-_MAX_YIELD_M, _MAX_YIELD_RAD = 0.003, 0.02
 
 
 def overload(load: Array, control: ControlParameters) -> str:
@@ -44,9 +39,7 @@ class StandingLoad:
         self.mean = np.zeros(6)
         self.seconds = 0.0
         self._steady_force, self._steady_for = np.zeros(3), 0.0
-        self._load_at_start, self._estimate_changed = np.zeros(6), False
-        self._loaded_start_pose: Array | None = None
-        self._hidden_weight = HiddenWeight(law.robot)
+        self._force_at_start = 0.0
 
     @property
     def settled(self) -> bool:
@@ -61,8 +54,6 @@ class StandingLoad:
         if change @ change > _STEADY_WITHIN**2 * (self._steady_force @ self._steady_force):
             self._steady_force, self._steady_for = self.mean[:3].copy(), 0.0
         self._steady_for += dt
-        if self._hidden_weight.is_possible:
-            self._hidden_weight.note_load(self._is_within_limit(self.mean - self._tare), dt)
 
     def restart(self) -> None:
         """Begin a new mean, after a break in the data."""
@@ -71,17 +62,6 @@ class StandingLoad:
     def forget_tare(self) -> None:
         """Zero the law's tare, so that the whole load counts again."""
         self._tare[:] = 0.0
-
-    def note_activation(self) -> None:
-        """Forget the tare, and allow that the tool has been changed meanwhile."""
-        self.forget_tare()
-        self._hidden_weight = HiddenWeight(self._law.robot)
-
-    def note_changed_estimate(self) -> None:
-        """Drop the mean and the tare, and note that the changed estimate may have a bias."""
-        self.restart()
-        self.note_activation()
-        self._estimate_changed = True
 
     def refusal(self, factor: float, may_be_stiction: bool) -> str:
         """Return why the arm must not start, if the load is over ``factor`` times its limit."""
@@ -102,51 +82,25 @@ class StandingLoad:
         )
 
     def note_start(self, tare: bool) -> None:
-        """Note the load at a start, which is a bias or stiction, and ``tare`` it if asked."""
-        self._hidden_weight.note_start()
+        """Make the law ignore the load that is there at a start, and ``tare`` it if asked."""
+        is_unloaded = self._is_within_limit(self.mean)
         if tare:
             self._tare[:] = self.mean
-        elif self._is_within_limit(self.mean):
+        elif is_unloaded:
             self.forget_tare()
-        self._load_at_start = load = self.mean - self._tare
-        self._law.inputs["possible_bias"][:] = 0.0
-        self._estimate_changed &= not self._is_within_limit(load)
-        pose = None if self._is_within_limit(load) else self._law.outputs.get("commanded_pose")
-        self._loaded_start_pose = None if pose is None else pose.copy()
+        self._law.inputs["load_at_start"][:] = 0.0 if is_unloaded and not tare else self.mean
+        self._force_at_start = force_and_moment(self.mean - self._tare)[0]
 
-    def fault(self) -> str:
-        """Return why the load must stop a running arm, or an empty string."""
-        law = self._law
-        load = law.outputs["untared_load"]
+    def overload(self) -> str:
+        """Return a message if the present load is beyond the limits, else empty."""
+        load, control = self._law.outputs["untared_load"], self._law.control
         # What was tared may be a real contact or a bias, so neither reading may exceed the limit.
-        if fault := overload(load, law.control) or overload(load - self._tare, law.control):
-            return fault
-        start = self._loaded_start_pose
-        if start is None and not self._hidden_weight.is_possible:
-            return ""
-        has_target = law.inputs["target_pose"].any() or law.inputs["target_wrench"].any()
-        if self._hidden_weight.is_possible and "commanded_pose" in law.outputs:
-            force = np.zeros(3) if has_target else (self.mean - self._tare)[:3]
-            if fault := self._hidden_weight.note_command(law.outputs["q"], force):
-                return fault
-        if start is None:
-            return ""
-        if has_target or self._is_within_limit(self.mean - self._tare):
-            # Yielding can no longer tell stiction from a bias, which would carry the arm off.
-            law.inputs["possible_bias"][:] = self._estimate_changed * self._load_at_start
-            self._loaded_start_pose = None
-            return ""
-        pose = law.outputs["commanded_pose"]
-        turn = 2 * math.acos(min(abs(float(pose[3:] @ start[3:])), 1.0))
-        if math.dist(pose[:3], start[:3]) > _MAX_YIELD_M or turn > _MAX_YIELD_RAD:
-            return self.refusal(1.0, may_be_stiction=False)
-        return ""
+        return overload(load, control) or overload(load - self._tare, control)
 
     def report(self) -> str:
         """Return a warning about a force at the start or one that stays for seconds, if any."""
         steady = force_and_moment(self.mean - self._tare)[0] * (self._steady_for > _REPORT_AFTER_S)
-        at_start = force_and_moment(self._load_at_start)[0]
-        for force, when in ((at_start, "at the start"), (steady, "for seconds")):
+        for force, when in ((self._force_at_start, "at the start"), (steady, "for seconds")):
             if force > self._law.max_standing_load[0] / 2:
                 return (
                     f"a standing force of {force:.1f} N {when} (the weight of {force / 9.81:.2f} "

@@ -190,6 +190,12 @@ class Estimator(ABC):
         """Internal: whether a tare has begun and not yet ended."""
         return bool(self._kernel.state_of("tare_remaining")[0] > 0)
 
+    @property
+    def tared_torque(self) -> Array:
+        """Internal: the external joint torques that the tare has removed; empty if unknown."""
+        has_offset = "tare_offset" in self._kernel.graph.state.layout
+        return self._kernel.state_of("tare_offset").copy() if has_offset else np.empty(0)
+
     def forget_tare(self) -> None:
         """Internal: undo any tare, by clearing every state whose name starts with ``tare_``."""
         for name in self._kernel.graph.state.layout:

@@ -15,6 +15,7 @@ from wrench_estimators.control.moveit_servo import start_advice
 from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.drivers.profile import DriverProfile
 from wrench_estimators.evaluation.doctor.findings import Finding
+from wrench_estimators.signals import Array
 
 _CHECK = "commands"
 _FORWARD = "forward_command_controller/ForwardCommandController"
@@ -30,12 +31,13 @@ class CommandPath(NamedTuple):
     """What we would send, and where.
 
     Attributes:
-        output: The kind of command, as in ``admittance.output``, or ``torque``.
+        output: The kind of command, one of `control.parameters.Output`.
         topic: The command topic's full name.
         joints: The driver's joint names, base first.
         root: The driver's name for the arm's root link.
         tool: The same for the tool frame.
         manager: The controller manager's full name.
+        holding_gains: Each joint's ``p`` and ``d`` for the receiver of a ``torque_trajectory``.
     """
 
     output: str
@@ -45,6 +47,7 @@ class CommandPath(NamedTuple):
     tool: str
     manager: str
     profile: DriverProfile
+    holding_gains: tuple[Array, Array]
 
     @property
     def node(self) -> str:
@@ -81,15 +84,15 @@ def check_controller(
 
 
 def check_servo(
-    path: CommandPath, control: ControlParameters, read: ParameterReader
+    path: CommandPath, max_speeds: tuple[float, float], read: ParameterReader
 ) -> Iterator[Finding]:
-    """Check the parameters of MoveIt Servo, which takes twists."""
+    """Check the parameters of MoveIt Servo, which takes twists of up to ``max_speeds``."""
     if (units := read("moveit_servo.command_in_type")) is None:
         advice = "start MoveIt Servo, or name its topic in control.command_topic"
         yield Finding(_CHECK, f"{path.node} does not answer as MoveIt Servo does", advice)
         return
     wanted: dict[str, Any] = {} if units == "speed_units" else {"command_in_type": "speed_units"}
-    for name, limit in (("linear", control.max_speed), ("rotational", control.max_angular_speed)):
+    for name, limit in zip(("linear", "rotational"), max_speeds, strict=True):
         if (read(f"moveit_servo.scale.{name}") or 0.0) < limit:
             wanted[f"scale.{name}"] = float(limit)
     if read("moveit_servo.apply_twist_commands_about_ee_frame") is False:
@@ -138,6 +141,14 @@ def _faults(path: CommandPath, controller: Any, read: ParameterReader) -> Iterat
         for name, link in (("robot_base_link", path.root), ("end_effector_link", path.tool)):
             if read(name) != link:
                 yield f"has the {name} {read(name)}, but our poses need {link}"
+    elif path.output == "torque_trajectory" and kinds != {"effort"}:
+        yield f"commands the interfaces {sorted(kinds)}, but our torques need effort alone"
+    elif path.output == "torque_trajectory" and any(
+        read(f"gains.{joint}.{gain}")
+        for joint in path.joints
+        for gain in ("i", "ff_velocity_scale")
+    ):
+        yield "has a gain i or ff_velocity_scale, which would add to our torques"
     elif read("interpolation_method") == "none":
         yield "does not interpolate, so it would jump to each trajectory's last point"
     elif "position" not in kinds and not all(read(f"gains.{joint}.p") for joint in path.joints):
@@ -158,9 +169,13 @@ def _loading_advice(path: CommandPath, activate: str, is_loaded: bool) -> str:
         values["interface_name"] = _INTERFACES[path.output]
     else:
         values["type"] = _TRAJECTORY
-        values["command_interfaces"] = ["effort" if hardware.effort_gains else "position"]
+        gains = hardware.effort_gains
+        if path.output == "torque_trajectory":
+            stiffness, damping = (gain.round(2).tolist() for gain in path.holding_gains)
+            gains = {"p": stiffness, "d": damping}
+        values["command_interfaces"] = ["effort" if gains else "position"]
         values["state_interfaces"] = ["position", "velocity"][: 1 + hardware.has_velocity]
-        if gains := hardware.effort_gains:
+        if gains:
             pairs = zip(joints, gains["p"], gains["d"], strict=False)
             values["gains"] = {joint: {"p": p, "d": d} for joint, p, d in pairs}
         values["interpolation_method"] = "splines"

@@ -11,11 +11,13 @@ gravity torque.
 from typing import Annotated
 
 import casadi as ca
+import numpy as np
 from pydantic import Field
 
 from wrench_estimators.config.parameters import Number, Schema
 from wrench_estimators.kernels.algebra import exponential_decay
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.signals import Array
 
 # Below about this speed, the sign of the friction is uncertain.
 _SLOW_SPEED_RAD_S = 0.03
@@ -82,3 +84,10 @@ def slowness(dq: Expr) -> Expr:
 def noise_terms(slow: Expr, stuck: Expr, gravity_torque: Expr) -> Expr:
     """Return ``[1, s, u, g²]`` for each joint: the factors on the squares of `NOISE_TERMS`."""
     return ca.horzcat(ca.SX.ones(slow.numel()), slow, stuck, gravity_torque**2)
+
+
+def residual_variance(noise: Array, dq: Array, gravity_torque: Array) -> Array:
+    """Return ``R`` in Nm², with a slow joint counted as stuck. ``noise`` is `Robot.noise`."""
+    moving, slow, stuck, gravity = noise.T**2
+    is_slow = np.exp(-((dq / _SLOW_SPEED_RAD_S) ** 2))
+    return moving + (slow + stuck) * is_slow + gravity * gravity_torque**2

@@ -11,6 +11,7 @@ from wrench_estimators.config.parameters import check_ros_name
 from wrench_estimators.detection.detector import DETECTING_METHODS, NO_EVIDENCE_MESSAGE
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.settings.controller import choose_output, for_simulator
 from wrench_estimators.settings.parameter_sets import (
     CONTROLLER_NAMES,
     DETECTOR_NAME,
@@ -23,6 +24,8 @@ from wrench_estimators.settings.parameter_sets import (
 from wrench_estimators.settings.settings import Settings
 
 _SIMULATED_COMMANDS = f"{SIMULATOR_NAME}/commands"
+# A simulator that pauses stays behind its stamps. That is harmless, but looks like a new delay.
+_SIMULATED_TORQUE_TIMEOUT_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -87,8 +90,13 @@ def make_plan(
     plan, autostart = [], simulate or activate
     if simulate:
         driver = default_driver(settings.general.driver, namespace)
-        values["admittance.output"] = settings.for_driver(driver).groups.admittance.output
-        output = "torque" if control == "impedance" else values["admittance.output"]
+        settings = for_simulator(settings, control)
+        output = choose_output(settings, control, driver)
+        values["control.allow_persistent_output"] = settings.groups.control.allow_persistent_output
+        if control == "impedance":
+            values.setdefault("control.timeout", _SIMULATED_TORQUE_TIMEOUT_S)
+        else:
+            values["admittance.output"] = output
         if control and output not in driver.command_topics():
             raise ParameterError(f"the driver {driver.profile.name} takes no {output} commands")
         # Commands go on a private topic, so that an autostarted controller reaches no real arm.
@@ -98,7 +106,6 @@ def make_plan(
             values["simulator.wrist_sensor"] = True
         plan.append(node(SIMULATOR_NAME, "simulator", joint_remap | command_remap))
         values["control.command_topic"] = _SIMULATED_COMMANDS
-        values["control.allow_persistent_output"] = True
     if control == "impedance" and settings.general.method == "impedance_ekf":
         values["impedance.start_without_wrench"] = True
     if simulate and "set_point_topic" not in values and settings.general.method == "position_ekf":

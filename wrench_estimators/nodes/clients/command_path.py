@@ -7,6 +7,8 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 
 from wrench_estimators.config.parameters import check_ros_name
+from wrench_estimators.control.starting_values import starting_values
+from wrench_estimators.control.torque_trajectory import holding_gains
 from wrench_estimators.drivers.profile import open_loop_warning
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.evaluation.doctor import command_path as checks
@@ -14,6 +16,7 @@ from wrench_estimators.evaluation.doctor.findings import Finding
 from wrench_estimators.nodes.clients.live_system import TIMEOUT_S, LiveSystem
 from wrench_estimators.nodes.driver.detection import interface_type
 from wrench_estimators.nodes.driver.status import CommandPathStatus
+from wrench_estimators.settings.controller import choose_output
 from wrench_estimators.settings.settings import Settings
 
 # How long to wait for the latched message that says whether the robot's program runs.
@@ -34,8 +37,7 @@ def examine_command_path(system: LiveSystem, settings: Settings, law: str) -> It
     yield from checks.check_chained_broadcasters(controllers or [], manager)
     if law == "none":
         return
-    groups = settings.for_driver(system.driver).groups
-    output = "torque" if law == "impedance" else groups.admittance.output
+    groups, output = settings.groups, choose_output(settings, law, system.driver)
     topic = check_ros_name("control.command_topic", groups.control.command_topic)
     if not (topic := topic or system.driver.command_topics().get(output, "")):
         advice = "use the admittance, or name a controller's topic in control.command_topic"
@@ -50,10 +52,12 @@ def examine_command_path(system: LiveSystem, settings: Settings, law: str) -> It
         joints.prefix + robot.tool_frame,
         manager,
         system.driver.profile,
+        holding_gains(robot.chain),
     )
     read = _parameter_reader(system, path.node)
     if output == "twist":
-        yield from checks.check_servo(path, groups.control, read)
+        speed = groups.control.max_speed or starting_values(robot).max_speed
+        yield from checks.check_servo(path, (speed, groups.control.max_angular_speed), read)
     elif controllers is None:
         yield Finding("commands", f"not checked, since {manager} does not answer")
     else:

@@ -119,9 +119,7 @@ class ManagedNode(LifecycleNode):
         settings = self.settings_with({})
         self.input_timeout = settings.general.input_timeout
         self.driver, self.description = self._detect_driver()
-        return settings.for_driver(self.driver), settings.load_robot_from_description(
-            self.description
-        )
+        return settings, settings.load_robot_from_description(self.description)
 
     def settings_with(self, changes: dict[str, Any]) -> Settings:
         """Return the validated parameters, as they would be after ``changes``."""

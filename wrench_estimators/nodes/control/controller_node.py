@@ -1,19 +1,19 @@
 """The node behind both ``cartesian_admittance`` and ``cartesian_impedance``."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.duration import Duration
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
-from wrench_estimators.control.commands import command_topic
-from wrench_estimators.control.parameters import READ_ON_CONFIGURE
 from wrench_estimators.control.safety.estimate_changes import ANNOUNCE_EVERY_S
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.cdr import CdrReader, JointMessage, array_bytes
-from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
+from wrench_estimators.drivers.joint_state import seconds_to_stamp, stamp_to_seconds
 from wrench_estimators.drivers.profile import open_loop_warning
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.common.diagnostics import ERROR, Health, ok_unless
@@ -25,6 +25,8 @@ from wrench_estimators.nodes.driver.joint_states import subscribe_to_joints
 from wrench_estimators.nodes.driver.status import CommandPathStatus
 from wrench_estimators.nodes.messages.commands import MESSAGE_TYPES, command_message
 from wrench_estimators.nodes.messages.geometry import read_pose, read_wrench
+from wrench_estimators.pipelines.controller import ControllerPipeline
+from wrench_estimators.settings.controller import ControllerConfig
 from wrench_estimators.settings.parameter_sets import DETECTOR_NAME
 
 # The input topics, by the supervisor's name for each.
@@ -37,11 +39,11 @@ _TOPICS = {
 # The supervisor also runs on a timer, so that it can stop the arm when joint states cease.
 _WATCHDOG_S = 0.01
 # Deactivation waits at most this long for the arm to come to rest.
-_DEACTIVATE_TIMEOUT_S = 3.0
+_DEACTIVATE_TIMEOUT_S = 4.0
 
 
 class ControllerNode(ManagedNode):
-    """Passes its inputs to a `Supervisor`, and publishes one command for each joint state.
+    """Passes its inputs to a `ControllerPipeline`, and publishes one command for each joint state.
 
     It subscribes on configure, so that the inputs can be checked before activation.
 
@@ -55,10 +57,9 @@ class ControllerNode(ManagedNode):
     def __init__(self, name: str, law: str, **options: Any) -> None:
         super().__init__(name, **options)
         self._law_name = law
-        self._supervisor: Supervisor
+        self._pipeline: ControllerPipeline
         self._commands: Any = None
         self._joint_input: Any = None
-        self._stamp: Any = None
         self._reader, self._has_commanded = CdrReader(), False
         self._published_state = ""
         self._state_publisher = self.create_publisher(String, "~/state", OUTPUT_QOS)
@@ -71,14 +72,17 @@ class ControllerNode(ManagedNode):
         self.create_steady_timer(_WATCHDOG_S, self._on_watchdog)
         self.create_steady_timer(ANNOUNCE_EVERY_S, self._on_heartbeat)
 
+    @property
+    def _supervisor(self) -> Supervisor:
+        return self._pipeline.supervisor
+
     def configure(self) -> None:
         settings, robot = self.load_settings()
-        law = settings.make_law(self._law_name, robot)
-        topic = command_topic(law, self.driver.command_topics())
-        self._joints = JointPicker(robot, settings.general.joint_names, needs_effort=False)
         names = _TOPICS | {"joint_states": self.driver.joint_topic}
         topics = {source: self.resolve_topic_name(name) for source, name in names.items()}
-        self._supervisor = Supervisor(law, topics)
+        config = ControllerConfig(settings, self._law_name, self.driver, robot)
+        self._pipeline = ControllerPipeline(config, topics)
+        law, topic = self._supervisor.law, self._pipeline.command_topic
         self._commands = self.create_publisher(MESSAGE_TYPES[law.output], topic, OUTPUT_QOS)
         callbacks = self._on_joints, self._on_bad_joints
         self._joint_input = subscribe_to_joints(
@@ -87,6 +91,11 @@ class ControllerNode(ManagedNode):
         self._has_commanded, self._command_path = False, CommandPathStatus(self, self.driver)
         wrench = WrenchStamped, _TOPICS["wrench"], self._on_wrench, NEWEST_QOS
         self.input_subscriptions.append(subscribe_with_info(self, *wrench, raw=True))
+        # The estimator's other topics lie beside its wrench, wherever that is remapped to.
+        torque = f"{topics['wrench'].rpartition('/')[0]}/external_torque"
+        self.subscribe(JointState, torque, self._on_external_torque, NEWEST_QOS, raw=True)
+        tare = f"{topics['wrench']}/tare"
+        self.subscribe(Float64MultiArray, tare, self._on_tare, NEWEST_QOS, raw=True)
         self.subscribe(String, _TOPICS["contact_state"], self._on_contact, NEWEST_QOS)
         self.subscribe(PoseStamped, _TOPICS["target_pose"], self._on_target_pose, NEWEST_QOS)
         self.subscribe(WrenchStamped, _TOPICS["target_wrench"], self._on_target_wrench, NEWEST_QOS)
@@ -131,13 +140,7 @@ class ControllerNode(ManagedNode):
             self._commands = None
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
-        groups, law = ("control.", f"{self._law_name}.", "payload."), self._supervisor.law
-        read_only = [n for n in changes if n in READ_ON_CONFIGURE or not n.startswith(groups)]
-        if read_only:
-            super().change_parameters(dict.fromkeys(read_only))
-        settings = self.settings_with(changes)
-        robot = law.robot.with_payload(settings.general.payload.resolve())
-        self._supervisor.retune(robot, settings.groups.control, getattr(settings.groups, law.name))
+        self._pipeline.change_parameters(changes)
 
     def health(self) -> tuple[Health, dict[str, Any]]:
         supervisor = self._supervisor
@@ -156,38 +159,28 @@ class ControllerNode(ManagedNode):
         self._supervisor.inputs.reject(time.monotonic(), "joint_states", str(error))
 
     def _on_joints(self, message: JointMessage) -> None:
-        now, supervisor = time.monotonic(), self._supervisor
-        try:
-            values = self._joints.pick(message)
-        except DataError as error:
-            self._on_bad_joints(error)
-            return
-        if values is None and self._joints.names is None:
-            reason = self._joints.describe_missing_joints(message.name)
-            supervisor.inputs.reject(now, "joint_states", reason)
-        elif values is not None:
-            self._stamp, supervisor.inputs.frames.prefix = message.header.stamp, self._joints.prefix
-            assert self._command_path is not None
-            supervisor.inputs.commands_blocked = self._command_path.blocked
-            stamp = stamp_to_seconds(self._stamp)
-            self._send(supervisor.on_joints(now, stamp, *values, message.sender))
+        assert self._command_path is not None
+        self._supervisor.inputs.commands_blocked = self._command_path.blocked
+        stamp = stamp_to_seconds(message.header.stamp)
+        self._send(self._pipeline.on_joints(time.monotonic(), stamp, message))
 
     def _on_watchdog(self) -> None:
         if self._commands is not None:
-            self._send(self._supervisor.on_timer(time.monotonic()))
+            self._send(self._pipeline.on_timer(time.monotonic()))
 
     def _send(self, command: Any) -> None:
         """Publish ``command`` unless it is None, and the supervisor's state if it has changed."""
-        law, joints = self._supervisor.law, self._joints
+        law, joints, inputs = self._supervisor.law, self._pipeline.joints, self._supervisor.inputs
         if command is not None:
             self._has_commanded, root = True, joints.prefix + law.robot.chain.root
             # MoveIt Servo drops a twist whose stamp is old by its own clock.
-            stamp = self.get_clock().now().to_msg() if law.output == "twist" else self._stamp
+            is_twist = law.output == "twist"
+            stamp = self.get_clock().now().to_msg() if is_twist else seconds_to_stamp(inputs.stamp)
             message = command_message(law.output, command, stamp, joints.names or (), root)
             self._commands.publish(message)
-            if law.output == "torque" and self._gains.get_subscription_count():
-                gains = np.r_[law.outputs["target_pose"], law.outputs["impedance"]]
-                self._gains.publish(array_bytes(np.append(self._supervisor.inputs.stamp, gains)))
+            if self._law_name == "impedance" and self._gains.get_subscription_count():
+                state = np.append(inputs.stamp, self._pipeline.impedance_state())
+                self._gains.publish(array_bytes(state))
         if self._supervisor.state != self._published_state:
             self._publish_state()
 
@@ -213,6 +206,15 @@ class ControllerNode(ManagedNode):
         else:
             stamp = stamp_to_seconds(header.stamp)
             inputs.wrench(now, stamp, wrench, header.frame_id, sender_of(info))
+
+    def _on_external_torque(self, raw: bytes) -> None:
+        with suppress(DataError):
+            torque = self._reader.joints(raw).effort
+            self._supervisor.inputs.external_torque(time.monotonic(), torque)
+
+    def _on_tare(self, raw: bytes) -> None:
+        with suppress(DataError):
+            self._supervisor.inputs.tared_torque(self._reader.array(raw))
 
     def _on_contact(self, message: String) -> None:
         self._supervisor.inputs.contact(time.monotonic(), message.data)

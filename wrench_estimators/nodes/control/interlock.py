@@ -1,7 +1,8 @@
 """The topics that keep the estimate from being re-zeroed while a controller acts on it.
 
 Controllers announce themselves on ``<wrench topic>/used_by``. The estimator publishes a new value
-on ``<wrench topic>/revision`` after each change, such as a tare. The rule itself is in
+on ``<wrench topic>/revision`` after each change, such as a tare. On ``<wrench topic>/tare`` it
+repeats the joint torques that its tare has removed. The rule itself is in
 `control.safety.estimate_changes`.
 """
 
@@ -9,14 +10,16 @@ import time
 from collections.abc import Callable
 
 from rclpy.node import Node
-from std_msgs.msg import String
+from std_msgs.msg import Float64MultiArray, String
 
 from wrench_estimators.control.safety.estimate_changes import (
     CHANGING,
     WITHDRAWN,
     EstimateChanges,
 )
+from wrench_estimators.drivers.cdr import array_bytes
 from wrench_estimators.nodes.common.qos import INPUT_QOS, NEWEST_QOS, OUTPUT_QOS
+from wrench_estimators.signals import Array
 
 
 class ControllerInterlock:
@@ -41,6 +44,7 @@ class EstimatorInterlock:
         self._changes, topic = EstimateChanges(), node.resolve_topic_name(wrench_topic)
         node.create_subscription(String, f"{topic}/used_by", self._on_announcement, INPUT_QOS)
         self._publisher = node.create_publisher(String, f"{topic}/revision", OUTPUT_QOS)
+        self._tare = node.create_publisher(Float64MultiArray, f"{topic}/tare", OUTPUT_QOS)
 
     def require_unused(self) -> None:
         """Raise `WrenchError` if a controller may be acting on the estimate."""
@@ -54,6 +58,10 @@ class EstimatorInterlock:
     def publish(self, is_changing: bool) -> None:
         """Repeat the revision. It is read best effort, since DDS may take seconds to resend."""
         self._publisher.publish(String(data=CHANGING if is_changing else self._changes.revision))
+
+    def publish_tare(self, torque: Array) -> None:
+        """Repeat what the tare has removed, so that no controller takes its end for a push."""
+        self._tare.publish(array_bytes(torque))
 
     def _on_announcement(self, message: String) -> None:
         self._changes.take_announcement(time.monotonic(), message.data)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from wrench_estimators.control.torque_trajectory import holding_gains
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.simulator import SimulatorParameters
@@ -60,7 +61,12 @@ class Workcell:
         self.arm = SimulatedArm(robot, imperfections, q, parameters.seed)
         servo = make_servo(parameters.servo, self.arm, robot, imperfections)
         self.drive = Drive(
-            self.arm, servo, self.period, parameters.command_delay, parameters.adds_gravity
+            self.arm,
+            servo,
+            self.period,
+            parameters.command_delay,
+            parameters.adds_gravity,
+            holding_gains(robot.chain),
         )
         self.sensor = (
             SimulatedSensor(self.arm, robot, parameters) if parameters.wrist_sensor else None

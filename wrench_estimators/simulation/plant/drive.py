@@ -37,6 +37,8 @@ class Drive:
     - ``position``, ``velocity``, ``torque``: one value for each joint. A position is reached over
     one ``period``.
     - ``trajectory``: times from now in s, and the joint positions at those times.
+    - ``torque_trajectory``: the same, then velocities and feed-forward torques. A PD controller
+    follows it, as ``joint_trajectory_controller`` does on the effort interfaces.
     - ``twist``, ``pose``: of the tool point in the root frame. Only a twist expires.
 
     Before the first command the arm holds its position.
@@ -45,13 +47,21 @@ class Drive:
         period: The time between two commands, in s.
         delay: The time until a command takes effect, in s.
         adds_gravity: Whether the robot adds the gravity torque to torque commands.
+        holding_gains: That PD controller's gains ``p`` and ``d``, for each joint.
     """
 
     def __init__(
-        self, arm: SimulatedArm, servo: Servo, period: float, delay: float, adds_gravity: bool
+        self,
+        arm: SimulatedArm,
+        servo: Servo,
+        period: float,
+        delay: float,
+        adds_gravity: bool,
+        holding_gains: tuple[Array, Array],
     ) -> None:
         self._arm, self._servo, self._period = arm, servo, period
         self._delay, self._adds_gravity = delay, adds_gravity
+        self._holding_gains = holding_gains
         self._queue: deque[tuple[float, str, Any]] = deque()
         # The commanded position, and the state of the filter that smooths it.
         self._goal, self._filter = arm.q.copy(), np.outer([0, 1, 0, 0], arm.q)
@@ -73,8 +83,9 @@ class Drive:
         arm = self._arm
         while self._queue and self._queue[0][0] <= arm.time + TIME_STEP_S / 2:
             self._take(*self._queue.popleft())
-        if self.kind == "torque":
-            arm.apply_torque(self._command, self._adds_gravity)
+        if self.kind in ("torque", "torque_trajectory"):
+            torque = self._command if self.kind == "torque" else self._trajectory_torque()
+            arm.apply_torque(torque, self._adds_gravity)
             self._goal[...], self._q[...], self._dq[...] = arm.q, arm.q, arm.dq
             return
         self._advance_goal()
@@ -89,9 +100,17 @@ class Drive:
             times, points = ([self._period], [command]) if kind == "position" else command
             times, points = list(map(float, times)), [np.array(point, float) for point in points]
             command = ([0.0, *times], [self._goal, *points]) if times[0] > 0 else (times, points)
+        elif kind == "torque_trajectory":
+            command = command[0].tolist(), list(np.stack(command[1:], axis=1))
         elif kind == "pose":
             command = command[:3], Rotation.from_quat(command[3:]).as_matrix()
         self._command_time, self.kind, self._command = time, kind, command
+
+    def _trajectory_torque(self) -> Array:
+        """Return the feed-forward torque, plus the PD controller's. The last point stays."""
+        arm, (stiffness, damping) = self._arm, self._holding_gains
+        q, dq, torque = _interpolate(max(arm.time - self._command_time, 0.0), *self._command)
+        return torque + stiffness * (q - arm.q) + damping * (dq - arm.dq)
 
     def _advance_goal(self) -> None:
         """Move the commanded joint position by one physics step."""

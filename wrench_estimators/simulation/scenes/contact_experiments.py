@@ -59,9 +59,9 @@ def preset(name: str) -> dict[str, Any]:
 def pressing(loop: ClosedLoop) -> None:
     """Jog down until the table pushes back with 105 N, then jog back up."""
     travel = loop.cell.parameters.gap + 105 / loop.cell.parameters.stiffness
-    loop.send_relative_target((0, 0, -travel))
+    loop.send_relative_target((0, 0, -travel), repeats=True)
     loop.run(4.0)
-    loop.send_relative_target((0, 0, travel))
+    loop.send_relative_target((0, 0, travel), repeats=True)
 
 
 def material(loop: ClosedLoop) -> None:
@@ -113,6 +113,5 @@ def _probe(loop: ClosedLoop, stiffness: float, tilt: float) -> None:
 
     loop.cell.surroundings.append(wrench)
     for depth in (0.04, 0.015, 0.04, 0.015, 0.04, 0.0) * 2:
-        target = start_pose - depth * np.eye(7)[2]
-        loop.supervisor.inputs.target_pose(loop.now, target, loop.robot.chain.root)
+        loop.target_pose = start_pose - depth * np.eye(7)[2]
         loop.run(SURFACE_CHANGE_S / 6)

@@ -30,6 +30,7 @@ def _gains(group: str, mass: tuple, stiffness: tuple, damping_ratio: float) -> d
 # The papers' controllers run inside the robot's cycle, and have none of our limits.
 _UNLIMITED = {
     "simulator.command_delay": 0.0,
+    "control.allow_persistent_output": True,
     "control.use_detector": False,
     "control.max_speed": 2.0,
     "control.max_angular_speed": 4.0,
@@ -101,7 +102,7 @@ def probing(loop: ClosedLoop) -> None:
 
     loop.cell.surroundings.append(wrench)
     loop.run(_LOAD_START_S)
-    loop.send_relative_target((0.02, 0.02, -0.07), (0.1, 0.1, 0.1))
+    loop.send_relative_target((0.02, 0.02, -0.07), (0.1, 0.1, 0.1), repeats=True)
 
 
 def sliding(loop: ClosedLoop) -> None:
@@ -114,15 +115,16 @@ def sliding(loop: ClosedLoop) -> None:
 
     loop.cell.surroundings.append(wrench)
     loop.run(_LOAD_START_S)
-    loop.send_relative_target((0, 0, -0.07))
+    loop.send_relative_target((0, 0, -0.07), repeats=True)
     loop.run(2.0)
-    loop.send_relative_target((0.1, 0.15, -0.06))
+    loop.send_relative_target((0.1, 0.15, -0.06), repeats=True)
 
 
 def turn(loop: ClosedLoop) -> None:
     """Make half a turn about the tool's z axis, under a constant load."""
     loop.cell.pushes.append(Push(_LOAD_START_S, 1e9, (10, 0, -15, 0, 1, 0)))
-    loop.send_relative_target((0, 0, 0), 0.999 * np.pi * loop.cell.arm.tool().rotation[:, 2])
+    half_turn = 0.999 * np.pi * loop.cell.arm.tool().rotation[:, 2]
+    loop.send_relative_target((0, 0, 0), half_turn, repeats=True)
 
 
 def pushes(loop: ClosedLoop) -> None:

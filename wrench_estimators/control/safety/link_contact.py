@@ -1,0 +1,74 @@
+"""Noticing that a link, and not the tool, meets what a target drives the arm against.
+
+A link has a shorter lever than the tool, so a large force on it reads as a small one at the tool,
+and the controller would press on. `detection.location` finds the link that best explains the joints'
+torques. The arm stops if that link bears much more than the estimate at the tool shows.
+"""
+
+import numpy as np
+
+from wrench_estimators.control.law import Law
+from wrench_estimators.detection.location import fit_links
+from wrench_estimators.model.joints.noise import residual_variance
+from wrench_estimators.signals import Array
+
+# The fit is too dear for every step.
+_PERIOD_S = 0.02
+# A link is blocked once its force has been this multiple of the tool's, for this long.
+_FORCE_RATIO, _CONFIRMED_AFTER_S = 1.5, 0.1
+# A target pose still counts as driving for this long after the rest pose last moved.
+_DRIVES_FOR_S = 0.5
+
+
+class LinkContact:
+    """Call `restart` at each start, and `check` after each step in which the law ran.
+
+    Attributes:
+        torque: Once a link is found to be blocked, the external joint torques; until then None.
+    """
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the last push."""
+        self.torque: Array | None = None
+        self._push, self._since_push = np.zeros(6), np.inf
+        self._since_check = self._touched_for = 0.0
+
+    def check(self, torque: Array | None, dt: float) -> str:
+        """Take the external joint torques, if known. Returns why the arm must stop, if it must."""
+        law = self._law
+        self._since_push += dt
+        if law.inputs["target_wrench"].any():
+            self._push, self._since_push = law.outputs["target_wrench"].copy(), 0.0
+        elif law.is_travelling or law.is_blocked:
+            self._push, self._since_push = law.outputs["to_target"].copy(), 0.0
+        self._since_check += dt
+        if torque is None or self._since_push > _DRIVES_FOR_S:
+            self._since_check = self._touched_for = 0.0
+        if torque is None or self._since_check < _PERIOD_S:
+            return ""
+        link = self._blocked_link(torque - law.jacobian.T @ law.inputs["load_at_start"])
+        self._touched_for = self._touched_for + self._since_check if link else 0.0
+        self._since_check = 0.0
+        if self._touched_for < _CONFIRMED_AFTER_S:
+            return ""
+        self.torque = torque
+        return (
+            f"{link} seems to be blocked: no load at the tool explains the joints' torques, so "
+            "the arm does not press on"
+        )
+
+    def _blocked_link(self, torque: Array) -> str:
+        """Return the name of the link whose load resists the push, or an empty string."""
+        law, robot = self._law, self._law.robot
+        q, jacobian = law.inputs["q"], law.jacobian
+        variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
+        link, force = fit_links(robot, q, torque, variance)
+        tool_force = np.linalg.norm(law.outputs["new_load"][:3])
+        if link >= robot.tool_in_joint[0] or force < _FORCE_RATIO * tool_force + law.smallest_load[0]:
+            return ""
+        resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0
+        return robot.chain.link_names[link] if resists else ""

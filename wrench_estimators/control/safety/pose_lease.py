@@ -1,0 +1,46 @@
+"""The lease of a target pose: one that is no longer repeated may move the tool, but not press."""
+
+import numpy as np
+
+from wrench_estimators.control.inputs import Inputs, force_and_moment
+from wrench_estimators.control.law import Law
+
+# The arm has come to rest once its joints have been slower than this for this long.
+_STILL_RAD_S, _STILL_FOR_S = 0.03, 0.2
+
+
+class PoseLease:
+    """Judges an expired target once, when the arm has come to rest.
+
+    If the tool is then free, the target is fulfilled. It stays the rest pose, and whatever pushes
+    the tool later is not the target's doing.
+
+    Attributes:
+        is_open: Whether there is a target pose that has yet to be fulfilled.
+    """
+
+    def __init__(self, law: Law, inputs: Inputs) -> None:
+        self._law, self._inputs = law, inputs
+        self.is_open, self._still_for = False, 0.0
+
+    def check(self, now: float, dt: float) -> str:
+        """Call this after each step in which the law ran. Returns why it must stop, if it must."""
+        law, inputs = self._law, self._inputs
+        if inputs.silent_for(now, "target_pose") <= law.control.target_timeout:
+            self.is_open, self._still_for = bool(law.inputs["target_pose"].any()), 0.0
+            return ""
+        self.is_open &= bool(law.inputs["target_pose"].any())
+        if not self.is_open:
+            return ""
+        is_still = np.abs(law.inputs["dq"]).max() < _STILL_RAD_S
+        self._still_for = self._still_for + dt if is_still else 0.0
+        if self._still_for < _STILL_FOR_S:
+            return ""
+        force, moment = force_and_moment(law.outputs["held_load"])
+        if force > law.smallest_load[0] or moment > law.smallest_load[1] or law.is_blocked:
+            return (
+                f"{inputs.topics['target_pose']} is no longer sent, and its last target presses "
+                f"with {force:.0f} N. To press, repeat it within control.target_timeout"
+            )
+        self.is_open = law.is_travelling
+        return ""
