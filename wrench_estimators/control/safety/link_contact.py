@@ -1,8 +1,8 @@
 """Noticing that a link, and not the tool, meets what a target drives the arm against.
 
 A link has a shorter lever than the tool, so a large force on it reads as a small one at the tool,
-and the controller would press on. `detection.location` finds the link that best explains the joints'
-torques. The arm stops if that link bears much more than the estimate at the tool shows.
+and the controller would press on. `detection.location` finds the link that best explains the
+joints' torques. The arm stops if that link bears more than the estimate at the tool shows.
 """
 
 import numpy as np
@@ -14,8 +14,11 @@ from wrench_estimators.signals import Array
 
 # The fit is too dear for every step.
 _PERIOD_S = 0.02
-# A link is blocked once its force has been this multiple of the tool's, for this long.
-_FORCE_RATIO, _CONFIRMED_AFTER_S = 1.5, 0.1
+# A link is blocked once its force has exceeded the tool's by this multiple of the smallest load
+# that the arm can sense, for this long.
+_EXCESS_FACTOR, _CONFIRMED_AFTER_S = 1.5, 0.1
+# The wrist's links have about the tool's lever, and often fit a load at the tool just as well.
+_WRIST_LINKS = 3
 # A target pose still counts as driving for this long after the rest pose last moved.
 _DRIVES_FOR_S = 0.5
 
@@ -67,8 +70,9 @@ class LinkContact:
         q, jacobian = law.inputs["q"], law.jacobian
         variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
         link, force = fit_links(robot, q, torque, variance)
-        tool_force = np.linalg.norm(law.outputs["new_load"][:3])
-        if link >= robot.tool_in_joint[0] or force < _FORCE_RATIO * tool_force + law.smallest_load[0]:
+        excess = force - np.linalg.norm(law.outputs["new_load"][:3])
+        is_wrist = link > robot.tool_in_joint[0] - _WRIST_LINKS
+        if is_wrist or excess < _EXCESS_FACTOR * law.smallest_load[0]:
             return ""
         resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0
         return robot.chain.link_names[link] if resists else ""

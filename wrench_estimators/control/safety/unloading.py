@@ -16,9 +16,10 @@ from wrench_estimators.signals import Array
 MAX_RETREAT_M = 0.05
 # The speed grows with the load, between these bounds.
 _SPEEDS_M_S, _DAMPING_N_S_M = (0.02, 0.08), 1000.0
-# The load is gone once it has stayed the same over this distance. Without an estimate or joint
-# states nothing shows that, and the arm goes back by the second.
-_CLEARANCE_M, _BLIND_RETREAT_M = 0.004, 0.02
+# The load is gone once it has stayed the same over this distance. A link moves less than the tool.
+_CLEARANCE_M, _LINK_CLEARANCE_M = 0.004, 0.02
+# Without an estimate or joint states nothing shows that, and the arm goes back this far.
+_BLIND_RETREAT_M = 0.02
 # A turn of the tool counts as the motion of a point this far from its axis.
 _LEVER_M = 0.2
 _WAYPOINT_SPACING_RAD, _MAX_WAYPOINTS = 0.001, 500
@@ -124,12 +125,14 @@ class Unloading:
         q, measured, force = law.outputs["q"], law.inputs["q"], self._pressing_force()
         if abs(force - self._last_change[1]) > law.smallest_load[0] / 2:
             self._last_change = measured.copy(), force
-        is_free = is_informed and self._progress(measured - self._last_change[0]) > _CLEARANCE_M
+        clearance = _CLEARANCE_M if self._link_torque is None else _LINK_CLEARANCE_M
+        is_free = is_informed and self._progress(measured - self._last_change[0]) > clearance
+        meets_something = is_informed and -force > law.control.max_force
         speed = min(max(force / _DAMPING_N_S_M, _SPEEDS_M_S[0]), _SPEEDS_M_S[1])
         while way and self._progress(way[-1] - q) < speed * dt:
             way.pop()
         max_retreat = MAX_RETREAT_M if is_informed else _BLIND_RETREAT_M
-        if is_free or not way or self._progress(q - self._start) > max_retreat:
+        if is_free or meets_something or not way or self._progress(q - self._start) > max_retreat:
             self._end()
         else:
             velocity = (way[-1] - q) * speed / self._length(way[-1] - q)
