@@ -7,6 +7,7 @@ import pinocchio as pin
 import pytest
 
 from wrench_estimators import WrenchError, load_robot
+from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.settings.simulator import SimulatorParameters
 from wrench_estimators.simulation.plant.cell import Workcell
 from wrench_estimators.simulation.plant.loads import Push
@@ -160,6 +161,19 @@ def test_the_contact_force_is_the_peak_of_passive_objects_alone():
     assert forces[50][0] == 0
     assert max(forces[50]) > 30
     assert forces[50] == pytest.approx(np.reshape(forces[1000], (-1, 20)).max(axis=1))
+
+
+@pytest.mark.parametrize("name", bundled_arms())
+def test_the_obstacle_scene_blocks_the_upper_arm_when_the_tool_moves_down(name):
+    robot = load_robot(name)
+    cell = ideal_cell(robot, scene="obstacle")
+    assert cell.obstacles[0].link == robot.chain.link_names[robot.chain.size - 5]
+    while cell.contact_force < 100:
+        assert cell.time < 1.0
+        cell.drive.send("twist", np.r_[-0.2 * UP, 0, 0, 0])
+        cell.advance()
+    assert cell.time > 0.02
+    assert not cell.arm.wrench_in_tool.any()
 
 
 def test_impossible_requests_are_refused():

@@ -1,7 +1,6 @@
-"""The rigid-body simulation of an arm in MuJoCo, with its joint friction and joint sensors."""
+"""The rigid-body simulation of an arm in MuJoCo, with its motors and their position servo."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,11 @@ import numpy as np
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.signals import Array, Sample
+from wrench_estimators.simulation.plant.contact_spring import StepResponse
+from wrench_estimators.simulation.plant.gears import ElasticGears, RigidGears, servo_rotor
 from wrench_estimators.simulation.plant.held_load import HeldLoad
 from wrench_estimators.simulation.plant.imperfections import Imperfections
+from wrench_estimators.simulation.plant.joint_sensors import JointSensors
 from wrench_estimators.simulation.plant.known_dynamics import KnownDynamics
 from wrench_estimators.simulation.plant.mujoco_model import load_model, mujoco
 from wrench_estimators.simulation.plant.surroundings import ToolState, skew
@@ -23,11 +25,6 @@ _SERVO_POLE_RAD_S = 50.0
 _SERVO_GAINS = np.array(
     [3 * _SERVO_POLE_RAD_S**2, 3 * _SERVO_POLE_RAD_S, 1.0, _SERVO_POLE_RAD_S**3 * TIME_STEP_S]
 )
-# The speed over which static friction decays to sliding friction.
-_STRIBECK_SPEED_RAD_S = 0.03
-# Every motor has rotor inertia, even where a link-side torque sensor does not measure it.
-_MIN_ROTOR_INERTIA_KG_M2 = 0.3
-_NOISE_BLOCK = 256  # the number of samples whose noise is drawn at once
 
 
 def steps_per_sample(rate: float) -> int:
@@ -46,22 +43,26 @@ class SimulatedArm:
         imperfections: How this arm differs from the URDF.
         q: The initial joint positions, in rad or m.
         seed: The seed of the sensor noise.
+        elastic: Whether there is a spring between each motor and its link.
 
     Attributes:
         q: The true joint positions; a view that each step updates.
         dq: The true joint velocities; also a view.
+        motor_q, motor_dq: The same of the motors, which differ if the joints are elastic.
+        encoders: Whichever of these two pairs the arm measures and reports.
         saturation: 1 or -1 for each motor at its upper or lower torque limit, and otherwise 0.
             None while no motor is at a limit.
+        response: For `ContactSpring`; None if the joints are rigid.
     """
 
-    def __init__(self, robot: Robot, imperfections: Imperfections, q: Array, seed: int) -> None:
+    def __init__(
+        self, robot: Robot, imperfections: Imperfections, q: Array, seed: int, elastic: bool = False
+    ) -> None:
         self._imperfections, self._tcp = imperfections, robot.tcp
-        self._noise = _sensor_noise(imperfections, seed)
+        self._sensors = JointSensors(imperfections, seed)
         self._model = model = load_model(robot, TIME_STEP_S)
-        self._servo_rotor = np.maximum(_MIN_ROTOR_INERTIA_KG_M2 - imperfections.rotor_inertia, 0.0)
-        self._hidden_rotor = self._servo_rotor
-        model.dof_armature[:] = imperfections.rotor_inertia + self._hidden_rotor
-        model.dof_damping[:] = imperfections.viscous
+        # mj_setConst scales the hardness of the friction to the inertia, so it needs the rotors.
+        model.dof_armature[:] = imperfections.rotor_inertia + servo_rotor(imperfections)
         model.body_mass[model.jnt_bodyid] *= imperfections.mass_factors
         model.body_inertia[model.jnt_bodyid] *= imperfections.mass_factors[:, None]
         self._data = data = mujoco.MjData(model)
@@ -71,21 +72,28 @@ class SimulatedArm:
         self._tool_axes = self._tool.xmat.reshape(3, 3)
         self._flange_axes = self._flange.xmat.reshape(3, 3)
         self._known, self._load = KnownDynamics(model, data), HeldLoad(model, data)
+        if elastic:
+            self._known.detach()
+            self._gears: RigidGears = ElasticGears(model, data, imperfections, robot, self._known)
+        else:
+            self._gears = RigidGears(model, data, imperfections)
+        self.response: StepResponse | None = self._step_response if elastic else None
         self._limits = TorqueLimits(robot.chain.effort_limits)
         self.saturation: Array | None = None
         self._servo_inputs = np.zeros((4, model.nv))
         self._error, self._error_rate, self._ddq_ref, self._error_sum = self._servo_inputs
-        self._command = np.zeros(model.nv)
+        self._command, self._transmitted = np.zeros(model.nv), self._known.gravity_torque()
         self._jacobian = np.zeros((6, model.nv))
         self._jacobian_halves = tuple(self._jacobian.reshape(2, 3, -1))
-        self._coulomb = imperfections.coulomb.tolist()
         # Views of MuJoCo's arrays. Looking one up costs as much as computing with it.
-        self.q, self.dq, self._ddq = data.qpos, data.qvel, data.qacc
+        self.q, self.dq = data.qpos, data.qvel
+        self.motor_q, self.motor_dq = self._gears.q, self._gears.dq
+        at_motor = robot.profile.sensing == "motor"
+        self.encoders = (self.motor_q, self.motor_dq) if at_motor else (self.q, self.dq)
         self._bias, self._applied = data.qfrc_bias, data.qfrc_applied
-        self._dry_friction = model.dof_frictionloss
         self._tool_origin, self._tool_id = self._tool.xpos, self._tool.id
         self._contact_wrench = np.zeros(6)
-        self._begin_step()
+        self._set_hidden_rotor(self._gears.servo_rotor)
 
     @property
     def time(self) -> float:
@@ -109,21 +117,21 @@ class SimulatedArm:
         """Return the true state of the tool point."""
         position, jacobian = self._tool_point(), self._jacobian
         mujoco.mj_jac(self._model, self._data, *self._jacobian_halves, position, self._tool_id)
-        return ToolState(position, self._tool_axes, jacobian.dot(self.dq), jacobian)
+        return ToolState(position, self._tool_axes, jacobian.dot(self.dq), jacobian, self.response)
 
     def rotation(self, link: str) -> Array:
         """Return the rotation from a link's axes to root axes. An empty name means the tool."""
         return (self._data.body(link) if link else self._tool).xmat.reshape(3, 3)
 
     def link_point(self, link: str, offset: Array) -> tuple[Array, Array]:
-        """Return the position and velocity of a point on a link, in the root frame.
+        """Return the position of a point on a link, and its 3 x n Jacobian, in the root frame.
 
         ``offset`` is from the link's centre of mass, in m, in its axes.
         """
         body, jacobian = self._data.body(link), np.empty((3, len(self.dq)))
         position = body.xipos + body.xmat.reshape(3, 3).dot(offset)
         mujoco.mj_jac(self._model, self._data, jacobian, None, position, body.id)
-        return position, jacobian.dot(self.dq)
+        return position, jacobian
 
     def pick_up(self, mass: float, center_of_mass: Sequence[float] | Array, seconds: float) -> None:
         """Take over a part that the robot's controllers do not know of; see `HeldLoad.pick_up`."""
@@ -138,15 +146,16 @@ class SimulatedArm:
     def servo(self, q_ref: Array, dq_ref: Array, ddq_ref: Array) -> None:
         """Set the torque of a computed-torque PID, which suits any arm without tuning.
 
-        With the error ``e = q_ref - q`` and a triple pole at ``-p``::
+        With the motors' error ``e = q_ref - q`` and a triple pole at ``-p``::
 
             tau = M (ddq_ref + 3 p de + 3 p² e + p³ ∫ e dt) + C dq + g
 
         A joint's integral stands still while it would drive a saturated motor further.
         """
-        self._set_hidden_rotor(self._servo_rotor)
-        self._error_sum += np.subtract(q_ref, self.q, self._error)
-        np.subtract(dq_ref, self.dq, self._error_rate)
+        if self._hidden_rotor is not self._gears.servo_rotor:
+            self._set_hidden_rotor(self._gears.servo_rotor)
+        self._error_sum += np.subtract(q_ref, self.motor_q, self._error)
+        np.subtract(dq_ref, self.motor_dq, self._error_rate)
         self._ddq_ref[...] = ddq_ref
         command, limits, self.saturation = self._command, self._limits, None
         self._known.inverse_dynamics(_SERVO_GAINS.dot(self._servo_inputs), command)
@@ -161,7 +170,8 @@ class SimulatedArm:
         With ``adds_gravity``, the gravity torque of the true masses and the declared payload is
         added first. The sum saturates at the torque limits.
         """
-        self._set_hidden_rotor(self._imperfections.hidden_rotor)
+        if self._hidden_rotor is not self._imperfections.hidden_rotor:
+            self._set_hidden_rotor(self._imperfections.hidden_rotor)
         self._error_sum.fill(0.0)
         if adds_gravity:
             torque = torque + self._known.gravity_torque()
@@ -186,7 +196,7 @@ class SimulatedArm:
                 in its own axes, and the force in root axes.
         """
         model, data = self._model, self._data
-        self._applied[...] = self._command
+        self._applied[...] = self._transmitted = self._gears.transmit(self._command)
         if any(wrench_in_root.tolist()):
             force, moment, point = wrench_in_root[:3], wrench_in_root[3:], self._tool_point()
             mujoco.mj_applyFT(model, data, force, moment, point, self._tool_id, self._applied)
@@ -201,6 +211,7 @@ class SimulatedArm:
         if self._load.is_changing:
             self._load.advance()
         self._begin_step()
+        self._gears.follow()
 
     def read_joints(self, period: float) -> Sample:
         """Return the sample that a driver would report now, with noise and gain errors.
@@ -208,13 +219,8 @@ class SimulatedArm:
         Args:
             period: The sample period in s, which scales the jitter of the stamp.
         """
-        jitter, velocity_error, torque_error = next(self._noise)
-        torque = (self._command - self._hidden_rotor * self._ddq) / self._imperfections.gains
-        step = self._imperfections.encoder_step
-        q = np.rint(self.q / step) * step if step else self.q.copy()
-        return Sample(
-            self._data.time + period * jitter, q, self.dq + velocity_error, torque + torque_error
-        )
+        torque = self._command - self._hidden_rotor * self._gears.ddq
+        return self._sensors.read(self._data.time, *self.encoders, torque, period)
 
     def wrench_on_flange(self, with_payload: bool = True) -> Array:
         """Return the load on the flange, in its frame, shape (2, 3).
@@ -228,35 +234,24 @@ class SimulatedArm:
 
     def _begin_step(self) -> None:
         """Update the dry friction, and compute all that depends only on the state."""
-        breakaway, per_load = self._imperfections.breakaway, self._imperfections.load_friction
-        # For so few values, Python is faster than NumPy.
-        joints = zip(self._coulomb, self.dq.tolist(), self._bias.tolist(), strict=True)
-        self._dry_friction[...] = [
-            coulomb * (1 + breakaway * math.exp(-abs(dq) / _STRIBECK_SPEED_RAD_S))
-            + per_load * abs(load)
-            for coulomb, dq, load in joints
-        ]
+        self._gears.update_friction(self._bias)
         mujoco.mj_step1(self._model, self._data)
         self._known.update()
+
+    def _step_response(self, row: Array) -> tuple[float, float]:
+        per_force = np.empty(len(row))
+        mujoco.mj_solveM(self._model, self._data, per_force[None], row[None])
+        # The gears' torque changes too quickly to be taken from the last step.
+        change = self._gears.transmit(self._command) - self._transmitted
+        acceleration = row.dot(self._data.qacc) + per_force.dot(change)
+        return TIME_STEP_S * acceleration, TIME_STEP_S * row.dot(per_force)
 
     def _tool_point(self) -> Array:
         return self._tool_origin + self._flange_axes.dot(self._tcp)
 
     def _set_hidden_rotor(self, hidden: Array) -> None:
         """Set the rotor inertia that the sensors do not measure; it depends on the control mode."""
-        if hidden is not self._hidden_rotor:
-            self._hidden_rotor = hidden
-            self._model.dof_armature[:] = self._imperfections.rotor_inertia + hidden
-            self._known.set_rotor_inertia(self._model.dof_armature)
-            self._begin_step()
-
-
-def _sensor_noise(imperfections: Imperfections, seed: int) -> Iterator[tuple[float, Array, Array]]:
-    """Yield each sample's errors: of its stamp in periods, of its velocities and of its torques."""
-    random = np.random.default_rng(seed)
-    while True:
-        noise = random.standard_normal((_NOISE_BLOCK, 3, len(imperfections.gains)))
-        jitter = imperfections.jitter * np.clip(noise[:, 2, 0], -3, 3)
-        velocity = imperfections.velocity_noise * noise[:, 0]
-        torque = imperfections.offsets + imperfections.torque_noise * noise[:, 1]
-        yield from zip(jitter.tolist(), velocity, torque, strict=True)
+        self._hidden_rotor = hidden
+        self._gears.set_hidden_rotor(hidden)
+        self._known.set_rotor_inertia(self._imperfections.rotor_inertia + hidden)
+        self._begin_step()

@@ -15,7 +15,7 @@ from wrench_estimators.simulation.plant.drive import Drive
 from wrench_estimators.simulation.plant.external_push import ExternalPush
 from wrench_estimators.simulation.plant.imperfections import make_imperfections
 from wrench_estimators.simulation.plant.loads import Push, Touch
-from wrench_estimators.simulation.plant.obstacle import Obstacle
+from wrench_estimators.simulation.plant.obstacle import Obstacle, elbow_path
 from wrench_estimators.simulation.plant.servo import make_servo
 from wrench_estimators.simulation.plant.surroundings import (
     AtTip,
@@ -58,7 +58,7 @@ class Workcell:
         if len(q) != robot.chain.size:
             raise ParameterError(f"simulator.start: expected {robot.chain.size} values, got {q}")
         imperfections = make_imperfections(robot, parameters)
-        self.arm = SimulatedArm(robot, imperfections, q, parameters.seed)
+        self.arm = SimulatedArm(robot, imperfections, q, parameters.seed, parameters.elastic)
         servo = make_servo(parameters.servo, self.arm, robot, imperfections)
         self.drive = Drive(
             self.arm,
@@ -82,6 +82,7 @@ class Workcell:
             "corner": self._add_corner,
             "hinge": self._add_hinge,
             "peg": self._add_hole,
+            "obstacle": self._block_upper_arm,
             "guided": self._add_guiding_hand,
         }
         builders.get(parameters.scene, lambda: None)()
@@ -122,11 +123,15 @@ class Workcell:
         stiffness: float = 4e4,
     ) -> Obstacle:
         """Add and return a plane that a point on ``link`` can touch; see `Obstacle`."""
+        self.require_link(link)
+        self.obstacles.append(Obstacle(self.arm, link, normal, offset, gap, stiffness))
+        return self.obstacles[-1]
+
+    def require_link(self, link: str) -> None:
+        """Raise a `ParameterError` unless the arm has this link."""
         chain = self._robot.chain
         if not chain.has_link(link):
             raise ParameterError(f"no link {link!r}; the joints move {', '.join(chain.link_names)}")
-        self.obstacles.append(Obstacle(self.arm, link, normal, offset, gap, stiffness))
-        return self.obstacles[-1]
 
     def advance(self) -> Sample:
         """Simulate one sample period, and return what the driver then reports."""
@@ -191,6 +196,13 @@ class Workcell:
         mouth = tool.position + tool.rotation @ [parameters.offset, 0.0, parameters.gap]
         axis = tool.rotation[:, 2].copy()
         self.surroundings.append(Hole(parameters.stiffness, parameters.friction, mouth, axis))
+
+    def _block_upper_arm(self) -> None:
+        """Add an obstacle across the path that the elbow takes when the tool moves down."""
+        arm, parameters = self.arm, self.parameters
+        link, (elbow, lowered) = elbow_path(self._robot, arm.q)
+        offset = (elbow - arm.link_point(link, np.zeros(3))[0]) @ arm.rotation(link)
+        self.add_obstacle(link, elbow - lowered, offset, parameters.gap, parameters.stiffness)
 
     def _add_guiding_hand(self) -> None:
         """Add a hand that leads the tool out and back, and an impact on the forearm meanwhile."""

@@ -86,7 +86,7 @@ class Drive:
         if self.kind in ("torque", "torque_trajectory"):
             torque = self._command if self.kind == "torque" else self._trajectory_torque()
             arm.apply_torque(torque, self._adds_gravity)
-            self._goal[...], self._q[...], self._dq[...] = arm.q, arm.q, arm.dq
+            self._goal[...], self._q[...], self._dq[...] = arm.motor_q, arm.motor_q, arm.motor_dq
             return
         self._advance_goal()
         np.subtract(self._goal, self._q, self._error)
@@ -110,7 +110,8 @@ class Drive:
         """Return the feed-forward torque, plus the PD controller's. The last point stays."""
         arm, (stiffness, damping) = self._arm, self._holding_gains
         q, dq, torque = _interpolate(max(arm.time - self._command_time, 0.0), *self._command)
-        return torque + stiffness * (q - arm.q) + damping * (dq - arm.dq)
+        measured_q, measured_dq = arm.encoders
+        return torque + stiffness * (q - measured_q) + damping * (dq - measured_dq)
 
     def _advance_goal(self) -> None:
         """Move the commanded joint position by one physics step."""

@@ -43,11 +43,11 @@ def make_servo(kind: str, arm: SimulatedArm, robot: Robot, imperfections: Imperf
     integral = np.zeros(robot.chain.size)
 
     def servo(q_ref: Array, dq_ref: Array, _: Array) -> None:
-        error = q_ref - arm.q
+        error = q_ref - arm.motor_q
         increment = ki * error * TIME_STEP_S
         integral[:] += increment
         friction = coulomb * np.tanh(dq_ref / _FRICTION_SMOOTHING_RAD_S) + viscous * dq_ref
-        feedback = kp * error + kd * (dq_ref - arm.dq) + integral
+        feedback = kp * error + kd * (dq_ref - arm.motor_dq) + integral
         arm.apply_torque(feedback + friction + arm.coriolis_torque(), adds_gravity=True)
         if arm.saturation is not None:
             # Anti-windup: do not integrate further into a torque limit.

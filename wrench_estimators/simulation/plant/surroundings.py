@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wrench_estimators.signals import Array
+from wrench_estimators.simulation.plant.contact_spring import ContactSpring, StepResponse
 
-# Contact damping over contact stiffness: enough to stop bouncing, too little to dominate.
-_DAMPING_S = 0.002
 # The tangential stiffness of a contact that sticks.
 _TANGENTIAL_STIFFNESS_N_M = 2e4
 # The distance over which the normals of a hole's surfaces are blended at an edge.
@@ -30,12 +29,14 @@ class ToolState(NamedTuple):
         rotation: From tool axes to root axes; a view that the next step overwrites.
         twist: Linear and angular velocity, in m/s and rad/s.
         jacobian: From joint velocities to that twist, shape (6, joints); also overwritten.
+        response: For `ContactSpring`; None if the joints are rigid.
     """
 
     position: Array
     rotation: Array
     twist: Array
     jacobian: Array
+    response: StepResponse | None = None
 
 
 Surrounding = Callable[[float, ToolState], Array]
@@ -57,14 +58,16 @@ class _Surface:
     stiffness: float
     friction: float
     _anchor: Array | None = field(default=None, init=False)
+    _spring: ContactSpring = field(default_factory=ContactSpring, init=False)
 
     def _contact(self, tool: ToolState, normal: Array, depth: float) -> Array:
         """Return the wrench for a penetration of ``depth`` metres against the unit ``normal``."""
         wrench = np.zeros(6)
         if depth <= 0:
-            self._anchor = None
+            self._anchor, self._spring.force = None, 0.0
             return wrench
-        pressing = normal_force(self.stiffness, depth, normal.dot(tool.twist[:3]))
+        response = tool.response(normal.dot(tool.jacobian[:3])) if tool.response else None
+        pressing = self._spring.update(self.stiffness, depth, normal.dot(tool.twist[:3]), response)
         max_friction = self.friction * pressing
         stretch = np.zeros(3) if self._anchor is None else self._anchor - tool.position
         stretch -= normal * normal.dot(stretch)
@@ -96,9 +99,11 @@ class AtTip:
 
     def __call__(self, time: float, tool: ToolState) -> Array:
         lever = tool.rotation.dot(self.tip)
-        twist, cross = tool.twist.copy(), skew(lever)
+        twist, jacobian, cross = tool.twist.copy(), tool.jacobian.copy(), skew(lever)
         twist[:3] -= cross.dot(twist[3:])
-        wrench = self.inner(time, tool._replace(position=tool.position + lever, twist=twist))
+        jacobian[:3] -= cross.dot(jacobian[3:])
+        tip = tool._replace(position=tool.position + lever, twist=twist, jacobian=jacobian)
+        wrench = self.inner(time, tip)
         wrench[3:] += cross.dot(wrench[:3])
         return wrench
 
@@ -202,11 +207,6 @@ def is_passive(surrounding: Surrounding) -> bool:
     if isinstance(surrounding, AtTip):
         return is_passive(surrounding.inner)
     return isinstance(surrounding, _Surface | Hinge)
-
-
-def normal_force(stiffness: float, depth: float, outward_speed: float) -> float:
-    """Return the force in N of a damped contact that is ``depth`` metres deep. It never pulls."""
-    return stiffness * max(0.0, depth - _DAMPING_S * outward_speed)
 
 
 def rotation_error(goal: Array, rotation: Array) -> Array:
