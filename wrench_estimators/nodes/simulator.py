@@ -4,7 +4,8 @@ import time
 from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import WrenchStamped
+import numpy as np
+from geometry_msgs.msg import Vector3Stamped, WrenchStamped
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
@@ -49,6 +50,7 @@ class SimulatorNode(ManagedNode):
         self._set_points = self.create_publisher(JointState, "~/set_points", OUTPUT_QOS)
         self.create_service(SetBool, "~/protective_stop", self._on_protective_stop)
         self.create_service(SetBool, "~/run_program", self._on_run_program)
+        self.create_service(SetBool, "~/hold_part", self._on_hold_part)
         self.create_steady_timer(
             _CHECK_PERIOD_S, lambda: self._check_other_publishers() if self._simulated else None
         )
@@ -59,7 +61,7 @@ class SimulatorNode(ManagedNode):
 
         settings, self._robot = self.load_settings()
         self._cell = Workcell(self._robot, settings.groups.simulator)
-        self._cell.playing, self._scene_start = False, 0.0
+        self._cell.playing, self._scene_start, self._holds_part = False, 0.0, False
         parameters, profile = settings.groups.simulator, self.driver.profile
         if profile.arms and self._robot.profile.name not in profile.arms:
             raise ParameterError(f"{profile.name} drives {', '.join(profile.arms)}, not this arm")
@@ -80,6 +82,7 @@ class SimulatorNode(ManagedNode):
         for kind, topic in self.driver.command_topics().items():
             self.subscribe(MESSAGE_TYPES[kind], topic, partial(self._on_command, kind), INPUT_QOS)
         self.subscribe(WrenchStamped, "~/push", self._on_push, INPUT_QOS)
+        self.subscribe(Vector3Stamped, "~/obstacle", self._on_obstacle, INPUT_QOS)
         # The wall-clock time at which the simulation's time was zero.
         self._epoch = time.time() - self._cell.arm.time
         self._timer = self.create_steady_timer(self._cell.period, self._step)
@@ -99,6 +102,8 @@ class SimulatorNode(ManagedNode):
         values = {
             "commands": self._cell.drive.kind if self._cell.playing else "none",
             "scene_start": self._scene_start,
+            "obstacles": len(self._cell.obstacles),
+            "contact_force": round(self._cell.contact_force, 1),
             "seconds_behind": round(time.time() - self._epoch - self._cell.arm.time, 2),
         }
         warnings = [self._rejection, *self._simulated.warnings, *self.warnings]
@@ -139,6 +144,16 @@ class SimulatorNode(ManagedNode):
             self._cell.drive.send("velocity", 0 * self._cell.arm.q)
         return response
 
+    def _on_hold_part(self, request: SetBool.Request, response: Any) -> Any:
+        response.success = self._simulated is not None
+        if response.success and request.data != self._holds_part:
+            self._holds_part = request.data
+            if request.data:
+                self._cell.pick_up(self._cell.parameters.load)
+            else:
+                self._cell.drop()
+        return response
+
     def _on_command(self, kind: str, message: Any) -> None:
         if self._halted or not self._program_runs:
             return
@@ -169,6 +184,22 @@ class SimulatorNode(ManagedNode):
                 self._cell.external_push.on_tool(self._frames.target(wrench, frame))
         except DataError as error:
             self._rejection = f"rejected a push: {error}"
+
+    def _on_obstacle(self, message: Vector3Stamped) -> None:
+        """Replace the obstacles at a link by one in the given direction, or by none if it is 0."""
+        cell, link = self._cell, message.header.frame_id.removeprefix(self._prefix)
+        direction = np.array([message.vector.x, message.vector.y, message.vector.z])
+        kept = [obstacle for obstacle in cell.obstacles if obstacle.link != link]
+        try:
+            cell.require_link(link)
+            if direction.any():
+                normal = -cell.arm.rotation(link).dot(direction)
+                gap, stiffness = cell.parameters.gap, cell.parameters.stiffness
+                kept.append(cell.add_obstacle(link, normal, gap=gap, stiffness=stiffness))
+        except ParameterError as error:
+            self._rejection = f"rejected an obstacle: {error}"
+            return
+        cell.obstacles = kept
 
     def _check_other_publishers(self) -> None:
         """End the process if something else, perhaps a real driver, publishes joint states."""
