@@ -13,9 +13,9 @@ from collections.abc import Callable
 import numpy as np
 import pinocchio as pin
 
+from support.trials.control import configure
 from wrench_estimators import Recording, Robot, load_robot, make_estimator
 from wrench_estimators.control.graph import Mode
-from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.plant.imperfections import ideal
 from wrench_estimators.simulation.plant.loads import Push
 from wrench_estimators.simulation.plant.servo import PID_GAINS
@@ -88,7 +88,7 @@ def step_table(robot: Robot, recording: Recording) -> None:
         return steps
 
     def law(name: str, **values: str) -> Callable:
-        built = Settings.check(values, "benchmark").make_law(name, robot)
+        built = configure(name, robot, **values).make_law()
         inputs = built.inputs
         inputs["q"][:] = recording.q[0]
         built.step(Mode.INITIALIZE, PERIOD_S)

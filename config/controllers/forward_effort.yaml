@@ -1,4 +1,5 @@
-# Our impedance on a Franka, whose driver loads no such controller.
+# Our impedance on a Franka under Humble, whose trajectory controller takes no torques. On later
+# distributions use effort_trajectory.yaml, which holds the arm if our commands cease.
 /**/forward_effort_controller:
   ros__parameters:
     type: forward_command_controller/ForwardCommandController

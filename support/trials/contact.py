@@ -1,6 +1,8 @@
 """Ordinary contact that must end well, measured by the simulator's true force and motion."""
 
 import math
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,7 +42,9 @@ def guide_into_a_wall(
     return Clamp(forces.max(), forces[-1])
 
 
-def press_with_a_blocked_link(loop: ClosedLoop, link: int, ahead: Any = DOWN, force: float = 30.0) -> Clamp:
+def press_with_a_blocked_link(
+    loop: ClosedLoop, link: int, ahead: Any = DOWN, force: float = 30.0
+) -> Clamp:
     """Ask for a force, with an obstacle just ahead of the middle of a link, counted from 1."""
     robot, q, ahead = loop.robot, loop.cell.arm.q, np.r_[ahead, 0.0, 0.0, 0.0]
     chain, name = robot.chain, robot.chain.link_names[link - 1]
@@ -75,6 +79,39 @@ def travel(loop: ClosedLoop, seconds: float) -> tuple[float, float]:
     log = loop.run(seconds)
     distance = np.linalg.norm(log.position - log.position[0], axis=1).max()
     return distance, np.linalg.norm(log.twist[-25:, :3], axis=1).max()
+
+
+def delay_joint_states(loop: ClosedLoop, seconds: float) -> None:
+    """From now on they come that much later."""
+    on_their_way, deliver = deque(), loop.joint_messages
+
+    def late(sample: Any) -> Any:
+        on_their_way.append(sample)
+        is_due = len(on_their_way) > seconds / loop.cell.period
+        return deliver(on_their_way.popleft()) if is_due else []
+
+    loop.joint_messages = late
+
+
+def zero_the_velocities(loop: ClosedLoop) -> None:
+    """As some drivers do."""
+    deliver = loop.joint_messages
+    loop.joint_messages = lambda sample: deliver(sample._replace(dq=0 * sample.dq))
+
+
+TORQUE_MISHAPS: dict[str, Callable[[ClosedLoop], Any]] = {
+    "joint states cease": lambda loop: loop.dropped_messages.add("joint_states"),
+    "40 ms of delay": lambda loop: delay_joint_states(loop, 0.04),
+    "our process dies": lambda loop: loop.dropped_messages.add("controller"),
+}
+
+
+def lose_torque_control(loop: ClosedLoop, mishap: str, force: Any) -> tuple[float, float]:
+    """One of `TORQUE_MISHAPS` under a steady force. Returns as `travel` does."""
+    push(loop, np.r_[force, 0, 0, 0], 60)
+    loop.run(1)
+    TORQUE_MISHAPS[mishap](loop)
+    return travel(loop, 3)
 
 
 class Person:

@@ -9,6 +9,8 @@ from scipy.spatial.transform import Rotation
 from wrench_estimators import Robot, calibrate, load_robot
 from wrench_estimators.config.parameters import flatten
 from wrench_estimators.control.starting_values import starting_values
+from wrench_estimators.drivers.profile import default_driver
+from wrench_estimators.settings.controller import ControllerConfig
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.imperfections import realistic
@@ -49,6 +51,14 @@ class Arm(NamedTuple):
         loop = self.loop(controller, **values).start()
         require_running(loop)
         return loop
+
+
+def configure(
+    controller: str, robot: Robot, driver: str = "generic", **values: Any
+) -> ControllerConfig:
+    """What a controller node makes of these parameters."""
+    settings = Settings.check(flatten(values), "trial")
+    return ControllerConfig(settings, controller, default_driver(driver), robot)
 
 
 def require_running(loop: ClosedLoop) -> None:

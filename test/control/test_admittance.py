@@ -6,9 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from support.fixtures import controlled
 from support.trials import control as trials
-from support.trials.control import push, require_running
+from support.trials.control import configure, push, require_running
 from wrench_estimators import load_robot
-from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.plant.loads import Touch
 from wrench_estimators.simulation.plant.surroundings import Hand
 
@@ -253,8 +252,8 @@ def test_a_heavy_tool_is_no_load_when_it_accelerates_and_a_lighter_virtual_mass_
     assert np.abs(inertial).max() > 20
     assert abs(inertial @ log.estimate[:, 2]) < 0.2 * inertial @ inertial
     ur20 = load_robot("ur20", payload=tool)
-    assert Settings.check({}, "test").make_law("admittance", ur20).warnings() == []
-    light = Settings.check({"admittance.mass": [5.0] * 6}, "test").make_law("admittance", ur20)
+    assert configure("admittance", ur20).make_law().warnings() == []
+    light = configure("admittance", ur20, admittance={"mass": [5.0] * 6}).make_law()
     assert "11 kg" in light.warnings()[0]
 
 

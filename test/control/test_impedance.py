@@ -6,10 +6,9 @@ import pytest
 
 from support.fixtures import ODD_ARM, ROOT, controlled
 from support.trials import control as trials
-from support.trials.control import push, require_running
+from support.trials.control import configure, push, require_running
 from wrench_estimators import WrenchError, load_robot
 from wrench_estimators.control.graph import Mode
-from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.plant.loads import Push
 
 SLACK = {"stiffness": [0.0] * 6}
@@ -29,7 +28,7 @@ def test_the_papers_law_gives_the_tool_its_acceleration_by_pinocchios_dynamics()
     robot, random = load_robot("panda"), np.random.default_rng(0)
     values = {"law": "inertia_shaping", "robot_adds_gravity": False, "max_torque_rate": 1e5}
     values = {f"impedance.{name}": value for name, value in values.items()}
-    law = Settings.check(values, "test").make_law("impedance", robot)
+    law = configure("impedance", robot, **values).make_law()
     home = np.array(robot.profile.home)
     law.inputs["q"][:] = home
     law.step(Mode.INITIALIZE, 0.01)
@@ -95,7 +94,7 @@ def test_gravity_is_added_by_exactly_one_side(robot_adds_gravity):
 
 def test_who_adds_gravity_is_not_guessed_for_an_unknown_arm():
     with pytest.raises(WrenchError, match="robot_adds_gravity"):
-        Settings.check({}, "test").make_law("impedance", load_robot(ODD_ARM))
+        configure("impedance", load_robot(ODD_ARM)).make_law()
 
 
 def test_the_peg_goes_in_against_the_friction_of_an_arm_with_currents():

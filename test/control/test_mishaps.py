@@ -7,12 +7,9 @@ import numpy as np
 import pytest
 
 from support.fixtures import ROOT, controlled
-from support.trials.control import Arm, push, require_running
+from support.trials.control import Arm, configure, push, require_running
 from wrench_estimators import WrenchError, load_robot
-from wrench_estimators.control.commands import command_topic
 from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER
-from wrench_estimators.drivers.profile import default_driver
-from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.plant.loads import Push
 from wrench_estimators.simulation.scenes.contact_experiments import preset
 
@@ -385,15 +382,12 @@ def test_a_stopped_robot_program_stops_it_and_play_meets_no_stale_target(output)
 @pytest.mark.parametrize(("distribution", "refused"), [("humble", True), ("jazzy", False)])
 def test_twists_need_consent_where_servo_would_not_stop_the_arm(distribution, refused, monkeypatch):
     monkeypatch.setenv("ROS_DISTRO", distribution)
-    law = Settings.check({"admittance.output": "twist"}, "test").make_law(
-        "admittance", controlled().robot
-    )
-    topics = default_driver("generic").command_topics()
+    config = configure("admittance", controlled().robot, admittance={"output": "twist"})
     if refused:
         with pytest.raises(WrenchError, match=r"MoveIt Servo.*allow_persistent_output"):
-            command_topic(law, topics)
+            config.command_topic()
     else:
-        assert command_topic(law, topics) == "servo_node/delta_twist_cmds"
+        assert config.command_topic() == "servo_node/delta_twist_cmds"
 
 
 @every_output

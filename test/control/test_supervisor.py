@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from support.fixtures import controlled
-from support.trials.control import push, require_running
+from support.trials.control import configure, push, require_running
 from wrench_estimators import WrenchError
-from wrench_estimators.control.commands import command_topic
 from wrench_estimators.control.inputs import force_and_moment
-from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.plant.loads import Touch
 
@@ -277,12 +275,15 @@ def test_bad_gains_are_refused(name, value):
 
 
 @pytest.mark.parametrize(
-    ("controller", "values"), [("admittance", {"admittance.output": "velocity"}), ("impedance", {})]
+    ("controller", "values"),
+    [
+        ("admittance", {"admittance.output": "velocity"}),
+        ("impedance", {"control.command_topic": "forward_effort_controller/commands"}),
+    ],
 )
 def test_commands_that_outlive_the_process_need_consent(controller, values):
     robot = controlled().robot
-    topics = default_driver("generic").command_topics()
     with pytest.raises(WrenchError, match="allow_persistent_output"):
-        command_topic(Settings.check(values, "test").make_law(controller, robot), topics)
-    settings = Settings.check(values | {"control.allow_persistent_output": True}, "test")
-    assert command_topic(settings.make_law(controller, robot), topics).startswith("forward_")
+        configure(controller, robot, **values).command_topic()
+    allowed = configure(controller, robot, **values, control={"allow_persistent_output": True})
+    assert allowed.command_topic().startswith("forward_")

@@ -13,9 +13,9 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from support import bag_making as made
 from support.fixtures import ROOT, TOOL, exact_recording
+from support.trials.control import configure
 from wrench_estimators import WrenchError, load_robot, read_recording
 from wrench_estimators.control.commands import GuardedOutput
-from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.drivers.profile import default_driver, detect_drivers, open_loop_warning
 from wrench_estimators.drivers.vendor_messages import FRI_STATE, FRI_STATES, LBR_STATE
 from wrench_estimators.evaluation.doctor.command_path import CommandPath, check_servo
@@ -59,8 +59,9 @@ def test_a_new_trajectory_in_every_cycle_moves_humbles_controller():
 
     Before the trajectory's first point, that gives the state from before the trajectory.
     """
-    given = settings(robot="iiwa14", **{"admittance.output": "trajectory"})
-    law = given.make_law("admittance", given.load_robot())
+    law = configure(
+        "admittance", load_robot("iiwa14"), admittance={"output": "trajectory"}
+    ).make_law()
     law.inputs["q"][:] = law.outputs["q"][:] = state = start = np.array(law.robot.profile.home)
     output = GuardedOutput(law)
     output.measure(0.0)
@@ -132,10 +133,10 @@ def test_the_manual_gives_the_spawner_absolute_paths():
 
 def test_a_franka_gets_trajectories_unless_its_user_asks_for_positions():
     """franka_bringup loads no forward controller, and its position interface has no rate limit."""
-    franka = default_driver("franka_ros2")
-    assert settings().for_driver(franka).groups.admittance.output == "trajectory"
+    fr3 = load_robot("fr3")
+    assert configure("admittance", fr3, "franka_ros2").output == "trajectory"
     for chosen in ({"admittance.output": "position"}, {"control.command_topic": "mine/commands"}):
-        assert settings(**chosen).for_driver(franka).groups.admittance.output == "position"
+        assert configure("admittance", fr3, "franka_ros2", **chosen).output == "position"
     shipped = yaml.safe_load((ROOT / "config/controllers/trajectory.yaml").read_text())
     controller = shipped["/**/joint_trajectory_controller"]["ros__parameters"]
     assert controller["interpolate_from_desired_state"]
@@ -240,13 +241,13 @@ def test_lbrs_open_loop_is_read_from_its_description():
 def test_moveit_servos_defaults_are_named_where_they_would_change_our_twists():
     """The defaults are those of moveit_servo's servo_parameters.yaml."""
     servo = {"command_in_type": "unitless", "scale.linear": 0.4, "scale.rotational": 0.8}
-    path = CommandPath("twist", "/servo_node/delta_twist_cmds", (), "", "", "", None)
+    path = CommandPath("twist", "/servo_node/delta_twist_cmds", (), "", "", "", None, None)
 
-    def check(**limits):
+    def check(max_speed=0.25):
         def read(name):
             return servo.get(name.removeprefix("moveit_servo."))
 
-        return next(check_servo(path, ControlParameters(**limits), read))
+        return next(check_servo(path, (max_speed, 0.8), read))
 
     assert check().fix.endswith('{"command_in_type": "speed_units"}')
     servo["command_in_type"] = "speed_units"
@@ -256,7 +257,9 @@ def test_moveit_servos_defaults_are_named_where_they_would_change_our_twists():
     assert "about_ee_frame" in check().fix
     fast = {"admittance.output": "twist", "control.max_speed": 0.5}
     given = settings(robot="panda", tcp=[0, 0, 0.1], **fast)
-    warnings = " ".join(given.make_law("admittance", given.load_robot()).warnings())
+    warnings = " ".join(
+        configure("admittance", given.load_robot(), **given.values).make_law().warnings()
+    )
     assert all(word in warnings for word in ("start_servo", "scale.linear", "nothing of tcp"))
 
 

@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import yaml
 
@@ -29,7 +30,9 @@ def controller(name="arm", state="active", commands=(), reads=(), kind=""):
 
 
 def verdict(output, driver, controllers, parameters=()):
-    path = CommandPath(output, "/arm/in", JOINTS, "base", "tool", "/cm", driver_profile(driver))
+    gains = np.full(len(JOINTS), 100.0), np.full(len(JOINTS), 8.0)
+    profile = driver_profile(driver)
+    path = CommandPath(output, "/arm/in", JOINTS, "base", "tool", "/cm", profile, gains)
     return next(check_controller(path, controllers, dict(parameters).get))
 
 
@@ -45,6 +48,9 @@ def verdict(output, driver, controllers, parameters=()):
         ("trajectory", "generic", FORWARD, {"interpolation_method": "none"}, "not interpolate"),
         ("trajectory", "franka_ros2", EFFORTS, GAINS, ""),
         ("trajectory", "franka_ros2", EFFORTS, {"gains.b.p": 1.0}, "no gain p"),
+        ("torque_trajectory", "franka_ros2", EFFORTS, GAINS, ""),
+        ("torque_trajectory", "generic", FORWARD, GAINS, "need effort alone"),
+        ("torque_trajectory", "generic", EFFORTS, GAINS | {"gains.b.i": 1.0}, "add to our torques"),
         ("pose", "generic", FORWARD, {"robot_base_link": "base"}, "our poses need tool"),
     ],
 )
@@ -80,7 +86,9 @@ def loaded_as_advised(fix):
 
 
 @pytest.mark.parametrize("driver", ["generic", "franka_ros2"])
-@pytest.mark.parametrize("output", ["position", "velocity", "torque", "trajectory"])
+@pytest.mark.parametrize(
+    "output", ["position", "velocity", "torque", "trajectory", "torque_trajectory"]
+)
 def test_the_printed_file_replaces_a_controller_that_does_not_fit(output, driver):
     unfit = [controller(commands=["rail/position"])]
     if (driver, output) == ("franka_ros2", "position"):

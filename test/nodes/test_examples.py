@@ -12,8 +12,9 @@ from geometry_msgs.msg import WrenchStamped
 from support.dds import nodes_of, wrench_of
 from support.fixtures import ROOT, controlled, exact_recording
 from support.rig import rig
-from wrench_estimators import WrenchError, load_robot
-from wrench_estimators.control.commands import command_topic
+from support.trials.control import configure
+from wrench_estimators import WrenchError
+from wrench_estimators.control.torque_trajectory import holding_gains
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.replay_and_rviz import rviz_nodes
 from wrench_estimators.settings.config_files import read_config
@@ -35,20 +36,25 @@ def example(name):
         ("forward_position", "admittance", "commands", "position"),
         ("forward_effort", "impedance", "commands", "effort"),
         ("trajectory", "admittance", "joint_trajectory", None),
+        ("effort_trajectory", "impedance", "joint_trajectory", None),
     ],
 )
 def test_our_commands_go_to_the_examples_controller(name, law, topic, interface):
     settings, controller, theirs = example(name)
-    if law == "impedance":
+    if interface == "effort":
         with pytest.raises(WrenchError, match="stays in force"):
-            command_topic(
-                settings.with_values(compile=False).make_law(law, load_robot("panda")), {}
-            )
+            configure(law, settings.load_robot(), **settings.values).command_topic()
         settings = settings.with_values(**{"control.allow_persistent_output": True})
-    built = settings.make_law(law, load_robot("panda"))
-    assert command_topic(built, {}) == f"{controller}/{topic}"
-    assert {"torque": "effort", "trajectory": None}.get(built.output, built.output) == interface
+    config = configure(law, settings.load_robot(), **settings.values)
+    assert config.command_topic() == f"{controller}/{topic}"
+    assert {"torque": "effort", "position": "position"}.get(config.output) == interface
     assert theirs.get("interface_name") == interface
+
+
+def test_the_example_that_holds_a_torque_controlled_arm_has_our_gains():
+    settings, _, theirs = example("effort_trajectory")
+    given = [[gains["p"], gains["d"]] for gains in theirs["gains"].values()]
+    assert np.allclose(np.transpose(given), holding_gains(settings.load_robot().chain))
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,8 @@ import re
 import pytest
 
 from support.fixtures import ROOT
+from support.trials.control import configure
 from wrench_estimators import ContactModel, WrenchError, load_robot, make_estimator
-from wrench_estimators.control.commands import command_topic
-from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.evaluation.doctor.command_path import CommandPath, check_servo
 from wrench_estimators.kernels.compiler import load_library
 from wrench_estimators.nodes.bringup.plan import make_plan
@@ -25,12 +24,12 @@ def plan(namespace="", control="", activate=False, simulate=False, **values):
 def impedance(**values):
     text = (ROOT / "urdf/ur5e.urdf").read_text().replace('name="ur5e"', 'name="ours"')
     unknown = load_robot(text.replace('xyz="0 -0.0997 0"', 'xyz="0 -0.12 0"'))
-    return Settings.check(values, "test").make_law("impedance", unknown)
+    return configure("impedance", unknown, **values).make_law()
 
 
 def topic(**values):
-    law = Settings.check(values, "test").make_law("admittance", load_robot("panda"))
-    return command_topic(law, {"trajectory": "theirs"})
+    twists = {"admittance.output": "pose", **values}
+    return configure("admittance", load_robot("iiwa14"), "kuka_drivers", **twists).command_topic()
 
 
 def observer(robot=None):
@@ -62,12 +61,12 @@ def test_a_settings_remedy(start, given, message, remedy):
 
 
 def test_the_parameters_printed_for_moveit_servo_set_it_up():
-    path = CommandPath("twist", "/servo_node/delta_twist_cmds", (), "", "", "", None)
+    path = CommandPath("twist", "/servo_node/delta_twist_cmds", (), "", "", "", None, None)
     servo = {"command_in_type": "unitless", "apply_twist_commands_about_ee_frame": False}
 
     def fix():
         names = {f"moveit_servo.{name}": value for name, value in servo.items()}
-        return next(check_servo(path, ControlParameters(max_speed=0.5), names.get)).fix
+        return next(check_servo(path, (0.5, 0.8), names.get)).fix
 
     servo |= json.loads(re.search(r"\{.*\}", fix())[0])
     assert not fix()

@@ -61,6 +61,8 @@ _MIN_ADAPTIVE_DAMPING, _MAX_ADAPTIVE_DAMPING = 0.125, 8.0
 _ADAPTIVE_RISE_TIME_S, _ADAPTIVE_DECAY_TIME_S = 0.1, 0.5
 # However small the dead band, it does not lower `max_standing_load` below this, in N and Nm.
 _MIN_STANDING_LOAD = (1.0, 0.2)
+# A position servo winds up against stuck joints, which hides more of a pressing force.
+_STICKING_TARGET_FACTOR = 1.5
 
 
 class Admittance(Law):
@@ -88,6 +90,12 @@ class Admittance(Law):
     @property
     def max_speed(self) -> float:
         return self.control.max_speed or starting_values(self.robot).max_speed
+
+    @property
+    def smallest_target(self) -> tuple[float, float]:
+        force, moment = self.smallest_load
+        sticks = self.robot.profile.sensing == "motor" and not self.tuning.dither
+        return force * (_STICKING_TARGET_FACTOR if sticks else 1.0), moment
 
     def warnings(self) -> list[str]:
         servo = servo_warnings(self.robot, self.control) if self.output == "twist" else []

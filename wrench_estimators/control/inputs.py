@@ -239,7 +239,7 @@ class Inputs:
 
     def _require_sensible(self, force: float, moment: float) -> None:
         """Refuse a target that the estimate could not show: the force loop would press on."""
-        smallest = self._law.control.min_target_wrench or self._law.smallest_load
+        smallest = self._law.control.min_target_wrench or self._law.smallest_target
         for size, least, unit in zip((force, moment), smallest, ("N", "Nm"), strict=True):
             if _NEGLIGIBLE_TARGET_FRACTION * least < size < least:
                 raise DataError(

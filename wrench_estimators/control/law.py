@@ -95,6 +95,11 @@ class Law(ABC):
         return force, moment
 
     @property
+    def smallest_target(self) -> tuple[float, float]:
+        """The smallest force in N and moment in Nm that the force loop can hold."""
+        return self.smallest_load
+
+    @property
     def is_travelling(self) -> bool:
         """Whether the rest pose is on its way to a target pose."""
         return bool(self.outputs["rest_pose_travels"][0])

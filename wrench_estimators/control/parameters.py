@@ -91,8 +91,8 @@ class ControlParameters(Schema):
     min_target_wrench: Positive2 | None = parameter(
         None,
         "N, Nm",
-        "A smaller target is refused. Unset: the arm's default dead band, or 1 N and 0.1 Nm with "
-        "a wrist sensor.",
+        "A smaller target is refused. Unset: what the arm can sense, or 1 N and 0.1 Nm with a "
+        "wrist sensor.",
     )
     use_detector: bool = parameter(
         True, "", "Move only while `contact_detector` says `free` or `contact`."

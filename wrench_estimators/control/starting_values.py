@@ -30,7 +30,9 @@ def starting_values(robot: Robot) -> StartingValues:
     and its errors grow with that friction.
     """
     if robot.profile.sensing == "link":
-        values = StartingValues((10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (5000.0, 100.0), (3.0, 0.5), 0.14)
+        values = StartingValues(
+            (10.0, 0.3), (100.0, 4.0), (3.0, 0.5), (5000.0, 100.0), (3.0, 0.5), 0.14
+        )
     else:
         scale = float(np.clip(max(robot.profile.coulomb) / 10, 0.7, 2.5))
         values = StartingValues(

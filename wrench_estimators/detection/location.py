@@ -32,10 +32,11 @@ _TORQUE_ERROR = 0.03
 
 
 class LinkFit(NamedTuple):
-    """The index of the most likely link, and the size of the force on it in N."""
+    """The most likely link: its index, the force on it in N, and its log odds against the tool."""
 
     link: int
     force: float
+    log_odds: float
 
 
 def locate_contact(robot: Robot, q: Array, torque: Array, bound: Array) -> tuple[str, float]:
@@ -71,4 +72,5 @@ def fit_links(robot: Robot, q: Array, torque: Array, variance: Array) -> LinkFit
     cost[:, tool_link] -= 2 * np.log(_TOOL_ODDS)
     scale, link = np.unravel_index(np.argmin(cost), cost.shape)
     force = _FORCE_SCALES_N[scale] ** 2 * jacobians[link, :3] @ weighted[scale, link]
-    return LinkFit(int(link), float(np.linalg.norm(force)))
+    log_odds = (cost[:, tool_link].min() - cost[scale, link]) / 2
+    return LinkFit(int(link), float(np.linalg.norm(force)), float(log_odds))

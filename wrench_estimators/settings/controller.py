@@ -93,7 +93,7 @@ class ControllerConfig:
 
     def _why_persistent(self) -> str:
         """Return why no receiver would end our last command, or an empty string if one would."""
-        is_old = os.environ.get("ROS_DISTRO") in _OLD_DISTRIBUTIONS
+        is_old = _is_old_distribution()
         forward_effort = self.driver.command_topics().get("torque")
         if self.output == "velocity" or self.control.command_topic == forward_effort:
             return "forward controllers have no timeout"
@@ -118,6 +118,12 @@ def choose_output(settings: Settings, law_name: str, driver: Driver) -> Output:
 
 def for_simulator(settings: Settings, law_name: str) -> Settings:
     """Allow the commands that only a real arm needs consent for, where there are no others."""
-    if law_name == "impedance" and os.environ.get("ROS_DISTRO") not in _OLD_DISTRIBUTIONS:
+    # An ideal arm's wrist has no rotor, and is too light for any PD controller that would hold it.
+    can_hold = not settings.groups.simulator.ideal
+    if law_name == "impedance" and can_hold and not _is_old_distribution():
         return settings
     return settings.with_values(**{"control.allow_persistent_output": True})
+
+
+def _is_old_distribution() -> bool:
+    return os.environ.get("ROS_DISTRO") in _OLD_DISTRIBUTIONS

@@ -262,7 +262,8 @@ class ClosedLoop:
             return None
         commands = []
         for (stamp, q, dq, effort), sender in messages:
-            message = JointMessage(_UNUSED_HEADER, self._joint_names, q, dq, effort, sender)
+            speeds = np.empty(0) if dq is None else dq
+            message = JointMessage(_UNUSED_HEADER, self._joint_names, q, speeds, effort, sender)
             commands.append(pipeline.on_joints(now, stamp, message))
         for command in [*commands, pipeline.on_timer(now)]:
             if command is not None:

@@ -2,7 +2,8 @@
 
 A link has a shorter lever than the tool, so a large force on it reads as a small one at the tool,
 and the controller would press on. `detection.location` finds the link that best explains the
-joints' torques. The arm stops if that link bears more than the estimate at the tool shows.
+joints' torques. The arm stops if that is beyond doubt, or likely and the link bears more than the
+estimate at the tool shows.
 """
 
 import numpy as np
@@ -14,9 +15,12 @@ from wrench_estimators.signals import Array
 
 # The fit is too dear for every step.
 _PERIOD_S = 0.02
-# A link is blocked once its force has exceeded the tool's by this multiple of the smallest load
-# that the arm can sense, for this long.
-_EXCESS_FACTOR, _CONFIRMED_AFTER_S = 1.5, 0.1
+_CONFIRMED_AFTER_S = 0.1
+# Log odds against the tool. Without any link touching, stiction gives up to 4, and the model's
+# errors in a fast motion up to 15.
+_LIKELY, _CERTAIN = 5.0, 30.0
+# By how much the link's force must exceed the tool's, in the smallest loads that the arm can sense.
+_EXCESS_FACTOR = 1.5
 # The wrist's links have about the tool's lever, and often fit a load at the tool just as well.
 _WRIST_LINKS = 3
 # A target pose still counts as driving for this long after the rest pose last moved.
@@ -69,10 +73,10 @@ class LinkContact:
         law, robot = self._law, self._law.robot
         q, jacobian = law.inputs["q"], law.jacobian
         variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
-        link, force = fit_links(robot, q, torque, variance)
+        link, force, log_odds = fit_links(robot, q, torque, variance)
         excess = force - np.linalg.norm(law.outputs["new_load"][:3])
-        is_wrist = link > robot.tool_in_joint[0] - _WRIST_LINKS
-        if is_wrist or excess < _EXCESS_FACTOR * law.smallest_load[0]:
+        needed_odds = _LIKELY if excess > _EXCESS_FACTOR * law.smallest_load[0] else _CERTAIN
+        if link > robot.tool_in_joint[0] - _WRIST_LINKS or log_odds < needed_odds:
             return ""
         resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0
         return robot.chain.link_names[link] if resists else ""

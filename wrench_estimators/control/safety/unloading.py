@@ -42,6 +42,8 @@ class Unloading:
     def __init__(self, law: Law) -> None:
         self._law, self._velocity = law, law.inputs["retreat_velocity"]
         self._path: deque[Array] = deque(maxlen=_MAX_WAYPOINTS)
+        self._way_back: list[Array] = []
+        self._link_torque: Array | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -87,8 +89,7 @@ class Unloading:
 
     def _end(self) -> None:
         self.is_active = self._is_driven = False
-        self._link_torque: Array | None = None
-        self._way_back: list[Array] = []
+        self._link_torque, self._way_back = None, []
         self._velocity[:] = 0.0
 
     def _plan(self) -> None:
@@ -98,10 +99,11 @@ class Unloading:
             return
         q = law.outputs["q"]
         torque = law.jacobian.T @ self._load if self._link_torque is None else self._link_torque
-        way, best_work = [], 0.0
+        way: list[Array] = []
+        best_work = 0.0
         # Skipping what does not give way leaves out a bounce, and any detour.
         for waypoint in reversed(self._path):
-            if (work := torque @ (waypoint - q)) > best_work:
+            if (work := float(torque @ (waypoint - q))) > best_work:
                 way.append(waypoint)
                 best_work = work
             if self._length(waypoint - q) > MAX_RETREAT_M:

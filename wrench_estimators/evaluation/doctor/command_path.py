@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import yaml
 
 from wrench_estimators.control.moveit_servo import start_advice
-from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.drivers.profile import DriverProfile
 from wrench_estimators.evaluation.doctor.findings import Finding
 from wrench_estimators.signals import Array
