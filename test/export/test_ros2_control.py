@@ -1,23 +1,21 @@
 """`export-ros2-control`: its files, and the controller's logic, which builds without ROS."""
 
-import ctypes
-import subprocess
 import xml.etree.ElementTree as ET
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 
 from support.fixtures import ROOT, exact_recording, run_wrench
+from support.trials.exported_loop import EPOCH, IN_USE, UNUSED, ExportedLoop, build_loop
 from wrench_estimators import WrenchError, load_robot, make_estimator
 from wrench_estimators.drivers.effort import DriverParameters, EffortConverter
 from wrench_estimators.export.ros2_control import generate_package
 from wrench_estimators.settings.settings import Settings
 
 PAYLOAD, TARE, RESET = range(3)
-PERIOD, EPOCH = 0.002, 1_700_000_000
+PERIOD = 0.002
 UR = {"robot": "ur5e", "effort": "current"}
 # The model expects a friction that the exact signals lack, so the band is wider than by default.
 IIWA = {
@@ -33,50 +31,24 @@ def package(**values):
 
 
 @cache
-def _library(folder, *values):
-    folder = folder / dict(values)["robot"]
-    folder.mkdir()
-    for path, text in package(**dict(values)).items():
-        (folder / Path(path).name).write_text(text)
-    source, strict = Path(__file__).with_name("loop_interface.cpp"), ["-Wall", "-Wextra", "-Werror"]
-    subprocess.run(["cc", "-std=c99", "-fPIC", "-c", "wrench.c"], cwd=folder, check=True)
-    command = ["c++", "-std=c++17", *strict, "-fPIC", "-shared", "-Wl,-Bsymbolic", "-I.", source]
-    subprocess.run([*command, "wrench.o", "-o", "loop.so"], cwd=folder, check=True)
-    library = ctypes.CDLL(str(folder / "loop.so"))
-    library.create.restype = ctypes.c_void_p
-    library.update.restype = library.request.restype = ctypes.c_bool
-    return library
+def _library(*values):
+    return build_loop(package(**dict(values)))
 
 
-class Loop:
+class Loop(ExportedLoop):
     """The generated loop, fed with the efforts that the arm's driver would give."""
 
     def __init__(self, library, robot):
-        self.library, self.robot, self.time = library, robot, 0.0
-        self.pointer = ctypes.c_void_p(library.create())
-        self.set_in_use(True)
-
-    def set_in_use(self, in_use):
-        self.library.set_in_use(self.pointer, in_use)
-
-    def request(self, kind, mass=0.0):
-        return self.library.request(self.pointer, kind, ctypes.c_double(mass))
+        super().__init__(library)
+        self.robot, self.time = robot, 0.0
+        self.set_use(IN_USE)
 
     def feed(self, time, q, dq, effort, halted=False):
         """Return whether each cycle may go on, and the wrench, sigma and dead-banded wrench."""
-        rows, results = np.hstack([q, dq, effort]), np.empty((len(time), 3, 6))
-        verdicts = [
-            self.library.update(
-                self.pointer,
-                ctypes.c_int64(EPOCH * 10**9 + round(stamp * 1e9)),
-                ctypes.c_double(PERIOD),
-                ctypes.c_void_p(rows[k].ctypes.data),
-                halted,
-                ctypes.c_void_p(results[k].ctypes.data),
-            )
-            for k, stamp in enumerate(time)
-        ]
-        return np.array(verdicts), *results.transpose(1, 0, 2)
+        rows = zip(time, q, dq, effort, strict=True)
+        cycles = [self.update(stamp, PERIOD, *joints, halted) for stamp, *joints in rows]
+        verdicts, sensors = map(np.array, zip(*cycles, strict=True))
+        return verdicts, *sensors.transpose(1, 0, 2)[:3]
 
     def next_signals(self, seconds, force=(0, 0, 0)):
         time = self.time + PERIOD * np.arange(1, round(seconds / PERIOD) + 1)
@@ -89,9 +61,8 @@ class Loop:
 
 
 @pytest.fixture(scope="module")
-def build(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("loops")
-    return lambda values: Loop(_library(folder, *values.items()), load_robot(values["robot"]))
+def build():
+    return lambda values: Loop(_library(*values.items()), load_robot(values["robot"]))
 
 
 def size(wrenches):
@@ -142,11 +113,11 @@ def test_bad_input_gives_nan_and_soon_an_error_but_never_an_old_value(build, fau
 def test_one_bad_cycle_is_no_fault_and_nor_is_a_halt_while_nothing_uses_the_estimate(build):
     loop = build(IIWA)
     loop.run(0.1)
-    loop.set_in_use(False)
+    loop.set_use(UNUSED)
     verdicts, wrench, *_ = loop.feed(*loop.next_signals(0.3), halted=True)
     assert verdicts.all() and np.isnan(wrench).all()
-    loop.library.deactivate(loop.pointer)
-    loop.set_in_use(True)
+    loop.deactivate()
+    loop.set_use(IN_USE)
     assert not loop.feed(*loop.next_signals(0.1), halted=True)[0][-1]
     loop.run(0.5)
     time, q, dq, effort = loop.next_signals(0.3, (40, 0, 0))
@@ -161,9 +132,9 @@ def test_the_dead_band_hides_small_loads_and_those_that_stood_before_any_use(bui
     assert not loop.run(0.6, (1, 0, 0))[3].any()
     _, wrench, _, banded = loop.run(0.3, (40, 0, 0))
     np.testing.assert_allclose(banded[-1, :3], wrench[-1, :3])
-    loop.set_in_use(False)
+    loop.set_use(UNUSED)
     loop.run(0.01, (40, 0, 0))
-    loop.set_in_use(True)
+    loop.set_use(IN_USE)
     assert not loop.run(0.5, (40, 0, 0))[3].any()
 
 
@@ -178,7 +149,7 @@ def test_a_change_never_drives_the_arm_and_outlasts_a_deactivation(build):
     loaded = np.add(weight, (40, 0, 0))
     assert loop.request(TARE, 2.0)
     assert not loop.run(0.6, loaded)[3].any()
-    loop.library.deactivate(loop.pointer)
+    loop.deactivate()
     assert size(loop.run(0.1, loaded)[1][-1]) < 8
     assert sum(loop.request(TARE) for _ in range(20)) == 16
 
@@ -202,9 +173,20 @@ def test_each_vendor_gets_its_own_controllers_file(robot, driver, joint, tip, st
     assert (ours["joints"][0], ours.get("status_interfaces", [None])[0]) == (joint, status)
     assert admittance["ft_sensor"]["frame"]["id"] == ours["tool_frame"] == tip
     assert admittance["command_interfaces"] == interfaces
+    assert admittance["ft_sensor"]["name"] == "wrench_estimator/guiding"
+    assert admittance["admittance"]["mass"][:3] == [ours["admittance_mass"]] * 3
+    assert admittance["admittance"]["joint_damping"] == ours["admittance_joint_damping"]
+    assert admittance["kinematics"]["alpha"] == ours["admittance_alpha"]
     assert admittance["gravity_compensation"]["CoG"]["force"] == 0
     assert ("velocity" in named["joint_state_broadcaster"]["interfaces"]) == (joint != "joint_1")
     assert any(section.get("fallback_controllers") for section in named.values())
+
+
+def test_the_control_parameters_set_the_bounds_on_guiding():
+    limits = {"max_speed": 0.05, "max_force": 80, "joint_margin": 0.2}
+    files = package(**IIWA, **{f"control.{name}": value for name, value in limits.items()})
+    ours = yaml.safe_load(files["config/controllers.yaml"])["/**/wrench_estimator"]
+    assert limits.items() <= ours["ros__parameters"].items()
 
 
 def test_an_arm_from_a_urdf_may_have_a_vendors_driver():

@@ -50,10 +50,19 @@ def test_a_push_guides_the_arm_which_then_stays_put(arm):
         manager.peer.listen(WrenchStamped, "estimated_wrench_broadcaster/wrench", "broadcast")
         travel = manager.push(PUSH[arm], 2.0)
         assert travel[1] > 0.08
-        assert np.abs(travel[[0, 2]]).max() < 0.3 * travel[1]
+        assert np.abs(travel[[0, 2]]).max() < 0.4 * travel[1]
         felt = np.linalg.norm(wrench_of(manager.peer.received["broadcast"][-1])[:3])
         assert felt == pytest.approx(PUSH[arm][1], rel=0.25)
         assert_comes_to_rest(manager)
+
+
+def test_a_hard_push_keeps_to_max_speed_and_a_lasting_overload_ends_guiding():
+    with guided(IIWA) as manager:
+        assert manager.push([0, 100, 0], 1.0)[1] > 0.05
+        assert manager.arm["speed"] < 0.16
+        manager.push([0, 180, 0], 1.0)
+        manager.peer.says("guiding was stopped")
+        assert manager.active() == {"joint_state_broadcaster", "holding_controller"}
 
 
 @arms

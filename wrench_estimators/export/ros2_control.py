@@ -1,7 +1,7 @@
 """Generate an ament_cmake package that runs the exported C as a ros2_control controller.
 
 The sources are in ``templates/ros2_control/``. This module supplies what depends on the arm and on
-its driver: names, the efforts' unit and sign, and starting values for the stock admittance.
+its driver: names, and the efforts' unit and sign. `guiding` has those for the stock admittance.
 """
 
 import itertools
@@ -23,6 +23,7 @@ from wrench_estimators.drivers.profile import DriverProfile, driver_profile, usu
 from wrench_estimators.errors import OutputError, ParameterError
 from wrench_estimators.estimators.common.registry import METHODS
 from wrench_estimators.export.c_source import generate_c, render
+from wrench_estimators.export.guiding import guiding_values, rounded
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.settings import Settings
@@ -48,13 +49,18 @@ _SOURCES = (
     "estimate_publisher.hpp",
     "estimate_users.hpp",
     "estimation_loop.hpp",
+    "guiding_guard.hpp",
+    "guiding_limits.hpp",
+    "kinematics.hpp",
+    "motion_monitor.hpp",
     "parameters.hpp",
     "ring_buffer.hpp",
+    "speed_limiter.hpp",
+    "vector3.hpp",
+    "weight_monitor.hpp",
     "wrench_controller.cpp",
 )
 _BASE_CLASSES = {"chainable": "ChainableControllerInterface", "plain": "ControllerInterface"}
-# The natural frequency of the spring with which the stock admittance keeps the tool's orientation.
-_ORIENTATION_RAD_S = 5.0
 
 logger = logging.getLogger(__name__)
 
@@ -87,13 +93,13 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
         "status": driver.ros2_control.status,
         "effort_gains": driver.ros2_control.effort_gains,
         "torque_lag": driver.torque_lag if general.torque_lag is None else general.torque_lag,
-        "dead_band": _floats(settings.groups.admittance.dead_band or gains.dead_band),
+        "dead_band": rounded(settings.groups.admittance.dead_band or gains.dead_band),
         "dead_band_filter_time": load_filter_time(robot),
-        "admittance": _stock_admittance(robot),
         "announcement_lasts_ms": round(1000 * estimate_changes.ANNOUNCEMENT_LASTS_S),
         "withdrawn": estimate_changes.WITHDRAWN,
         "changing": estimate_changes.CHANGING,
         **frames,
+        **guiding_values(robot, settings.groups.control),
         **_effort_conversion(settings, robot, driver),
     }
     paths = [*_EDITED_FILES, *(f"src/{source}" for source in _SOURCES)]
@@ -189,18 +195,3 @@ def _effort_conversion(settings: Settings, robot: Robot, driver: DriverProfile) 
     if meaning.kind == "current":
         factors = robot.torque_from_current(factors)
     return {"effort_factors": factors.tolist(), "effort_meaning": str(meaning)}
-
-
-def _stock_admittance(robot: Robot) -> dict[str, Any]:
-    """Return gains that make ros2_control's admittance as heavy and as damped as ours."""
-    gains = starting_values(robot)
-    (mass, inertia), damping = gains.mass, gains.damping[0]
-    return {
-        "mass": _floats(np.repeat([mass, inertia], 3)),
-        "stiffness": _floats(np.repeat([0, inertia * _ORIENTATION_RAD_S**2], 3)),
-        "joint_damping": round(damping / mass, 3),
-    }
-
-
-def _floats(values: Any) -> list[float]:
-    return [float(f"{value:.6g}") for value in values]
