@@ -1,6 +1,10 @@
 # ros2_control's own admittance on our estimate; Jazzy or later. It adds our wrench to a sensor's
 # reading, so give it one that reads zero, such as a mock_components/GenericSystem with force.x to
-# torque.z. It has none of our dead band, limits or collision stop.
+# torque.z.
+#
+# NOT BOUNDED: nothing here limits speed, force or joint range, or stops on a collision. Only the
+# spring holds the tool, 0.25 m away under 100 N. To guide an arm by hand within limits, use
+# forward_position.yaml, or the plugin in docs/ros2_control.md.
 /**/admittance_controller:
   ros__parameters:
     type: admittance_controller/AdmittanceController

@@ -1,5 +1,9 @@
 # cartesian_controllers' compliance on our estimate. It ignores frame_id and takes the wrench as in
-# ft_sensor_ref_link, so leave axes and tcp alone. It has none of our limits or collision stop.
+# ft_sensor_ref_link, so leave axes and tcp alone.
+#
+# NOT BOUNDED: none of our limits on speed, force or joint range applies, nor our collision stop.
+# Only the spring holds the tool, 0.2 m away under 100 N. To guide an arm by hand within limits, use
+# forward_position.yaml, or the plugin in docs/ros2_control.md.
 /**/cartesian_compliance_controller:
   ros__parameters:
     type: cartesian_compliance_controller/CartesianComplianceController
