@@ -1,5 +1,6 @@
 """How wrist sensors and payloads are measured."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -21,7 +22,7 @@ from wrench_estimators import (
     make_estimator,
     read_recording,
 )
-from wrench_estimators.calibration.payload.identification import weigh
+from wrench_estimators.calibration.payload.identification import weigh, weigh_motion
 from wrench_estimators.model.payload import WEIGHING_S
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.settings.simulator import SimulatorParameters
@@ -197,6 +198,50 @@ def weighing_error(arm: Arm, added_kg: float, with_sensor: bool, path: int = 3) 
     except WrenchError:
         return None
     return (found.mass - mass) / added_kg
+
+
+def pick_up(
+    arm: Arm,
+    kg: float,
+    meanwhile: Callable[[ClosedLoop, int], None] | None = None,
+    **simulator: Any,
+) -> tuple[ClosedLoop, Recording]:
+    """The manual's way up to the fit: the held arm, and the samples since ``~/start_weighing``.
+
+    ``meanwhile`` is called before each of the four strokes, with its index.
+    """
+    loop = arm.running(simulator=simulator, admittance={"stiffness": [3000.0] * 3 + [100.0] * 3})
+    loop.send_relative_target((0, 0, 0), repeats=True)
+    loop.cell.pick_up(kg, (0.02, 0, 0.08))
+    loop.run(1)
+    first = len(loop.recording())
+    for stroke, rise in enumerate((0.1, -0.1, 0.1, -0.1)):
+        if meanwhile:
+            meanwhile(loop, stroke)
+        loop.target_pose[2] += rise
+        loop.run(2)
+        if "seems to be blocked" in loop.supervisor.reason:
+            loop.supervisor.reset(loop.now)
+            loop.run(2)
+    require_running(loop)
+    loop.target_pose = None
+    loop.supervisor.hold(loop.now)
+    loop.run(WEIGHING_S + 0.2)
+    return loop, loop.recording()[first:]
+
+
+def pick_up_error(arm: Arm, kg: float, **simulator: Any) -> tuple[float, float]:
+    """The weighed mass's error in kg, and the tool's drift in m once hand guiding has resumed."""
+    loop, recording = pick_up(arm, kg, **simulator)
+    found = weigh_motion(recording, arm.robot, 0.1)
+    loop.change_estimate(lambda estimator: estimator.set_payload(found))
+    loop.pipeline.change_parameters({"admittance.stiffness": [0.0] * 6})
+    loop.run(1)
+    loop.supervisor.reset(loop.now)
+    position = loop.run(3).position
+    require_running(loop)
+    drift = np.linalg.norm(position - position[0], axis=1).max()
+    return found.mass - arm.robot.payload.mass - kg, float(drift)
 
 
 def uneven_sensor(seed: int, poses: int = 24) -> tuple[float, float, float]:

@@ -8,9 +8,9 @@ import pytest
 
 from support.fixtures import ROOT, TOOL, controlled, exact_sensor, needs_recordings, simulated
 from support.trials import payload as trials
-from support.trials.control import Arm
+from support.trials.control import Arm, push
 from wrench_estimators import Recording, WrenchError, identify_payload, load_robot, make_estimator
-from wrench_estimators.calibration.payload.identification import fit_payload, weigh
+from wrench_estimators.calibration.payload.identification import fit_payload, weigh, weigh_motion
 from wrench_estimators.model.payload import as_payload
 from wrench_estimators.simulation.scenes.payload_experiments import CYLINDER
 from wrench_estimators.simulation.scenes.recording import record_script
@@ -171,6 +171,37 @@ def test_currents_at_rest_cannot_weigh():
     resting = record_script(Script(2.5, 0.0), arm.nominal.with_payload(1.0), arm.imperfections)
     with pytest.raises(WrenchError, match="too unsure"):
         weigh(resting, arm.robot, 0.1)
+
+
+def test_a_ur_weighs_a_part_on_its_way_up_and_down_and_then_holds_it_still():
+    error, drift = trials.pick_up_error(controlled("ur5e"), 4.0, rate=125)
+    assert abs(error) < 0.08
+    assert drift < 0.001
+
+
+def test_a_light_touch_that_is_the_same_in_both_halves_of_the_motion_gives_no_payload():
+    def touch(loop, stroke):
+        if stroke == 1:
+            push(loop, (0, 0, 5, 0, 0, 0), 4)
+
+    arm = controlled("ur5e")
+    with pytest.raises(WrenchError, match="it was touched"):
+        weigh_motion(trials.pick_up(arm, 3.0, touch, rate=125)[1], arm.robot, 0.1)
+
+
+def test_a_part_that_is_grasped_during_the_motion_gives_no_payload():
+    def grasp(loop, stroke):
+        if stroke == 2:
+            loop.cell.pick_up(0.4)
+
+    arm = controlled("ur5e")
+    _, recording = trials.pick_up(arm, 3.0, grasp, rate=125)
+    with pytest.raises(WrenchError, match=r"between (2\.9|3\.0). and 3\.[34]. kg"):
+        weigh_motion(recording, arm.robot, 0.1)
+    # Down with one load and up with another: each half has a single direction.
+    seconds = recording.time - recording.time[0]
+    with pytest.raises(WrenchError, match="cannot confirm"):
+        weigh_motion(recording[(seconds > 2) & (seconds < 6)], arm.robot, 0.1)
 
 
 @needs_recordings
