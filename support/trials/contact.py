@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from support.trials.control import Arm, push
+from support.trials.control import push
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.surroundings import ToolState, Wall
 
@@ -157,7 +157,7 @@ class Person:
         self._phase = 0.0
 
 
-def guide_by_hand(arm: Arm, loop: ClosedLoop, seconds: float, seed: int) -> tuple[float, list[str]]:
+def guide_by_hand(loop: ClosedLoop, seconds: float, seed: int) -> tuple[float, list[str]]:
     """Return the length of the tool's path in m, and the reason for each stop."""
     max_force = max(30.0, 5 * loop.supervisor.law.smallest_load[0])
     loop.keeps_samples, path, stops = False, 0.0, []

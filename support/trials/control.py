@@ -18,6 +18,9 @@ from wrench_estimators.simulation.plant.loads import Push
 from wrench_estimators.simulation.scenes.recording import record_script
 from wrench_estimators.simulation.scenes.scripted import FREE_MOTION
 
+ADMITTANCE_OUTPUTS = ("position", "trajectory", "pose", "velocity", "twist")
+TORQUE_OUTPUTS = ("torque", "torque_trajectory")
+OUTPUTS = (*ADMITTANCE_OUTPUTS, *TORQUE_OUTPUTS)
 PRESS_N = 30.0
 PAPER_GAINS = {
     "law": "inertia_shaping",
@@ -46,6 +49,11 @@ class Arm(NamedTuple):
         settings = Settings.check({"simulator.seed": self.seed, **flatten(values)}, "trial")
         return ClosedLoop(settings, controller, self.robot, true_robot)
 
+    def sending(self, output: str, **values: Any) -> ClosedLoop:
+        """Not yet started, with the controller that has this output."""
+        controller = "impedance" if output in TORQUE_OUTPUTS else "admittance"
+        return self.loop(controller, **output_settings(output), **values)
+
     def running(self, controller: str = "admittance", **values: Any) -> ClosedLoop:
         """The same, started."""
         loop = self.loop(controller, **values).start()
@@ -54,11 +62,18 @@ class Arm(NamedTuple):
 
 
 def configure(
-    controller: str, robot: Robot, driver: str = "generic", **values: Any
+    controller: str, robot: Robot, driver: str = "generic", /, **values: Any
 ) -> ControllerConfig:
     """What a controller node makes of these parameters."""
     settings = Settings.check(flatten(values), "trial")
     return ControllerConfig(settings, controller, default_driver(driver), robot)
+
+
+def output_settings(output: str) -> dict[str, Any]:
+    """The parameters that select one of `OUTPUTS`."""
+    if output in TORQUE_OUTPUTS:
+        return {"control.allow_persistent_output": output == "torque"}
+    return {"admittance.output": output}
 
 
 def require_running(loop: ClosedLoop) -> None:
@@ -163,7 +178,9 @@ def shown_step(arm: Arm, axis: int) -> Any:
     departure from theirs as a share of the step. That one is not fitted, and allows for no delay.
     """
     gains = PAPER_GAINS
-    loop = arm.running("impedance", impedance=gains, control={"max_speed": 2})
+    # As in the paper, bare torques: the receiver of the usual output adds a tenth to the mass.
+    bare = {"max_speed": 2, "allow_persistent_output": True}
+    loop = arm.running("impedance", impedance=gains, control=bare)
     loop.send_relative_target(0.05 * np.eye(3)[axis])
     log = loop.run(1.5)
     require_running(loop)

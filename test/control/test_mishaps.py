@@ -1,29 +1,34 @@
 """Bad messages and ill-timed requests in closed loop: the arm must stay put, with no jump."""
 
-from collections import deque
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from support.fixtures import ROOT, controlled
-from support.trials.control import Arm, configure, push, require_running
+from support.trials.contact import delay_joint_states
+from support.trials.control import (
+    ADMITTANCE_OUTPUTS,
+    OUTPUTS,
+    TORQUE_OUTPUTS,
+    Arm,
+    configure,
+    push,
+    require_running,
+)
 from wrench_estimators import WrenchError, load_robot
 from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER
+from wrench_estimators.simulation.closed_loop import logged_part
 from wrench_estimators.simulation.plant.loads import Push
 from wrench_estimators.simulation.scenes.contact_experiments import preset
 
-OUTPUTS = ["position", "trajectory", "pose", "velocity", "twist", "torque"]
 every_output = pytest.mark.parametrize("output", OUTPUTS)
-every_guard = pytest.mark.parametrize("output", ["position", "velocity", "torque"])
+every_guard = pytest.mark.parametrize("output", ["position", "velocity", *TORQUE_OUTPUTS])
 STRANGER = ("another publisher", 1)
 
 
 def loop_for(output, arm=None, **values):
-    arm = arm or controlled()
-    if output == "torque":
-        return arm.loop("impedance", **values)
-    return arm.loop(**{"admittance.output": output}, **values)
+    return (arm or controlled()).sending(output, **values)
 
 
 def running(output, arm=None, **values):
@@ -51,8 +56,9 @@ class Watch:
 
     def assert_no_jump(self):
         output, period = self.loop.supervisor.law.output, self.loop.cell.period
-        rows = [command[1][-1] if output == "trajectory" else command for command in self.commands]
-        per_second = {"velocity": 5.0, "twist": 5.0, "torque": 900.0}.get(output, 1.0)
+        rows = [logged_part(output, command).ravel() for command in self.commands]
+        per_second = 5.0 if output in ("velocity", "twist") else 1.0
+        per_second = 900.0 if output in TORQUE_OUTPUTS else per_second
         # Without joint states, the period is that of the controller's own timer.
         periods = np.where(np.diff(self.times) > 0.05, 0.01, period)
         assert (np.abs(np.diff(rows, axis=0)).max(axis=1) <= 1.02 * per_second * periods).all()
@@ -185,14 +191,14 @@ def test_a_change_that_cannot_be_refused_stops_it_and_the_load_is_checked_again(
     watch.assert_unmoved()
 
 
-@pytest.mark.parametrize("output", OUTPUTS[:-1])
+@pytest.mark.parametrize("output", ADMITTANCE_OUTPUTS)
 def test_a_bias_small_enough_to_pass_for_stiction_on_reset_does_not_carry_the_arm_off(output):
     watch = Watch(running(output))
     watch.loop.change_estimate(lambda estimator: estimator.set_payload(0.8), requested=False)
     watch.run(1)
     watch.loop.supervisor.reset(watch.loop.now)
     watch.run(2)
-    assert "standing load" in watch.loop.supervisor.reason
+    assert "standing force" in "".join(watch.loop.supervisor.warnings())
     watch.assert_unmoved()
 
 
@@ -245,7 +251,7 @@ def test_letting_go_of_an_arm_that_was_tared_under_a_hand_moves_nothing(output, 
     start = loop.cell.arm.tool().position
     loop.supervisor.activate(loop.now)
     loop.run(0.1)
-    if output == "torque":
+    if output in TORQUE_OUTPUTS:
         # Its spring takes up the real load, and must return to where it began.
         assert np.linalg.norm(loop.run(3).position[-1] - start) < 0.005
     else:
@@ -306,7 +312,7 @@ def test_a_reset_does_not_start_a_task_that_the_mpc_never_began():
 def test_a_blocked_tool_that_comes_free_keeps_to_the_speed_limit(law):
     wall = {"scene": "wall", "stiffness": 1e4, "gap": 0.0}
     loop = running("torque", simulator=wall, impedance={"law": law})
-    loop.send_relative_target((0, 0, -0.3))
+    loop.send_relative_target((0, 0, -0.3), repeats=True)
     assert 15 < loop.run(2).true_wrench[-1, 2] < 35
     assert "max_target_load" in "".join(loop.supervisor.warnings())
     loop.cell.surroundings.clear()
@@ -319,7 +325,7 @@ def test_a_blocked_tool_that_comes_free_keeps_to_the_speed_limit(law):
 def test_a_target_pose_presses_harder_where_that_is_allowed():
     wall = {"scene": "wall", "stiffness": 1e4, "gap": 0.0}
     loop = running("torque", simulator=wall, impedance={"max_target_load": [55.0, 3.0]})
-    loop.send_relative_target((0, 0, -0.3))
+    loop.send_relative_target((0, 0, -0.3), repeats=True)
     assert loop.run(2).true_wrench[-1, 2] == pytest.approx(55, abs=4)
 
 
@@ -336,13 +342,7 @@ def test_joint_states_that_slow_down_stop_it(output, every):
 
 def test_a_stop_for_late_joint_states_names_the_delay_rather_than_the_silence_before_it():
     loop = running("torque")
-    on_their_way, deliver = deque(), loop.joint_messages
-
-    def late(sample):
-        on_their_way.append(sample)
-        return deliver(on_their_way.popleft()) if len(on_their_way) > 0.1 / loop.cell.period else []
-
-    loop.joint_messages = late
+    delay_joint_states(loop, 0.1)
     loop.run(0.09)
     assert loop.supervisor.reason == "no usable data on joint_states"
     loop.run(0.6)

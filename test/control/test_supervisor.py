@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support.fixtures import controlled
-from support.trials.control import configure, push, require_running
+from support.trials.control import configure, output_settings, push, require_running
 from wrench_estimators import WrenchError
 from wrench_estimators.control.inputs import force_and_moment
 from wrench_estimators.settings.settings import Settings
@@ -13,15 +13,19 @@ from wrench_estimators.simulation.plant.loads import Touch
 both = pytest.mark.parametrize("controller", ["admittance", "impedance"])
 every_kind = pytest.mark.parametrize(
     ("controller", "output"),
-    [("admittance", "position"), ("admittance", "velocity"), ("impedance", "position")],
-    ids=["position", "velocity", "torque"],
+    [
+        ("admittance", "position"),
+        ("admittance", "velocity"),
+        ("impedance", "torque"),
+        ("impedance", "torque_trajectory"),
+    ],
 )
 
 
 def moving(controller, output="position", **values):
     """On the way to a far target, at full speed."""
-    rigid = {"selected_axes": [False] * 6, "output": output}
-    loop = controlled().running(controller, admittance=rigid, **values)
+    values |= {"admittance.selected_axes": [False] * 6, "control.max_speed": 0.25}
+    loop = controlled().running(controller, **output_settings(output), **values)
     loop.send_relative_target((0, 0.45, 0))
     assert loop.run(0.6).twist[-1, 1] > 0.2
     return loop
@@ -32,7 +36,7 @@ def assert_at_rest_with_a_safe_last_command(loop, log):
     last = log.command[log.sent][-1]
     if loop.supervisor.law.output == "position":
         assert last == pytest.approx(log.q[-1], abs=1e-3)
-    else:
+    elif loop.supervisor.law.output != "torque_trajectory":
         assert not last.any()
 
 

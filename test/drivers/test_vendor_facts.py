@@ -69,7 +69,7 @@ def test_a_new_trajectory_in_every_cycle_moves_humbles_controller():
     for cycle in range(1, 20):
         law.outputs["q"][:] = start + 1e-5 * cycle**2
         output.measure(0.01 * cycle)
-        times, positions = output.next_command(0.01)
+        times, positions = output.next_command(0.01, is_measured=True)
         state = state if times[0] > 0 else positions[0]
         assert (np.diff(times) > 0).all()
     np.testing.assert_allclose(state - start, 1e-5 * 19**2)
@@ -141,7 +141,7 @@ def test_a_franka_gets_trajectories_unless_its_user_asks_for_positions():
     controller = shipped["/**/joint_trajectory_controller"]["ros__parameters"]
     assert controller["interpolate_from_desired_state"]
     assert [gains["p"] for gains in controller["gains"].values()] == (
-        franka.profile.ros2_control.effort_gains["p"]
+        default_driver("franka_ros2").profile.ros2_control.effort_gains["p"]
     )
 
 

@@ -267,7 +267,7 @@ class ClosedLoop:
             commands.append(pipeline.on_joints(now, stamp, message))
         for command in [*commands, pipeline.on_timer(now)]:
             if command is not None:
-                last, self._last_command = command, _logged(kind, command)
+                last, self._last_command = command, logged_part(kind, command)
                 self.on_command(command)
                 if "commands" not in self.dropped_messages:
                     self.cell.drive.send(kind, command)
@@ -314,7 +314,7 @@ class ClosedLoop:
             self.supervisor.inputs.target_pose(self.now, rest, self.robot.chain.root)
 
 
-def _logged(kind: str, command: Any) -> Array:
+def logged_part(kind: str, command: Any) -> Array:
     """Return the part of a command that `Log` keeps."""
     if kind == "torque_trajectory":
         return command.torques[0]

@@ -14,14 +14,26 @@ import numpy as np
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import UNBOUNDED
 
-# A load has changed once it differs by this fraction of itself, plus this one of the arm's noise.
-_CHANGE_FRACTION, _NOISE_FRACTION = 0.15, 0.25
 _MEAN_OVER_S = 0.05
-# A force within 45 degrees of the vertical may be a part that was picked up or dropped. Nothing
-# that common pulls in another direction, so there a hand is left in peace for longer.
-_VERTICAL_COSINE, _MAX_VERTICAL_YIELD_M = 0.7, 0.06
+# A change must last this long. A shorter one may be a weight's inertia, or a joint that slips.
+_CHANGE_LASTS_S = 0.2
 # The arm slows to this fraction of its speed, which keeps its joints from sticking.
-_SLOWED_FRACTION = 0.3
+_SLOWED_FRACTION = 0.15
+
+
+class _Tolerance(NamedTuple):
+    """A fraction of the load, plus a fraction of the smallest load that the arm can sense."""
+
+    of_load: float
+    of_noise: float
+
+    def at(self, load: float, noise: float) -> float:
+        return self.of_load * load + self.of_noise * noise
+
+
+_RISE, _FALL, _TURN = _Tolerance(0.04, 0.12), _Tolerance(0.12, 0.25), _Tolerance(0.15, 0.5)
+# As the joints slow down, their friction takes over more of a weight.
+_FALL_WHEN_SLOWED = _Tolerance(0.12, 0.6)
 
 
 class _Bounds(NamedTuple):
@@ -32,16 +44,18 @@ class _Bounds(NamedTuple):
     min_speed: float
 
 
-_FORCE_BOUNDS, _MOMENT_BOUNDS = _Bounds(0.3, 0.035, 0.002), _Bounds(1.0, 0.3, 0.01)
+_FORCE_BOUNDS, _MOMENT_BOUNDS = _Bounds(0.3, 0.045, 0.002), _Bounds(1.0, 0.3, 0.01)
+# A vertical force may be a part that was picked up or dropped. Nothing that common pulls in another
+# direction, so there a hand is left in peace for longer.
+_WEIGHT_BOUNDS = _FORCE_BOUNDS._replace(max_yield=0.075)
 
 
 class _Yield:
     """How far the tool has yielded to a force, in m, or to a moment, in rad, since that changed."""
 
-    def __init__(self, bounds: _Bounds) -> None:
-        self.bounds = bounds
-        self.mean = self._reference = [0.0] * 3
-        self.distance = self._free_speed = 0.0
+    def __init__(self) -> None:
+        self.mean = self._largest = [0.0] * 3
+        self.distance = self._free_speed = self._least = self._changed_for = 0.0
         self._is_slowed = False
 
     def add(self, load: Sequence[float], speed: Sequence[float], noise: float, dt: float) -> None:
@@ -49,24 +63,39 @@ class _Yield:
         gain = dt / (dt + _MEAN_OVER_S)
         self.mean = [old + gain * (new - old) for old, new in zip(self.mean, load, strict=True)]
         size = math.hypot(*self.mean)
-        tolerance = _CHANGE_FRACTION * size + _NOISE_FRACTION * noise
-        if math.dist(self.mean, self._reference) > tolerance:
-            # A weight grows too, as it is taken over. Growth shows a hand only once the arm slows.
-            grows = _dot(self.mean, self._reference) > _dot(self._reference, self._reference)
-            self.distance *= grows and not self._is_slowed
-            self._reference = self.mean
-        elif size > _NOISE_FRACTION * noise:
+        self._changed_for = self._changed_for + dt if self._differs(size, noise) else 0.0
+        if self._changed_for > _CHANGE_LASTS_S:
+            self.distance, self._largest, self._least = 0.0, self.mean, size
+        elif size > _FALL.at(0.0, noise):
             self.distance = max(0.0, self.distance + _dot(speed, self.mean) / size * dt)
+        if size > math.hypot(*self._largest) and not self._changed_for:
+            self._largest = self.mean
+        self._least = min(self._least, size) if self._is_slowed else size
 
-    def speed_limit(self, speed: float, max_yield: float) -> float:
+    def speed_limit(self, speed: float, bounds: _Bounds) -> float:
         """Return the limit of the tool's speed, which is now ``speed``."""
-        progress = 1 - (max_yield - self.distance) / self.bounds.slowed_over
-        self._is_slowed = progress > 0
+        slowed_from = bounds.max_yield - bounds.slowed_over
         if not self._is_slowed:
-            self._free_speed = speed
+            # Where the bounds have just narrowed, a hand must still get its chance to show.
+            self._free_speed, self.distance = speed, min(self.distance, slowed_from)
+        self._is_slowed = self.distance >= slowed_from
+        if not self._is_slowed:
             return UNBOUNDED
-        fraction = max(_SLOWED_FRACTION, 1 - 2 * progress)
-        return max(fraction * self._free_speed, self.bounds.min_speed)
+        fraction = _SLOWED_FRACTION ** ((self.distance - slowed_from) / bounds.slowed_over)
+        return max(fraction * self._free_speed, bounds.min_speed)
+
+    def _differs(self, size: float, noise: float) -> bool:
+        """Return whether the load has fallen or turned, or has risen while the arm was slowed.
+
+        Any other rise proves nothing: a weight rises too, as the arm takes it over.
+        """
+        largest = math.hypot(*self._largest)
+        along = _dot(self.mean, self._largest) / largest if largest else size
+        return (
+            largest - along > (_FALL_WHEN_SLOWED if self._is_slowed else _FALL).at(size, noise)
+            or size**2 - along**2 > _TURN.at(size, noise) ** 2
+            or (self._is_slowed and size - self._least > _RISE.at(size, noise))
+        )
 
 
 class SteadyLoad:
@@ -80,7 +109,7 @@ class SteadyLoad:
 
     def restart(self) -> None:
         """Forget what the arm has yielded to."""
-        self._force, self._moment = _Yield(_FORCE_BOUNDS), _Yield(_MOMENT_BOUNDS)
+        self._force, self._moment = _Yield(), _Yield()
         self._law.inputs["speed_caps"][:] = UNBOUNDED
 
     def check(self, dt: float) -> str:
@@ -90,19 +119,19 @@ class SteadyLoad:
         force.add(load[:3], twist[:3], law.smallest_load[0], dt)
         moment.add(load[3:], twist[3:], law.smallest_load[1], dt)
         size, weight = math.hypot(*force.mean), _dot(force.mean, self._down)
-        is_vertical = abs(weight) > _VERTICAL_COSINE * size
-        max_yield = _MAX_VERTICAL_YIELD_M if is_vertical else _FORCE_BOUNDS.max_yield
+        is_vertical = size**2 - weight**2 < _TURN.at(size, law.smallest_load[0]) ** 2
+        bounds = _WEIGHT_BOUNDS if is_vertical else _FORCE_BOUNDS
         law.inputs["speed_caps"][:] = (
-            force.speed_limit(math.hypot(*twist[:3]), max_yield),
-            moment.speed_limit(math.hypot(*twist[3:]), _MOMENT_BOUNDS.max_yield),
+            force.speed_limit(math.hypot(*twist[:3]), bounds),
+            moment.speed_limit(math.hypot(*twist[3:]), _MOMENT_BOUNDS),
         )
-        if force.distance > max_yield and is_vertical:
+        if force.distance > bounds.max_yield and is_vertical:
             return (
                 f"a vertical force of {abs(weight):.0f} N stayed the same while the arm yielded, "
                 f"so it is no hand: the tool weighs about {abs(weight) / self._gravity:.1f} kg "
                 f"{'more' if weight > 0 else 'less'} than declared. Declare or weigh the payload"
             )
-        if force.distance > max_yield or moment.distance > _MOMENT_BOUNDS.max_yield:
+        if force.distance > bounds.max_yield or moment.distance > _MOMENT_BOUNDS.max_yield:
             return (
                 f"a load of {size:.0f} N and {math.hypot(*moment.mean):.1f} Nm stayed the same "
                 "while the arm yielded, so it is no hand. Remove what pulls at the tool, or tare"

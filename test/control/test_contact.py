@@ -1,0 +1,195 @@
+"""Ordinary contact must end well, by the simulator's true force and motion."""
+
+import numpy as np
+import pytest
+
+from support.fixtures import controlled
+from support.trials import contact
+from support.trials.control import (
+    ADMITTANCE_OUTPUTS,
+    OUTPUTS,
+    TORQUE_OUTPUTS,
+    push,
+    require_running,
+)
+from wrench_estimators.simulation.scenes.contact_experiments import preset
+
+# An impedance with no spring yields without end, as the admittance does.
+SLACK = {"impedance.stiffness": [0.0] * 6}
+SIDEWAYS = (0, 1, 0)
+
+
+def running(output="position", arm="panda", **values):
+    loop = controlled(arm).sending(output, **values).start()
+    require_running(loop)
+    return loop
+
+
+@pytest.mark.parametrize(
+    ("arm", "output", "force", "ahead", "gap"),
+    [
+        *(("panda", output, 20, SIDEWAYS, 0.05) for output in ADMITTANCE_OUTPUTS),
+        *(("panda", "position", force, contact.DOWN, 0.05) for force in (10, 20)),
+        ("panda", "position", 20, contact.DOWN, 0.02),
+        *(("ur5e", "position", 60, contact.DOWN, gap) for gap in (0.02, 0.05)),
+        ("ur5e", "velocity", 60, SIDEWAYS, 0.05),
+    ],
+)
+def test_a_tool_that_is_guided_onto_a_wall_is_not_clamped(arm, output, force, ahead, gap):
+    peak, left = contact.guide_into_a_wall(running(output, arm), force, ahead, gap)
+    assert force < peak <= 280
+    assert left < 10
+
+
+@pytest.mark.parametrize(("arm", "force"), [("panda", 20), ("ur5e", 60)])
+def test_nor_is_one_on_elastic_joints(arm, force):
+    loop = running(arm=arm, simulator={"elastic": True})
+    peak, left = contact.guide_into_a_wall(loop, force, SIDEWAYS)
+    assert peak <= 280 and left < 10
+
+
+@pytest.mark.parametrize("output", TORQUE_OUTPUTS)
+def test_nor_is_one_under_torque_control(output):
+    peak, left = contact.guide_into_a_wall(running(output, **SLACK), 20, SIDEWAYS)
+    assert peak <= 280 and left < 10
+
+
+def test_after_the_blow_a_reset_is_accepted():
+    loop = running()
+    contact.guide_into_a_wall(loop, 20, SIDEWAYS)
+    assert loop.supervisor.state == "stopped"
+    loop.detector.reset()
+    loop.run(0.5)
+    loop.supervisor.reset(loop.now)
+    loop.run(0.5)
+    require_running(loop)
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+@pytest.mark.parametrize("request_name", ["deactivate", "hold"])
+def test_ending_a_press_takes_the_force_off(output, request_name):
+    loop = running(output)
+    contact.add_wall(loop, contact.DOWN, 0.001)
+    loop.target_wrench = (0, 0, -30, 0, 0, 0)
+    assert loop.run(2.5).contact_force[-1] > 20
+    getattr(loop.supervisor, request_name)(loop.now)
+    assert loop.run(2).contact_force[-1] < 3
+
+
+@pytest.mark.parametrize(
+    ("output", "link", "ahead"),
+    [
+        *((output, 2, (1, 0, 0)) for output in OUTPUTS),
+        ("position", 2, SIDEWAYS),
+        ("position", 4, SIDEWAYS),
+        ("torque_trajectory", 4, SIDEWAYS),
+    ],
+)
+def test_a_blocked_link_is_not_pressed_on(output, link, ahead):
+    loop = running(output)
+    peak, left = contact.press_with_a_blocked_link(loop, link, ahead, force=30)
+    assert "seems to be blocked" in loop.supervisor.reason
+    assert peak <= 60 and left < 10
+
+
+@pytest.mark.parametrize("output", ["position", "torque_trajectory"])
+def test_a_target_force_that_the_arm_cannot_sense_is_refused(output):
+    loop = running(output, "ur5e")
+    contact.add_wall(loop, contact.DOWN, 0.001)
+    loop.target_wrench = (0, 0, -5, 0, 0, 0)
+    assert not loop.run(3).contact_force.any()
+    assert "Ask for at least" in "".join(loop.supervisor.warnings())
+
+
+def test_the_force_of_a_killed_mpc_is_taken_off():
+    values = preset("contact_sliding") | {"mpc.force": [0.0, 0.0, -11.0], "mpc.move": [0.0] * 3}
+    loop = controlled().running("mpc", **values)
+    assert loop.run(2.5).contact_force[-1] > 9
+    loop.mpc = None
+    assert loop.run(1.5).contact_force[-1] < 1
+    assert "no longer sent" in loop.supervisor.reason
+
+
+@pytest.mark.parametrize("output", ["position", "velocity", "torque_trajectory"])
+def test_a_target_pose_that_is_sent_once_may_travel_but_not_press(output):
+    loop = running(output, **{"admittance.stiffness": [1000.0] * 3 + [50.0] * 3})
+    loop.send_relative_target((0, 0.1, 0))
+    assert contact.travel(loop, 2.5)[0] > 0.095
+    require_running(loop)
+    contact.add_wall(loop, SIDEWAYS, 0.0, stiffness=5e3)
+    loop.send_relative_target((0, 0.02, 0))
+    forces = loop.run(3).contact_force
+    assert forces.max() > 10 and forces[-1] < 3
+
+
+@pytest.mark.parametrize(
+    ("arm", "output", "force"),
+    [*(("panda", output, 10) for output in OUTPUTS), ("ur5e", "position", 50)],
+)
+def test_someone_who_leans_during_the_estimators_tare_and_lets_go_moves_nothing(arm, output, force):
+    loop = controlled(arm).sending(output)
+    if output in TORQUE_OUTPUTS:
+        # The spring takes up the real force, and gives it back.
+        assert contact.lean_during_the_tare(loop, (0, force, 0, 0, 0, 0)) < 0.015
+    else:
+        assert contact.lean_during_the_tare(loop, (0, force, 0, 0, 0, 0)) < 0.005
+
+
+@pytest.mark.parametrize(
+    ("arm", "output", "mass"),
+    [
+        *(("panda", output, 1.0) for output in OUTPUTS),
+        ("panda", "position", 3.0),
+        ("ur5e", "position", 5.0),
+    ],
+)
+def test_a_part_that_is_picked_up_sinks_under_ten_centimetres_and_is_named(arm, output, mass):
+    loop = running(output, arm, **SLACK)
+    loop.cell.pick_up(mass)
+    distance, speed = contact.travel(loop, 4.5)
+    assert distance < 0.1 and speed < 0.001
+    named = float(loop.supervisor.reason.partition("about ")[2].partition(" kg more")[0])
+    assert named == pytest.approx(mass, rel=0.2)
+
+
+def test_a_declared_part_that_is_dropped_does_not_lift_the_arm_away():
+    loop = controlled().loop()
+    loop.cell.pick_up(1.0)
+    loop.change_estimate(lambda estimator: estimator.set_payload(1.0))
+    loop.run(1)
+    require_running(loop.start())
+    loop.cell.drop()
+    assert contact.travel(loop, 4)[0] < 0.1
+    assert "1.0 kg less than declared" in loop.supervisor.reason
+
+
+@pytest.mark.parametrize("wrench", [(0, 15, 0, 0, 0, 0), (0, 0, 0, 0, 0, 3)])
+def test_any_other_load_that_never_changes_ends_in_a_stop(wrench):
+    loop = running()
+    push(loop, wrench, 60)
+    assert contact.travel(loop, 6)[0] < 0.35
+    assert "no hand" in loop.supervisor.reason
+
+
+@pytest.mark.parametrize("arm", ["panda", "ur5e"])
+def test_a_hand_guides_without_a_needless_stop(arm):
+    length, stops = contact.guide_by_hand(running(arm=arm), seconds=40, seed=2)
+    assert length > 0.2 and not stops
+
+
+@pytest.mark.parametrize("mishap", contact.TORQUE_MISHAPS)
+@pytest.mark.parametrize(("arm", "force"), [("panda", 8), ("ur5e", 40)])
+def test_the_receiver_holds_an_arm_whose_torque_control_is_lost(arm, force, mishap):
+    loop = controlled(arm).running("impedance")
+    distance, speed = contact.lose_torque_control(loop, mishap, (0, force, 0))
+    assert distance < 0.1 and speed < 0.001
+
+
+@pytest.mark.parametrize("output", TORQUE_OUTPUTS)
+def test_velocities_of_zero_do_not_take_away_the_damping_or_the_brake(output):
+    loop = controlled().sending(output)
+    contact.zero_the_velocities(loop)
+    loop.start().send_relative_target((0, 0.4, 0), (0, 0, 1))
+    assert 0.3 < np.abs(loop.run(1).dq).max() < 1
+    loop.supervisor.hold(loop.now)
+    assert np.abs(loop.run(1).dq[-50:]).max() < 0.01
