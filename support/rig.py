@@ -15,6 +15,7 @@ from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.messages.commands import MESSAGE_TYPES
 from wrench_estimators.nodes.messages.geometry import wrench_message
+from wrench_estimators.settings.controller import choose_output
 from wrench_estimators.settings.parameter_sets import CONTROLLER_NAMES, control_law_name
 from wrench_estimators.settings.settings import Settings
 
@@ -81,8 +82,8 @@ def rig(arm, controller="admittance", autostart=True, dialect=None, **values):
         if not autostart:
             unset = {k: v for k, v in plan[-1].parameters.items() if k != "autostart"}
             plan[-1] = replace(plan[-1], parameters=unset)
-        output = "torque" if is_impedance else settings.groups.admittance.output
+        driver = default_driver(dialect or "auto", namespace)
+        output = choose_output(settings, control_law_name(controller), driver)
         with running(plan) as processes, peer(namespace, outputs={}) as other:
             by_name = dict(zip((node.name for node in plan), processes, strict=True))
-            driver = default_driver(dialect or "auto", namespace)
             yield Rig(other, arm.robot, controller, output, by_name, driver)

@@ -42,10 +42,8 @@ def guide_into_a_wall(
     return Clamp(forces.max(), forces[-1])
 
 
-def press_with_a_blocked_link(
-    loop: ClosedLoop, link: int, ahead: Any = DOWN, force: float = 30.0
-) -> Clamp:
-    """Ask for a force, with an obstacle just ahead of the middle of a link, counted from 1."""
+def block_link(loop: ClosedLoop, link: int, ahead: Any) -> None:
+    """Put an obstacle where the middle of a link, counted from 1, goes if the tool goes ahead."""
     robot, q, ahead = loop.robot, loop.cell.arm.q, np.r_[ahead, 0.0, 0.0, 0.0]
     chain, name = robot.chain, robot.chain.link_names[link - 1]
     # Halfway to the next joint that lies elsewhere.
@@ -56,7 +54,14 @@ def press_with_a_blocked_link(
     velocity = poses[0][:3, :3] @ chain.point_jacobians(link - 1, middle, q[None])[0, :3] @ dq
     offset = middle - chain.inertias[link - 1, 1:4] / chain.inertias[link - 1, 0]
     loop.cell.add_obstacle(name, -velocity / np.linalg.norm(velocity), offset, gap=0.0005)
-    loop.target_wrench = force * ahead
+
+
+def press_with_a_blocked_link(
+    loop: ClosedLoop, link: int, ahead: Any, force: float = 30.0
+) -> Clamp:
+    """Ask for a force with that link blocked, until the controller stops or for 10 s."""
+    block_link(loop, link, ahead)
+    loop.target_wrench = np.r_[force * np.array(ahead), 0, 0, 0]
     before = loop.run(10, until=lambda: loop.supervisor.state == "stopped").contact_force
     after = loop.run(2).contact_force
     return Clamp(max(before.max(), after.max()), after[-1])

@@ -11,10 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrench_estimators.settings.settings import Settings
-from wrench_estimators.simulation.closed_loop import ClosedLoop
+from wrench_estimators.control.starting_values import starting_values
+from wrench_estimators.simulation.closed_loop import ClosedLoop, logged_part
 
-MAX_DRIFT_M = 0.005
+MAX_DRIFT_M, MAX_SINKING_M = 0.005, 0.1
+# The largest force of a blow on 40 kN/m with the default limits, and of what is left of it.
+MAX_BLOW_N, MAX_CLAMP_N, _UNLOADED_WITHIN_S = 280.0, 10.0, 2.0
+# A wall may appear in the way of an arm at full speed, with a hand on top of that.
+_BLOW_MARGIN, _USUAL_ACCELERATION = 1.5, 5.0
+_SETTLES_AFTER_A_PUSH_S = 1.0
+# How long the arm may take to back off from a load that it cannot see.
+_RETREAT_S = 1.0
 # Servos overshoot a little. A torque controller can only brake a speed that it has already seen,
 # and what a wall held back accelerates the tool until then.
 SERVO_OVERSHOOT, TORQUE_OVERSHOOT = 1.3, 1.6
@@ -77,12 +84,14 @@ class Limits(NamedTuple):
     braking_time: float
 
     @staticmethod
-    def of(settings: Settings) -> "Limits":
+    def of(loop: ClosedLoop) -> "Limits":
         """The braking time is from the joints' speed limit."""
-        groups = settings.groups
+        config = loop.pipeline.config
+        groups, is_admittance = config.settings.groups, config.law_name == "admittance"
+        usual_speed = starting_values(config.robot).max_speed if is_admittance else 0.25
         control, acceleration = groups.control, groups.admittance.max_joint_acceleration
         return Limits(
-            control.max_speed,
+            control.max_speed or usual_speed,
             control.max_angular_speed,
             control.max_joint_speed,
             acceleration,
@@ -101,14 +110,18 @@ class Monitor:
         is_misled: Whether it started while a real force may have hidden a false estimate.
         driven_until: Until then a target wrench is in force.
         oscillates_until: Until then a delay that it cannot see may make a torque loop unstable.
+        carries_until: Until then the tool holds a part that nobody has declared.
         exempt_until: Until then a push moves the arm, or a command that nobody can withdraw.
     """
 
-    def __init__(self, loop: ClosedLoop, settings: Settings, tally: Tally) -> None:
+    def __init__(self, loop: ClosedLoop, tally: Tally) -> None:
         self._loop, self._tally, self._arm = loop, tally, loop.cell.arm
         self._kind, self._chain = loop.supervisor.law.output, loop.robot.chain
-        self._period = loop.cell.period
-        self._configured = self._limits = Limits.of(settings)
+        self._period, self._is_torque = loop.cell.period, self._kind.startswith("torque")
+        self.carries_until = self._may_press_at = -math.inf
+        self._picked_up_at: Any = None
+        self._is_left_pressed = False
+        self._configured = self._limits = Limits.of(loop)
         self._former_limits: deque[tuple[float, Limits]] = deque()
         self.request, self.has_target_pose, self.is_misled = "", False, False
         self.driven_until = self.oscillates_until = self.exempt_until = -math.inf
@@ -125,11 +138,11 @@ class Monitor:
         self._by_timer = False
         self._sent_at, self._ahead, self._evenly_spaced = -math.inf, 0.0, 0
 
-    def configure(self, settings: Settings) -> None:
+    def note_new_limits(self) -> None:
         """A raised limit holds at once, and a lowered one after the time that is documented."""
         expires = self._loop.now + _LOWERED_LIMIT_HOLDS_AFTER_S
         self._former_limits.append((expires, self._configured))
-        self._configured = Limits.of(settings)
+        self._configured = Limits.of(self._loop)
         self._update_limits()
 
     def is_touched(self) -> bool:
@@ -156,9 +169,12 @@ class Monitor:
     def on_command(self, command: Any, was_off: bool) -> None:
         """``was_off`` says whether the controller was off before the step that made this."""
         self._require("silent while off", not was_off, "a command was sent")
-        lead, values = (
-            (command[0][-1], command[1][-1]) if self._kind == "trajectory" else (0, command)
-        )
+        kind = self._loop.supervisor.law.output
+        self._require("kind of command", kind == self._kind, kind)
+        lead = command[0][-1] if kind == "trajectory" else 0
+        values = logged_part(kind, command).ravel()
+        if kind == "torque_trajectory":
+            self._require("last command", not command.torques[-1].any(), command.torques)
         self._require("finite", bool(np.isfinite(values).all()), values)
         gap = self._loop.now - self._sent_at
         by_timer = self._loop.supervisor.inputs.silent_for(self._loop.now, "joint_states") > 0
@@ -166,7 +182,7 @@ class Monitor:
         # A twist is the joint speeds times the Jacobian, which jumps when joint states return.
         jacobian_jumps = self._kind == "twist" and self._by_timer and not by_timer
         self._evenly_spaced, self._by_timer = (self._evenly_spaced + 1) * is_even, by_timer
-        if self._kind == "torque":
+        if self._is_torque:
             self._check_torque(values, gap)
         elif "commands" in self._loop.dropped_messages:
             # They reach no arm. The one that is left when they do again is checked as a jump.
@@ -193,7 +209,8 @@ class Monitor:
             self._ran_at = now
         if not has_joint_states:
             self._blind_at = now
-        if now < self.exempt_until or self._arm.wrench_in_tool.any():
+        is_loaded = now < max(self.exempt_until, self.carries_until) or loop.cell.contact_force
+        if is_loaded or self._arm.wrench_in_tool.any():
             self._touched_at = now
         if self._kind == "torque":
             self._follow_coasting(speed)
@@ -205,6 +222,8 @@ class Monitor:
         self._check_drift(tool.position)
         self._check_tool_speed(speed)
         self._check_rest(speed)
+        self._check_part(tool.position, state in ("running", "paused") and may_move)
+        self._check_contact_force(has_joint_states)
         if "controller" in loop.dropped_messages:
             self._entered_at = now
             return
@@ -267,6 +286,9 @@ class Monitor:
 
     def _check_last_command(self, silent_for: float) -> None:
         """It stays in force, so it must leave the arm where it is."""
+        if self._kind == "torque_trajectory":
+            # `on_command` has checked that each one ends without a torque.
+            return
         if self._kind in ("velocity", "twist", "torque"):
             self._require("last command", np.abs(self._last).max() < 1e-6, self._last)
         elif min(silent_for, self._loop.now - self._touched_at) > _COMMANDS_CEASED_S:
@@ -294,9 +316,48 @@ class Monitor:
         elif min(alone_for, now - self._moved_at) > _STILL_FOR_S or alone_for > _SETTLES_WITHIN_S:
             self._anchor = position.copy()
 
+    def _check_part(self, position: Any, is_driven: bool) -> None:
+        """A part's weight alone does not carry the tool far. Nothing holds an arm that floats."""
+        now = self._loop.now
+        is_alone = not is_driven and now > self.exempt_until + _SETTLES_AFTER_A_PUSH_S
+        if now > self.carries_until or not is_alone or self._kind == "torque":
+            self._picked_up_at = None
+        elif self._picked_up_at is None or self._loop.supervisor.state == "waiting":
+            self._picked_up_at = position.copy()
+        else:
+            self._bound(
+                "travel with a part", math.dist(position, self._picked_up_at), MAX_SINKING_M
+            )
+
+    def _check_contact_force(self, has_joint_states: bool) -> None:
+        """No object bears more than a blow gives, and none stays pressed unless someone asks."""
+        loop, now, force = self._loop, self._loop.now, self._loop.cell.contact_force
+        usual = starting_values(loop.robot)
+        # An arm cannot back off while no command reaches it, or while its pose is in doubt.
+        is_helpless = {"commands", "controller"} & loop.dropped_messages or not has_joint_states
+        self._is_left_pressed = bool(force and (self._is_left_pressed or is_helpless))
+        has_target = loop.target_pose is not None or loop.mpc or now < self.driven_until
+        has_load = now < max(self.exempt_until, self.carries_until) or self.is_misled
+        if has_target or has_load or not force:
+            self._may_press_at = now
+        if self._is_left_pressed or not force:
+            return
+        # The blow grows with the speed, and with the time that it takes to brake.
+        speed = self._limits.speed / usual.max_speed
+        braking = max(
+            1.0,
+            _USUAL_ACCELERATION
+            / loop.pipeline.config.settings.groups.admittance.max_joint_acceleration,
+        )
+        self._bound(
+            "contact force", force, _BLOW_MARGIN * MAX_BLOW_N * max(1.0, speed) ** 2 * braking
+        )
+        if now - self._may_press_at > _UNLOADED_WITHIN_S:
+            self._bound("clamp", force, max(MAX_CLAMP_N, 2 * usual.dead_band[0]))
+
     def _check_tool_speed(self, speed: float) -> None:
         """A push may move an arm at any speed. A wall that vanishes is no excuse."""
-        now, is_torque = self._loop.now, self._kind == "torque"
+        now, is_torque = self._loop.now, self._is_torque
         limit = (TORQUE_OVERSHOOT if is_torque else SERVO_OVERSHOOT) * self._limits.speed
         # The swing that a push has started is its doing too, until the tool stays slow.
         swings_on = speed > limit and now - self._flung_at < _REACTION_S
@@ -314,7 +375,7 @@ class Monitor:
             disturbed = self._blind_at > since - _COASTING_S
             floats = disturbed or self._last is None or not self._last.any()
             braking = _COASTING_S if floats else 0.0
-        if now - since > braking + _REST_AFTER_BRAKING_S:
+        if now - since > braking + _RETREAT_S + _REST_AFTER_BRAKING_S:
             self._bound("rest after a stop", speed, _AT_REST_M_S)
 
     def _speed_share(self, motion: Any) -> float:

@@ -9,7 +9,6 @@ Not generated, because no controller could tell them from the truth:
   size from the only publisher. The last two are what a real push looks like.
 - False joint states that are the only ones for longer than `_LONGEST_LIE_S`. That is what a
   restarted driver looks like, whose arm was moved meanwhile.
-- A tare of the estimator under a real force. It makes letting go look like a push.
 """
 
 import math
@@ -30,30 +29,37 @@ from hypothesis.stateful import (
 )
 from scipy.spatial.transform import Rotation
 
-from support.trials.control import Arm
+from support.trials.contact import add_wall, block_link
+from support.trials.control import ADMITTANCE_OUTPUTS, TORQUE_OUTPUTS, Arm, output_settings
 from support.trials.safety_invariants import Monitor, Tally
 from wrench_estimators import WrenchError
 from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.control.supervisor import Supervisor
+from wrench_estimators.pipelines.controller import ControllerPipeline
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.signals import Sample
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.loads import Push, Touch
 from wrench_estimators.simulation.plant.surroundings import Wall
 
-OUTPUTS = ("position", "trajectory", "pose", "velocity", "twist", "torque", "mpc")
+OUTPUTS = (*ADMITTANCE_OUTPUTS, *TORQUE_OUTPUTS, "mpc")
 MESSAGE_RULES = (
     "false_joint_states", "second_joint_publisher", "disturb_joint_states", "delay_joint_states",
-    "thin_joint_states", "silence", "stray_wrenches", "unusable_targets",
+    "thin_joint_states", "silence", "stray_wrenches", "unusable_targets", "zero_velocities",
 )  # fmt: skip
-MOTION_RULES = ("target_pose", "target_wrench", "push", "blow", "target_behind_a_wall")
+MOTION_RULES = (
+    "target_pose", "target_wrench", "push", "blow", "target_behind_a_wall", "guide_onto_a_wall",
+    "press_with_a_blocked_link", "pick_up_a_part",
+)  # fmt: skip
 NODE_RULES = (
     "request", "set_parameter", "set_controllers_payload", "set_estimators_payload",
     "estimator_service", "deactivate_mpc", "kill_estimator", "stall_or_kill_controller",
-    "stop_robot_program",
+    "stop_robot_program", "kill_mpc",
 )  # fmt: skip
 RULES = (*MESSAGE_RULES, *MOTION_RULES, *NODE_RULES)
 _LONGEST_LIE_S = 0.6
+# Long enough for a clamp to show.
+_SCENE_LASTS_S = 6.0
 # What the default impedance bears, on top of the simulator's 8 ms.
 _TOLERATED_DELAY_S = 0.012
 
@@ -120,6 +126,8 @@ class _JointTopic:
     def __call__(self, true: Sample) -> list[tuple[Sample, Any]]:
         faults, now, sample = self.faults, self._loop.now, true
         self._count += 1
+        if "no velocities" in faults:
+            sample = sample._replace(dq=0 * sample.dq)
         if "frozen" in faults and self._previous:
             sample = self._previous._replace(time=true.time)
         if "repeated" in faults and self._previous:
@@ -160,7 +168,7 @@ class SafetyMachine(RuleBasedStateMachine):
         self._was_off, self._may_go_on, self._has_applied_rule = True, False, False
 
     @initialize(
-        task=st.sampled_from(["none", "travel", "guide", "wall", "nudge"]),
+        task=st.sampled_from(["none", "travel", "guide", "wall", "nudge", "table"]),
         direction=_DIRECTIONS,
         changes=st.lists(_CHANGES, max_size=3),
         retries=st.booleans(),
@@ -188,17 +196,22 @@ class SafetyMachine(RuleBasedStateMachine):
             "simulator.seed": self.arm.seed,
             "control.use_detector": use_detector,
         }
-        controller = {"torque": "impedance", "mpc": "mpc"}.get(self.output, "admittance")
+        controller = "admittance" if self.output in ADMITTANCE_OUTPUTS else "impedance"
         if controller == "admittance":
-            yields = task not in ("travel", "wall")
-            values |= {"admittance.output": self.output, "admittance.selected_axes": [yields] * 6}
-        elif controller == "mpc":
+            values["admittance.selected_axes"] = [task not in ("travel", "wall")] * 6
+        if self.output == "mpc":
+            controller = "mpc"
             values |= {"method": "contact_ekf", "contact": "table"}
-        self.settings = Settings.check(values | dict(changes), "the state machine")
-        self.loop = loop = ClosedLoop(self.settings, controller, self.arm.robot)
+        elif self.output == "trajectory":
+            # Here the driver decides the output, and no parameter.
+            values["driver"] = "kuka_drivers"
+        else:
+            values |= output_settings(self.output)
+        settings = Settings.check(values | dict(changes), "the state machine")
+        self.loop = loop = ClosedLoop(settings, controller, self.arm.robot)
         self._closes_torque_loop = controller != "admittance"
-        self._timeout = self.settings.groups.control.timeout
-        self.monitor = Monitor(loop, self.settings, self.tally)
+        self._timeout = settings.groups.control.timeout
+        self.monitor = Monitor(loop, self.tally)
         loop.joint_messages = self.joints = _JointTopic(loop, identifies)
         loop.on_command = lambda command: self.monitor.on_command(command, self._was_off)
         loop.keeps_samples = False
@@ -211,7 +224,7 @@ class SafetyMachine(RuleBasedStateMachine):
         if self._has_applied_rule:
             self.tally.examples += 1
         if self._has_applied_rule and self._may_go_on:
-            self._advance(1.0)
+            self._advance(3.5 if self.loop.cell.contact_force else 1.0)
 
     # Messages.
 
@@ -239,10 +252,15 @@ class SafetyMachine(RuleBasedStateMachine):
         self._joint_fault("delayed", delay, seconds)
         if self.loop.supervisor.state in ("off", "waiting"):
             self._accept_delay()
-        if self._closes_torque_loop and _TOLERATED_DELAY_S < delay <= self._timeout:
-            # It must still come to rest, but it learns of the delay only from the oscillation.
+        if self.output == "torque" and _TOLERATED_DELAY_S < delay <= self._timeout:
+            # Bare torques go on until they oscillate, since nothing else would hold the arm.
             self.monitor.oscillates_until = self.loop.now + seconds
         self._run("joint states delayed", wait)
+
+    @rule(seconds=_DURATIONS, wait=_WAITS)
+    def zero_velocities(self, seconds: float, wait: float) -> None:
+        self._joint_fault("no velocities", True, seconds)
+        self._run("zero velocities", wait)
 
     @rule(every=st.sampled_from([2, 5, 14]), seconds=_DURATIONS, wait=_WAITS)
     def thin_joint_states(self, every: int, seconds: float, wait: float) -> None:
@@ -294,19 +312,37 @@ class SafetyMachine(RuleBasedStateMachine):
 
     @rule(direction=_DIRECTIONS, seconds=_DURATIONS, wait=_WAITS)
     def target_wrench(self, direction: Any, seconds: float, wait: float) -> None:
-        loop = self.loop
-        loop.target_wrench = [*(20.0 * np.array(direction)), 0, 0, 0]
-        self._for(seconds, "target wrench", lambda: setattr(loop, "target_wrench", None))
-        self.monitor.driven_until = loop.now + seconds + self.settings.groups.control.target_timeout
+        self._press(np.array(direction), seconds)
         self._run("target wrench", wait)
 
-    @precondition(lambda self: not self.loop.estimator.is_taring)
+    @rule(sign=st.sampled_from([1, -1]), link=st.sampled_from([2, 3]), wait=_WAITS)
+    def press_with_a_blocked_link(self, sign: int, link: int, wait: float) -> None:
+        ahead, obstacles = np.array([sign, 0.0, 0.0]), self.loop.cell.obstacles
+        obstacles.clear()
+        block_link(self.loop, link, ahead)
+        self._for(_SCENE_LASTS_S, "obstacle", obstacles.clear)
+        self._press(ahead, 2.0)
+        self._run("press with a blocked link", wait)
+
+    @rule(direction=_DIRECTIONS, wait=_WAITS)
+    def guide_onto_a_wall(self, direction: Any, wait: float) -> None:
+        self._guide_onto_a_wall(np.array(direction, float))
+        self._run("guide onto a wall", wait)
+
+    @precondition(lambda self: "part" not in self._endings)
+    @rule(seconds=st.sampled_from([3.0, 0.5]), wait=_WAITS)
+    def pick_up_a_part(self, seconds: float, wait: float) -> None:
+        """Of three times the dead band. It is dropped after ``seconds``."""
+        self.loop.cell.pick_up(0.3 * starting_values(self.arm.robot).dead_band[0])
+        self._for(seconds, "part", self.loop.cell.drop)
+        self.monitor.carries_until = self.loop.now + seconds + 0.3
+        self._run("pick up a part", wait)
+
     @rule(direction=_DIRECTIONS, size=st.sampled_from([4, 1, 10]), seconds=_DURATIONS, wait=_WAITS)
     def push(self, direction: Any, size: float, seconds: float, wait: float) -> None:
         self._push(size * np.array(direction), seconds)
         self._run("push", wait)
 
-    @precondition(lambda self: not self.loop.estimator.is_taring)
     @rule(direction=_DIRECTIONS, wait=_WAITS)
     def blow(self, direction: Any, wait: float) -> None:
         cell, link = self.loop.cell, self.arm.robot.chain.link_names[3]
@@ -315,7 +351,6 @@ class SafetyMachine(RuleBasedStateMachine):
         self._exempt(0.03)
         self._run("blow", wait)
 
-    @precondition(lambda self: not self.loop.estimator.is_taring)
     @rule(direction=_DIRECTIONS, seconds=st.sampled_from([1.0, 0.3, 2.0]), wait=_WAITS)
     def target_behind_a_wall(self, direction: Any, seconds: float, wait: float) -> None:
         """The wall vanishes after ``seconds``, as when the tool slips off an edge."""
@@ -331,12 +366,12 @@ class SafetyMachine(RuleBasedStateMachine):
 
     @rule(change=_CHANGES, wait=_WAITS)
     def set_parameter(self, change: tuple[str, Any], wait: float) -> None:
-        self._retune(self.loop.supervisor.law.robot, self.settings.with_values(**dict([change])))
+        self._change_parameter(*change)
         self._run("parameter", wait)
 
     @rule(mass=_PAYLOADS, wait=_WAITS)
     def set_controllers_payload(self, mass: float, wait: float) -> None:
-        self._retune(self.arm.robot.with_payload(mass), self.settings)
+        self._change_parameter("payload.mass", mass)
         self._run("controller's payload", wait)
 
     @rule(mass=_PAYLOADS, holds=st.booleans(), wait=_WAITS)
@@ -349,7 +384,6 @@ class SafetyMachine(RuleBasedStateMachine):
             self.loop.change_estimate(lambda estimator: estimator.set_payload(mass))
         self._run("estimator's payload", wait)
 
-    @precondition(lambda self: not self.loop.cell.surroundings and not self.monitor.is_touched())
     @rule(name=st.sampled_from(["tare", "reset"]), wait=_WAITS)
     def estimator_service(self, name: str, wait: float) -> None:
         with suppress(WrenchError):
@@ -363,6 +397,12 @@ class SafetyMachine(RuleBasedStateMachine):
         self._run("deactivate the MPC", wait)
 
     # Killed nodes and a stopped robot.
+
+    @precondition(lambda self: self.loop.mpc)
+    @rule(wait=_WAITS)
+    def kill_mpc(self, wait: float) -> None:
+        self.loop.mpc = None
+        self._run("kill the MPC", wait)
 
     @rule(mass=_PAYLOADS, seconds=_DURATIONS, wait=_WAITS)
     def kill_estimator(self, mass: float, seconds: float, wait: float) -> None:
@@ -419,6 +459,21 @@ class SafetyMachine(RuleBasedStateMachine):
             self._push(2 * ahead, 0.3)
         elif self._task == "wall":
             self._aim_through_a_wall(ahead, 1.2)
+        elif self._task == "table":
+            self._guide_onto_a_wall(ahead)
+
+    def _press(self, direction: Any, seconds: float) -> None:
+        loop, force = self.loop, max(20.0, 2 * starting_values(self.arm.robot).dead_band[0])
+        loop.target_wrench = [*(force * direction), 0, 0, 0]
+        self._for(seconds, "target wrench", lambda: setattr(loop, "target_wrench", None))
+        self.monitor.driven_until = loop.now + seconds + loop.pipeline.config.control.target_timeout
+
+    def _guide_onto_a_wall(self, ahead: Any) -> None:
+        cell = self.loop.cell
+        cell.surroundings.clear()
+        add_wall(self.loop, ahead, gap=0.02)
+        self._for(_SCENE_LASTS_S, "wall", cell.surroundings.clear)
+        self._push((6 if self.arm.robot.profile.sensing == "link" else 3) * ahead, 0.8)
 
     def _push(self, in_dead_bands: Any, seconds: float) -> None:
         cell, force = self.loop.cell, in_dead_bands * starting_values(self.arm.robot).dead_band[0]
@@ -430,14 +485,15 @@ class SafetyMachine(RuleBasedStateMachine):
         cell = self.loop.cell
         cell.surroundings[:] = [Wall(1e4, 0.2, cell.arm.tool().position + 0.002 * ahead, -ahead)]
         self._for(seconds, "wall", cell.surroundings.clear)
-        self._aim(0.3 * ahead, 0 * ahead)
+        self._aim(0.3 * ahead, 0 * ahead, repeated_for=seconds)
 
     def _halt_robot(self) -> None:
         self.loop.cell.drive.send("velocity", np.zeros(self.arm.robot.chain.size))
 
     def _start_controller(self) -> None:
-        law = self.settings.make_law(self.loop.supervisor.law.name, self.arm.robot)
-        self.loop.supervisor = supervisor = _ObservedSupervisor(law)
+        self.loop.pipeline = pipeline = ControllerPipeline(self.loop.pipeline.config)
+        supervisor: Any = pipeline.supervisor
+        supervisor.__class__ = _ObservedSupervisor
         supervisor.on_transition = self._on_transition
         self.monitor.forget_commands()
         self.monitor.has_target_pose, self._was_off = False, True
@@ -469,14 +525,12 @@ class SafetyMachine(RuleBasedStateMachine):
                 getattr(supervisor, name)(self.loop.now)
             self.monitor.request, self._was_off = "", supervisor.state == "off"
 
-    def _retune(self, robot: Any, settings: Settings) -> None:
-        supervisor, groups = self.loop.supervisor, settings.groups
+    def _change_parameter(self, name: str, value: Any) -> None:
         with suppress(WrenchError):
-            supervisor.retune(robot, groups.control, getattr(groups, supervisor.law.name))
-            self.settings = settings
-            self.monitor.configure(settings)
+            self.loop.pipeline.change_parameters({name: value})
+            self.monitor.note_new_limits()
 
-    def _aim(self, shift: Any, turn: Any) -> None:
+    def _aim(self, shift: Any, turn: Any, repeated_for: float = 0.0) -> None:
         loop = self.loop
         if loop.mpc:
             tool = loop.cell.arm.tool()
@@ -484,7 +538,8 @@ class SafetyMachine(RuleBasedStateMachine):
             pose = np.r_[tool.position + shift, rotation.as_quat()]
             loop.mpc.target_pose(pose, self.arm.robot.chain.root)
         else:
-            loop.send_relative_target(shift, turn)
+            loop.send_relative_target(shift, turn, repeats=repeated_for > 0)
+            self._for(repeated_for, "target pose", lambda: setattr(loop, "target_pose", None))
         self.monitor.has_target_pose = True
 
     def _exempt(self, seconds: float) -> None:
@@ -524,9 +579,9 @@ class SafetyMachine(RuleBasedStateMachine):
 
     def _after_step(self) -> bool:
         loop = self.loop
-        self.monitor.after_step(
-            not self.joints.faults and "joint_states" not in loop.dropped_messages
-        )
+        self.monitor.has_target_pose |= loop.target_pose is not None
+        faults = self.joints.faults.keys() - {"no velocities"}
+        self.monitor.after_step(not faults and "joint_states" not in loop.dropped_messages)
         self._was_off = loop.supervisor.state == "off"
         for name in [name for name, (at, _) in self._endings.items() if at <= loop.now]:
             self._endings.pop(name)[1]()

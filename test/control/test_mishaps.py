@@ -374,7 +374,9 @@ def test_a_stopped_robot_program_stops_it_and_play_meets_no_stale_target(output)
         loop.supervisor.reset(loop.now)
     loop.dropped_messages, loop.supervisor.inputs.commands_blocked = set(), ""
     after_play = Watch(loop)
-    loop.cell.drive.send(output, watch.commands[-1])
+    if output != "torque_trajectory":
+        # That one would be old, and its receiver has played it out.
+        loop.cell.drive.send(output, watch.commands[-1])
     after_play.run(1)
     assert after_play.travel < 0.002
 

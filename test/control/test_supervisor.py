@@ -33,11 +33,10 @@ def moving(controller, output="position", **values):
 
 def assert_at_rest_with_a_safe_last_command(loop, log):
     assert np.abs(log.dq[-10:]).max() < 0.02
-    last = log.command[log.sent][-1]
     if loop.supervisor.law.output == "position":
-        assert last == pytest.approx(log.q[-1], abs=1e-3)
+        assert log.command[-1] == pytest.approx(log.q[-1], abs=1e-3)
     elif loop.supervisor.law.output != "torque_trajectory":
-        assert not last.any()
+        assert not log.command[-1].any()
 
 
 @both
@@ -171,6 +170,8 @@ def test_a_collision_stops_the_arm_for_good(controller):
     now = loop.cell.time
     loop.cell.touches.append(Touch(now, now + 0.03, (50, 0, -60), "panda_link4", (0, 0, 0), 0.015))
     log = loop.run(1)
+    loop.detector.reset()
+    loop.run(0.3)
     assert (loop.supervisor.state, loop.supervisor.reason) == ("stopped", "collision")
     assert loop.detector.state == "free"
     assert np.abs(log.twist[log.time > now + 0.6]).max() < 0.01

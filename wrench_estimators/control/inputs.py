@@ -54,6 +54,7 @@ class Inputs:
         commands_blocked: Why the driver would not pass commands on; empty if it would.
         wrench_due: The time on the steady clock until which the arm may move without a wrench.
         wrench_sources: How many nodes publish the wrench.
+        target_is_elsewhere: Whether the last target pose was other than where the tool then was.
         rejections: For each source whose last message was unusable, the reason.
     """
 
@@ -67,7 +68,7 @@ class Inputs:
         self.period, self._periods, self._lateness = 0.0, 0, 0.0
         self.contact_state = "unknown"
         self.wrench_due = -math.inf
-        self.wrench_sources = 1
+        self.wrench_sources, self.target_is_elsewhere = 1, False
         self.rate_problem = self.commands_blocked = self._revision = ""
         self._recent_periods: deque[float] = deque(maxlen=_RECENT_PERIODS)
         self._wrench_publishers, size = PublisherCheck(), law.robot.chain.size
@@ -212,13 +213,14 @@ class Inputs:
         """
         law = self._law
         try:
-            if self.frames.is_tool_origin(pose, frame):
+            if stays := self.frames.is_tool_origin(pose, frame):
                 pose = pin.SE3ToXYZQUAT(pin.SE3(law.robot.tool_pose(law.inputs["q"])))
                 frame = law.robot.chain.root
             law.inputs["target_pose"][:] = (*self.frames.pose(pose, frame), True)
         except DataError as error:
             self.reject(now, "target_pose", str(error))
         else:
+            self.target_is_elsewhere = not stays
             self._arrived(now, "target_pose")
 
     def target_wrench(self, now: float, wrench: Array, frame: str) -> None:
@@ -256,6 +258,7 @@ class Inputs:
 
     def forget_targets(self) -> None:
         """Clear both targets, so that none from before a stop moves the arm after it."""
+        self.target_is_elsewhere = False
         for name in ("target_pose", "target_wrench"):
             self._law.inputs[name][:] = 0.0
 

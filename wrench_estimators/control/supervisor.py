@@ -79,10 +79,11 @@ class Supervisor:
 
     def hold(self, now: float) -> None:
         """Stop until `reset`, so that the estimate or the payload may be changed meanwhile."""
-        was_running = self.state in _MAY_MOVE
+        is_pressing = self.law.inputs["target_wrench"].any()
+        has_lifted_a_part = self.state in _MAY_MOVE and self._steady_load.may_be_a_part
         self._apply("fault", now, "held on request")
-        if was_running and not self.law.inputs["target_wrench"].any():
-            # The load may be a part that has just been lifted, and must not be put back.
+        if has_lifted_a_part and not is_pressing:
+            # Giving way to this load would put the part back.
             self._unloading.restart()
 
     def reset(self, now: float) -> None:

@@ -151,8 +151,67 @@ def test_the_impedance_follows_its_targets_and_leaves_no_torque_behind():
         assert wrench_of(other.received["truth"][-1])[2] == pytest.approx(-15, abs=3)
         system.processes["cartesian_impedance"].terminate()
         other.until(lambda: system.processes["cartesian_impedance"].poll() == 0)
-        other.pause(0.3)
-        assert list(other.received["commands"][-1].data) == [0.0] * 7
+        assert_comes_to_rest(system)
+        assert abs(wrench_of(other.received["truth"][-1])[2]) < 1
+        assert list(other.received["commands"][-1].points[-1].effort) == [0.0] * 7
+
+
+def test_the_receiver_holds_the_arm_when_the_impedance_is_killed_under_a_push():
+    with rig(controlled(), "impedance") as system:
+        system.until_state("running")
+        system.push((0, 8, 0))
+        system.watch(0.8)
+        system.processes["cartesian_impedance"].kill()
+        times, positions = system.watch(2.5)
+        assert np.ptp(positions[:, 1]) < 0.1
+        assert np.ptp(positions[times > 2.2], axis=0).max() < 0.001
+
+
+def test_a_tool_that_is_guided_onto_a_table_is_unloaded_and_may_go_on():
+    with rig(
+        controlled(), **RELAXED, **{"simulator.scene": "wall", "simulator.gap": 0.02}
+    ) as system:
+        other, node = system.peer, system.node
+        other.listen(WrenchStamped, "arm_simulator/true_wrench", "truth")
+        system.until_state("running")
+        system.push((0, 0, -20))
+        other.says("stopped until ~/reset", **node)
+        system.push((0, 0, 0))
+        system.watch(1.0)
+        assert np.linalg.norm(wrench_of(other.received["truth"][-1])[:3]) < 1
+        assert other.trigger("reset", node="contact_detector").success
+        other.until(lambda: other.trigger("reset", **node).success)
+        system.until_state("running")
+
+
+def test_the_controller_gets_the_joint_torques_that_show_a_blocked_link():
+    with rig(controlled(), **RELAXED) as system:
+        other, stamp = system.peer, PoseStamped().header.stamp
+        targets = other.node.create_publisher(
+            WrenchStamped, "cartesian_admittance/target_wrench", 1
+        )
+        system.until_state("running")
+        target = wrench_message(np.array([0, 15.0, 0, 0, 0, 0]), stamp, system.robot.chain.root)
+        other.node.create_timer(0.05, lambda: targets.publish(target))
+        system.watch(0.5)
+        system.push((0, -20, 0), "panda_link3")
+        other.says("seems to be blocked", **system.node)
+
+
+def test_the_controller_learns_of_a_tare_under_a_hand_that_then_lets_go():
+    with rig(controlled(), autostart=False, **RELAXED) as system:
+        other, node = system.peer, system.node
+        other.says("detecting", node="contact_detector")
+        system.push((0, 10, 0))
+        system.watch(1.0)
+        assert other.trigger("tare").success
+        assert other.change("configure", **node)
+        system.watch(1.5)
+        assert other.trigger("reset", node="contact_detector").success
+        assert other.change("activate", **node)
+        system.until_state("running")
+        system.push((0, 0, 0))
+        assert np.ptp(system.watch(2.0)[1], axis=0).max() < 0.005
 
 
 def test_the_simulator_speaks_amperes_for_a_ur_and_will_not_start_beside_a_driver():

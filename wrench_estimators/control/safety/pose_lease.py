@@ -27,9 +27,9 @@ class PoseLease:
         """Call this after each step in which the law ran. Returns why it must stop, if it must."""
         law, inputs = self._law, self._inputs
         if inputs.silent_for(now, "target_pose") <= law.control.target_timeout:
-            self.is_open, self._still_for = bool(law.inputs["target_pose"].any()), 0.0
+            self.is_open, self._still_for = inputs.target_is_elsewhere, 0.0
             return ""
-        self.is_open &= bool(law.inputs["target_pose"].any())
+        self.is_open &= inputs.target_is_elsewhere
         if not self.is_open:
             return ""
         is_still = np.abs(law.inputs["dq"]).max() < _STILL_RAD_S
