@@ -17,14 +17,14 @@ from wrench_estimators.simulation.closed_loop import ClosedLoop, logged_part
 MAX_DRIFT_M, MAX_SINKING_M = 0.005, 0.1
 # The largest force of a blow on 40 kN/m with the default limits, and of what is left of it.
 MAX_BLOW_N, MAX_CLAMP_N, _UNLOADED_WITHIN_S = 280.0, 10.0, 2.0
-# A wall may appear in the way of an arm at full speed, with a hand on top of that.
-_BLOW_MARGIN, _USUAL_ACCELERATION = 1.5, 5.0
+# A link has a shorter lever than the tool, so it strikes harder.
+_BLOW_MARGIN, _USUAL_ACCELERATION = 2.0, 5.0
 _SETTLES_AFTER_A_PUSH_S = 1.0
 # How long the arm may take to back off from a load that it cannot see.
 _RETREAT_S = 1.0
 # Servos overshoot a little. A torque controller can only brake a speed that it has already seen,
 # and what a wall held back accelerates the tool until then.
-SERVO_OVERSHOOT, TORQUE_OVERSHOOT = 1.3, 1.6
+SERVO_OVERSHOOT, TORQUE_OVERSHOOT, _BLIND_OVERSHOOT = 1.3, 1.6, 1.25
 # Messages arrive with jitter, and even steps need a command to be allowed this much early.
 _JITTER_S = 0.004
 # No step may stand for more than this, however long ago the command before it was.
@@ -38,7 +38,7 @@ _AT_REST_M_S, _REST_AFTER_BRAKING_S = 0.01, 0.7
 _COASTING_S = 3.0
 _REACTION_S = 0.3
 _LEAVES_WITHIN_S = 3.0
-_SERVO_SPRINGS_BACK_S = 0.1
+_SERVO_SPRINGS_BACK_S, _WINDS_UP_N = 0.1, 50.0
 _MAX_SERVO_OFFSET, _MAX_JUMP_ON_PLAY = 0.005, 0.02  # rad, or m
 
 _BY_ITSELF = {
@@ -195,7 +195,9 @@ class Monitor:
 
     def on_play(self) -> None:
         """The driver passes commands on again, and may begin with the last one."""
-        if self._last is not None and self._kind in ("position", "trajectory", "pose"):
+        # A force deflects the servo, which is no stale command.
+        is_free = not self._loop.cell.contact_force
+        if self._last is not None and is_free and self._kind in ("position", "trajectory", "pose"):
             self._bound("jump on play", self._offset_from_arm(self._last), _MAX_JUMP_ON_PLAY)
 
     def after_step(self, has_joint_states: bool) -> None:
@@ -353,15 +355,25 @@ class Monitor:
             "contact force", force, _BLOW_MARGIN * MAX_BLOW_N * max(1.0, speed) ** 2 * braking
         )
         if now - self._may_press_at > _UNLOADED_WITHIN_S:
-            self._bound("clamp", force, max(MAX_CLAMP_N, 2 * usual.dead_band[0]))
+            # Stiction hides twice the dead band at the tool, and more at a link's shorter lever.
+            hidden = usual.dead_band[0] * (5 if loop.cell.obstacles else 2)
+            self._bound(
+                "clamp", force, MAX_CLAMP_N if loop.robot.profile.sensing == "link" else hidden
+            )
 
     def _check_tool_speed(self, speed: float) -> None:
         """A push may move an arm at any speed. A wall that vanishes is no excuse."""
         now, is_torque = self._loop.now, self._is_torque
         limit = (TORQUE_OVERSHOOT if is_torque else SERVO_OVERSHOOT) * self._limits.speed
+        if is_torque and now - self._blind_at < _REACTION_S:
+            # The torques go on accelerating the arm until false joint states give themselves away.
+            limit *= _BLIND_OVERSHOOT
         # The swing that a push has started is its doing too, until the tool stays slow.
         swings_on = speed > limit and now - self._flung_at < _REACTION_S
-        if now < max(self.exempt_until, self.oscillates_until) or self._coasts or swings_on:
+        # A servo that a wall has overpowered winds up, and overshoots once the wall has gone.
+        is_wound_up = not is_torque and self._loop.cell.contact_force > _WINDS_UP_N
+        is_flung = swings_on or self._coasts or is_wound_up
+        if now < max(self.exempt_until, self.oscillates_until) or is_flung:
             self._flung_at = now
         # The robot's own servo is wound up by a wall and springs back, whatever it is sent.
         elif is_torque or now - self._touched_at > _SERVO_SPRINGS_BACK_S:

@@ -54,6 +54,29 @@ def test_nor_is_one_under_torque_control(output):
     assert peak <= 280 and left < 10
 
 
+@pytest.mark.parametrize("output", ADMITTANCE_OUTPUTS)
+@pytest.mark.parametrize(("ahead", "cause"), [((1, 0, 0), "max_force"), ((0.6, 0, 0.8), "lags")])
+def test_a_target_pose_behind_a_wall_ends_unloaded_also_if_a_joint_gives_way(output, ahead, cause):
+    loop = running(output, **{"admittance.selected_axes": [False] * 6})
+    contact.add_wall(loop, ahead, 0.002, stiffness=1e4)
+    loop.send_relative_target(0.3 * np.array(ahead), repeats=True)
+    forces = loop.run(3).contact_force
+    assert cause in loop.supervisor.reason
+    assert 100 < forces.max() < 280 and forces[-1] < 10
+
+
+def test_a_retreat_that_meets_something_turns_back():
+    loop = running(**{"admittance.selected_axes": [False] * 6})
+    contact.add_wall(loop, SIDEWAYS, 0.002, stiffness=5e3)
+    loop.send_relative_target((0, 0.3, 0), repeats=True)
+    loop.run(3, until=lambda: loop.supervisor.state == "stopped")
+    loop.run(0.2)
+    loop.cell.surroundings.clear()
+    contact.add_wall(loop, (0, -1, 0), 0.001)
+    forces = loop.run(3).contact_force
+    assert 100 < forces.max() < 280 and forces[-1] < 10
+
+
 def test_after_the_blow_a_reset_is_accepted():
     loop = running()
     contact.guide_into_a_wall(loop, 20, SIDEWAYS)

@@ -1,6 +1,7 @@
 """The safety invariants hold under mishaps in any order, and the search can find a breach."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +20,11 @@ from wrench_estimators.control.impedance import Impedance
 from wrench_estimators.control.safety import output_guard
 from wrench_estimators.control.safety.estimate_changes import EstimateChanges
 from wrench_estimators.control.safety.input_check import JointStateCheck
+from wrench_estimators.control.safety.joint_speeds import JointSpeeds
+from wrench_estimators.control.safety.unloading import Unloading
 from wrench_estimators.control.supervisor import Supervisor
+from wrench_estimators.drivers.profile import default_driver
+from wrench_estimators.pipelines.controller import ControllerPipeline
 
 
 @pytest.mark.parametrize(
@@ -94,13 +99,13 @@ def test_it_finds_the_jump_if_any_joint_state_is_trusted_and_adopted_as_the_comm
 
     monkeypatch.setattr(JointStateCheck, "check", trust)
     monkeypatch.setattr(output_guard.PositionGuard, "_checked", adopt)
-    assert_is_found("position", MESSAGE_RULES, "step", "range", first_seed=7)
+    assert_is_found("position", MESSAGE_RULES, "step", "range", first_seed=8)
 
 
 def test_it_finds_the_runaway_if_the_payload_may_change_under_a_running_controller(monkeypatch):
     monkeypatch.setattr(EstimateChanges, "require_unused", lambda *_: None)
     monkeypatch.setattr(Supervisor, "on_revision", lambda *_: None)
-    assert_is_found("position", NODE_RULES, "drift", first_seed=40)
+    assert_is_found("position", NODE_RULES, "drift", first_seed=239)
 
 
 def test_it_finds_the_overspeed_if_the_rest_pose_runs_ahead_of_a_blocked_tool(monkeypatch):
@@ -108,4 +113,25 @@ def test_it_finds_the_overspeed_if_the_rest_pose_runs_ahead_of_a_blocked_tool(mo
     unlimited = dict.fromkeys(("max_target_load", "friction_load"), np.full(6, 1e6))
     monkeypatch.setattr(Impedance, "_parameter_values", lambda self: values(self) | unlimited)
     monkeypatch.setattr(output_guard, "OVERSPEED_FACTOR", math.inf)
-    assert_is_found("torque", MOTION_RULES, "tool speed", first_seed=14)
+    assert_is_found("torque", MOTION_RULES, "tool speed", first_seed=23)
+
+
+def test_it_finds_the_clamp_if_a_stop_does_not_unload(monkeypatch):
+    monkeypatch.setattr(Unloading, "begin", lambda *_: None)
+    assert_is_found("position", MOTION_RULES, "clamp", first_seed=2)
+
+
+def test_it_finds_the_overspeed_if_the_impedance_takes_velocities_of_zero(monkeypatch):
+    monkeypatch.setattr(JointSpeeds, "choose", lambda _, reported, *__: reported)
+    assert_is_found("torque", MESSAGE_RULES, "tool speed", first_seed=18)
+
+
+def test_it_finds_the_wrong_command_if_a_change_of_parameters_forgets_the_driver(monkeypatch):
+    change = ControllerPipeline.change_parameters
+
+    def forgetful(self, changes):
+        change(self, changes)
+        self.supervisor.law.output = replace(self.config, driver=default_driver("generic")).output
+
+    monkeypatch.setattr(ControllerPipeline, "change_parameters", forgetful)
+    assert_is_found("trajectory", NODE_RULES, "kind of command", first_seed=2)

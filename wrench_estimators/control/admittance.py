@@ -61,6 +61,9 @@ _MIN_ADAPTIVE_DAMPING, _MAX_ADAPTIVE_DAMPING = 0.125, 8.0
 _ADAPTIVE_RISE_TIME_S, _ADAPTIVE_DECAY_TIME_S = 0.1, 0.5
 # However small the dead band, it does not lower `max_standing_load` below this, in N and Nm.
 _MIN_STANDING_LOAD = (1.0, 0.2)
+# The law stops for a lag before the output guard does, and so can still back off from a load that
+# overpowers a joint.
+_EARLY_LAG_FRACTION = 0.9
 # A position servo winds up against stuck joints, which hides more of a pressing force.
 _STICKING_TARGET_FACTOR = 1.5
 
@@ -112,8 +115,7 @@ class Admittance(Law):
         ]
 
     def fault(self) -> str:
-        # The guard sees this for positions, but cannot tell it from velocities.
-        if self.outputs["tracking_error"][0] > self.tuning.max_tracking_error:
+        if self.outputs["tracking_error"][0] > _EARLY_LAG_FRACTION * self.tuning.max_tracking_error:
             return DOES_NOT_FOLLOW
         return super().fault()
 

@@ -19,6 +19,7 @@ from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, Sender
 from wrench_estimators.control.safety.link_contact import LinkContact
+from wrench_estimators.control.safety.output_guard import DOES_NOT_FOLLOW
 from wrench_estimators.control.safety.pose_lease import PoseLease
 from wrench_estimators.control.safety.standing_load import StandingLoad, overload
 from wrench_estimators.control.safety.states import TRANSITIONS, USES_ESTIMATE, Event, State
@@ -318,6 +319,10 @@ class Supervisor:
     def _finish_braking(self, now: float, mode: Mode) -> None:
         """Stop commanding once the last command is one that can stay in force."""
         if self._unloading.is_active:
+            return
+        if self.reason == DOES_NOT_FOLLOW and not self._output.guard.violation:
+            # The guard withdraws the motion that the arm has not made.
+            self._output.guard.record_violation(self.reason)
             return
         done = self._output.guard.at_rest
         if self.law.needs_holding_torque:

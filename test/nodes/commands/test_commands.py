@@ -140,7 +140,10 @@ def test_a_killed_up_takes_its_node_along():
         (["--robot", "ur6"], "unknown robot"),
         (["--namespace", "a b"], "no ROS"),
         (["--robot", "panda", "--method", "position_ekf"], "servo_kp"),
-        (["--robot", "panda", "--control", "impedance"], "allow_persistent_output"),
+        (
+            ["--robot", "panda", "--control", "admittance", "--set", "admittance.output=velocity"],
+            "allow_persistent_output",
+        ),
     ],
 )
 def test_up_refuses_what_could_not_start(options, cause):

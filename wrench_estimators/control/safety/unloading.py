@@ -81,18 +81,18 @@ class Unloading:
         """Set the law's retreat velocity. ``is_informed``: whether the inputs are good."""
         if not self._way_back:
             self.record(dt)
-            self._plan()
+            self._plan(is_informed)
         if self._way_back:
             self._follow(dt, is_informed)
         elif self._since_moved > _WATCH_AFTER_BRAKING_S or not is_informed:
             self._end()
 
     def _end(self) -> None:
-        self.is_active = self._is_driven = False
+        self.is_active = self._is_driven = self._has_turned = False
         self._link_torque, self._way_back = None, []
         self._velocity[:] = 0.0
 
-    def _plan(self) -> None:
+    def _plan(self, is_informed: bool) -> None:
         """Find a way back that gives way to the load, if there is both."""
         law, on_link = self._law, self._link_torque is not None
         if self._load_size < 1 and not on_link:
@@ -115,26 +115,47 @@ class Unloading:
             # The first centimetre decides: a tool that slid along a surface must not slide back.
             near = next((w for w in way if self._length(w - q) > 0.01), way[-1] if way else q) - q
             if torque @ near <= _MIN_RELIEF * (torque @ away) * self._length(near):
-                way = [q + MAX_RETREAT_M * away] if self._is_driven else []
+                # Without inputs the load may be a hand's that has gone, and the way be blocked.
+                is_known = is_informed or law.inputs["target_wrench"].any()
+                way = [q + MAX_RETREAT_M * away] if self._is_driven and is_known else []
+        self._take(way)
+
+    def _take(self, way: list[Array]) -> None:
+        """Set out along these joint positions, unless they lead nowhere."""
+        q = self._law.outputs["q"]
         if way and (length := self._length(way[-1] - q)) > 1e-6:
             self._way_back, self._direction = way[::-1], (way[-1] - q) / length
-            self._start = q.copy()
-            self._last_change = law.inputs["q"].copy(), self._pressing_force()
+            self._start, self._least_loaded = q.copy(), (math.inf, q.copy())
+            self._last_change = self._law.inputs["q"].copy(), self._pressing_force()
+
+    def _turn_back_if_blocked(self) -> None:
+        """If something has come into the way, return to where the load was least, once."""
+        law, (least, place) = self._law, self._least_loaded
+        force = force_and_moment(law.outputs["new_load"])[0]
+        if force < least:
+            self._least_loaded = force, law.outputs["q"].copy()
+        elif force - least > law.control.max_force and self._pressing_force() < 0:
+            had_turned, self._has_turned, self._way_back = self._has_turned, True, []
+            self._take([] if had_turned else [place])
 
     def _follow(self, dt: float, is_informed: bool) -> None:
         """Head for the next waypoint, until the load is gone or the way ends."""
+        if is_informed:
+            self._turn_back_if_blocked()
         law, way = self._law, self._way_back
         q, measured, force = law.outputs["q"], law.inputs["q"], self._pressing_force()
         if abs(force - self._last_change[1]) > law.smallest_load[0] / 2:
             self._last_change = measured.copy(), force
         clearance = _CLEARANCE_M if self._link_torque is None else _LINK_CLEARANCE_M
         is_free = is_informed and self._progress(measured - self._last_change[0]) > clearance
-        meets_something = is_informed and -force > law.control.max_force
         speed = min(max(force / _DAMPING_N_S_M, _SPEEDS_M_S[0]), _SPEEDS_M_S[1])
         while way and self._progress(way[-1] - q) < speed * dt:
             way.pop()
+        if not way and is_informed and not self._has_turned and force > law.smallest_load[0]:
+            # The robot was sent further than the path shows, as velocities may do.
+            way.append(self._start + 2 * MAX_RETREAT_M * self._direction)
         max_retreat = MAX_RETREAT_M if is_informed else _BLIND_RETREAT_M
-        if is_free or meets_something or not way or self._progress(q - self._start) > max_retreat:
+        if is_free or not way or self._progress(q - self._start) > max_retreat:
             self._end()
         else:
             velocity = (way[-1] - q) * speed / self._length(way[-1] - q)
