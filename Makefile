@@ -63,6 +63,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/accuracy/detection.py
 	$(BIN)/python benchmarks/accuracy/signal_faults.py
 	$(BIN)/python benchmarks/control/closed_loop.py
+	$(BIN)/python benchmarks/control/contact.py
 	$(BIN)/python benchmarks/control/braking.py
 	$(BIN)/python benchmarks/control/safety_cost.py
 	$(BIN)/python benchmarks/control/torque_limits.py

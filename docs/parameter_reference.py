@@ -76,9 +76,10 @@ def render_tuning() -> str:
     arms = defaultdict(list)
     for name in bundled_arms():
         arms[starting_values(load_robot(name))].append(name)
-    lines = ["| Arms | `" + "` | `".join(StartingValues._fields) + "` |", "|---" * 6 + "|"]
+    lines = ["| Arms | `" + "` | `".join(StartingValues._fields) + "` |", "|---" * 7 + "|"]
     for values, names in arms.items():
-        cells = [f"{linear:.4g}, {angular:.3g}" for linear, angular in values]
+        cells = [f"{linear:.4g}, {angular:.3g}" for linear, angular in values[:-1]]
+        cells.append(f"{values.max_speed:g}")
         lines.append(f"| {', '.join(names)} | {' | '.join(cells)} |")
     table = "\n".join(["", "", *lines, "", ""])
     return re.sub(r"(?s)(?<=`: -->).*(?=<!-- end)", table, TUNING.read_text(encoding="utf-8"))

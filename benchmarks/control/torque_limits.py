@@ -16,15 +16,15 @@ def peak_when_freed(arm: Arm, target_force: float | None) -> tuple[float, float]
     if target_force:
         loop.target_wrench = (0, 0, -target_force, 0, 0, 0)
     else:
-        loop.send_relative_target((0, 0, -0.3))
+        loop.send_relative_target((0, 0, -0.3), repeats=True)
     force = loop.run(3).true_wrench[-1, 2]
     loop.cell.surroundings.clear()
     return force, np.linalg.norm(loop.run(1.2).twist[:, :3], axis=1).max()
 
 
-def coasting(arm: Arm) -> float:
+def coasting(arm: Arm, output: str) -> float:
     """How far the tool gets in m, once the joint states cease at the speed limit."""
-    loop = arm.running("impedance")
+    loop = arm.sending(output).start()
     loop.send_relative_target((0, 0.45, 0))
     loop.run(0.6)
     loop.dropped_messages = {"joint_states"}
@@ -38,4 +38,5 @@ if __name__ == "__main__":
     for name in ("panda", "ur5e"):
         arm = Arm.calibrated(name, seed=21)
         freed = ["{:.0f} N, {:.2f} m/s".format(*peak_when_freed(arm, f)) for f in (None, 30, 100)]
-        print(f"| `{name}` | {' | '.join(freed)} | {coasting(arm):.2f} m |")
+        held, bare = (coasting(arm, output) for output in ("torque_trajectory", "torque"))
+        print(f"| `{name}` | {' | '.join(freed)} | {held:.2f} m, bare {bare:.2f} m |")
