@@ -139,7 +139,7 @@ def run_task(
     **values: Any,
 ) -> Outcome:  # fmt: skip
     """The launch configuration of that name. The truth is the simulator's."""
-    given = contact.preset(name) | values
+    given = contact.preset(name) | contact.BARE_TORQUES | values
     model = ContactModel.load(given["contact"])
     loop = arm.running("mpc", **given | {"contact": model if tracks else model.tracking()})
     watch(loop)

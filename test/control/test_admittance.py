@@ -279,9 +279,9 @@ def test_a_weight_that_stiction_hid_at_the_start_does_not_carry_the_arm_down(bef
         push(loop, (0, 0, -30, 0, 0, 0), 60)
     push(loop, (70, 0, 0, 0, 0, 0), 1.2)
     loop.run(1.2)
-    heights = loop.run(7).position[:, 2]
-    assert "more than declared" in loop.supervisor.reason
-    assert heights[0] - heights[-1] < 0.1
+    log = loop.run(15)
+    assert log.position[0, 2] - log.position[-1, 2] < 0.1
+    assert np.abs(log.twist[-500:, 2].mean()) < 0.001
 
 
 def test_a_dither_lets_an_arm_with_currents_hold_a_force_on_a_stiff_wall():

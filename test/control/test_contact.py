@@ -145,6 +145,16 @@ def test_a_target_pose_that_is_sent_once_may_travel_but_not_press(output):
     assert forces.max() > 10 and forces[-1] < 3
 
 
+def test_friction_that_an_estimate_from_commands_reads_is_not_taken_for_pressing():
+    values = {"impedance.start_without_wrench": True, "control.use_detector": False}
+    loop = running("torque_trajectory", method="impedance_ekf", **values)
+    loop.run(1.5)
+    for shift in ((0, 0.25, 0), (0.1, -0.3, 0.1)):
+        loop.send_relative_target(shift)
+        assert contact.travel(loop, 3)[0] > 0.2
+        require_running(loop)
+
+
 @pytest.mark.parametrize(
     ("arm", "output", "force"),
     [*(("panda", output, 10) for output in OUTPUTS), ("ur5e", "position", 50)],

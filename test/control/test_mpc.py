@@ -34,6 +34,12 @@ def test_the_papers_tasks_are_done_and_better_with_tracking(name, force, place, 
     assert ours.left_to_go < 0.1
 
 
+def test_the_task_is_done_through_a_receiver_that_can_hold_the_arm():
+    held = {"control.allow_persistent_output": False}
+    outcome = trials.run_task(controlled(), "contact_sliding", **held)
+    assert outcome.force_error < 1.0 and outcome.place_error < 1e-3
+
+
 def test_the_plans_cost_what_ipopts_do_also_at_the_limit():
     solves = trials.recorded_solves(
         controlled(), "contact_sliding", **{"mpc.max_impedance_force": 4.0}

@@ -28,8 +28,10 @@ def impedance(**values):
 
 
 def topic(**values):
-    twists = {"admittance.output": "pose", **values}
-    return configure("admittance", load_robot("iiwa14"), "kuka_drivers", **twists).command_topic()
+    velocities = {"admittance.output": "velocity", "control.allow_persistent_output": True}
+    return configure(
+        "admittance", load_robot("iiwa14"), "kuka_drivers", **velocities, **values
+    ).command_topic()
 
 
 def observer(robot=None):

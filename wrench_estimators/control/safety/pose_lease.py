@@ -7,6 +7,8 @@ from wrench_estimators.control.law import Law
 
 # The arm has come to rest once its joints have been slower than this for this long.
 _STILL_RAD_S, _STILL_FOR_S = 0.03, 0.2
+# In N and Nm. An estimate from commands takes the joints' friction for a load of nearly this size.
+_HARMLESS_LOAD = (7.0, 1.5)
 
 
 class PoseLease:
@@ -37,7 +39,8 @@ class PoseLease:
         if self._still_for < _STILL_FOR_S:
             return ""
         force, moment = force_and_moment(law.outputs["held_load"])
-        if force > law.smallest_load[0] or moment > law.smallest_load[1] or law.is_blocked:
+        max_force, max_moment = np.maximum(law.smallest_load, _HARMLESS_LOAD)
+        if force > max_force or moment > max_moment or law.is_blocked:
             return (
                 f"{inputs.topics['target_pose']} is no longer sent, and its last target presses "
                 f"with {force:.0f} N. To press, repeat it within control.target_timeout"

@@ -115,8 +115,10 @@ class Unloading:
             # The first centimetre decides: a tool that slid along a surface must not slide back.
             near = next((w for w in way if self._length(w - q) > 0.01), way[-1] if way else q) - q
             if torque @ near <= _MIN_RELIEF * (torque @ away) * self._length(near):
-                # Without inputs the load may be a hand's that has gone, and the way be blocked.
-                is_known = is_informed or law.inputs["target_wrench"].any()
+                # A way that the arm has not come may be blocked, so a load that has gone won't do.
+                force = force_and_moment(law.outputs["new_load"])[0]
+                is_there = on_link or force > law.smallest_load[0]
+                is_known = is_there and (is_informed or law.inputs["target_wrench"].any())
                 way = [q + MAX_RETREAT_M * away] if self._is_driven and is_known else []
         self._take(way)
 

@@ -16,6 +16,8 @@ from wrench_estimators.signals import Array
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.surroundings import ToolState, Wall
 
+# As in the paper, the torques reach the joints with no other controller in between.
+BARE_TORQUES = {"control.allow_persistent_output": True}
 _FRICTIONLESS_TABLE = {
     "simulator.scene": "wall",
     "simulator.friction": 0.0,
@@ -32,6 +34,7 @@ JOGGING = {
 }
 # An impedance controller above a soft surface.
 PROBING = {
+    **BARE_TORQUES,
     **_FRICTIONLESS_TABLE,
     "simulator.stiffness": 3000.0,
     "control.max_speed": 0.06,

@@ -93,10 +93,10 @@ SCENES: dict[str, OpenLoopScene | ClosedLoopScene] = {
     "contact_material": ClosedLoopScene("impedance", contact.PROBING, contact.material, 0.5),
     "contact_normal": ClosedLoopScene("impedance", contact.PROBING, contact.normal, 0.5),
     "contact_sliding": ClosedLoopScene(
-        "mpc", contact.preset("contact_sliding"), lambda _: None, 8.0
+        "mpc", contact.preset("contact_sliding") | contact.BARE_TORQUES, lambda _: None, 8.0
     ),
     "contact_pivoting": ClosedLoopScene(
-        "mpc", contact.preset("contact_pivoting"), lambda _: None, 9.0
+        "mpc", contact.preset("contact_pivoting") | contact.BARE_TORQUES, lambda _: None, 9.0
     ),
     "payload_poses": OpenLoopScene(lambda *_: _POSES, *_WRIST),
     "payload_swing": OpenLoopScene(lambda *_: Script(8.0, 0.0, motion=wrist.swing), *_WRIST),
