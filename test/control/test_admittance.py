@@ -279,7 +279,7 @@ def test_a_weight_that_stiction_hid_at_the_start_does_not_carry_the_arm_down(bef
         push(loop, (0, 0, -30, 0, 0, 0), 60)
     push(loop, (70, 0, 0, 0, 0, 0), 1.2)
     loop.run(1.2)
-    log = loop.run(15)
+    log = loop.run(25)
     assert log.position[0, 2] - log.position[-1, 2] < 0.1
     assert np.abs(log.twist[-500:, 2].mean()) < 0.001
 
