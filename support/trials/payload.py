@@ -220,9 +220,6 @@ def pick_up(
             meanwhile(loop, stroke)
         loop.target_pose[2] += rise
         loop.run(2)
-        if "seems to be blocked" in loop.supervisor.reason:
-            loop.supervisor.reset(loop.now)
-            loop.run(2)
     require_running(loop)
     loop.target_pose = None
     loop.supervisor.hold(loop.now)

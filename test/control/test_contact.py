@@ -129,7 +129,7 @@ def test_the_force_of_a_killed_mpc_is_taken_off():
     loop = controlled().running("mpc", **values)
     assert loop.run(2.5).contact_force[-1] > 9
     loop.mpc = None
-    assert loop.run(1.5).contact_force[-1] < 1
+    assert loop.run(2).contact_force[-1] < 1
     assert "no longer sent" in loop.supervisor.reason
 
 
@@ -183,6 +183,52 @@ def test_a_part_that_is_picked_up_sinks_under_ten_centimetres_and_is_named(arm, 
     assert distance < 0.1 and speed < 0.001
     named = float(loop.supervisor.reason.partition("about ")[2].partition(" kg more")[0])
     assert named == pytest.approx(mass, rel=0.2)
+
+
+@pytest.mark.parametrize("way", ["after a push upwards", "after a push sideways"])
+def test_a_tool_that_was_tared_may_be_lifted(way):
+    arm = controlled()
+    loop = arm.loop(true_robot=arm.robot.with_payload(3.0), control={"use_detector": False})
+    loop.run(0.8)
+    loop.change_estimate(lambda estimator: estimator.tare())
+    loop.run(1.2)
+    require_running(loop.start())
+    push(loop, (0, 0, 12, 0, 0, 0) if "upwards" in way else (0, 12, 0, 0, 0, 0), 2.0)
+    height = loop.run(2.5).position[-1, 2]
+    push(loop, (0, 0, 15, 0, 0, 0), 0.7)
+    assert loop.run(1).position[-1, 2] - height > 0.03
+
+
+def test_a_part_that_is_lifted_by_a_target_pose_stays_up_also_through_a_hold():
+    loop = running(**{"admittance.stiffness": [3000.0] * 3 + [100.0] * 3})
+    loop.cell.pick_up(1.0)
+    loop.send_relative_target((0, 0, 0.05))
+    assert contact.travel(loop, 3)[0] > 0.045
+    require_running(loop)
+    loop.send_relative_target((0, 0, 0.05), repeats=True)
+    loop.run(2)
+    loop.supervisor.hold(loop.now)
+    assert contact.travel(loop, 1)[0] < 0.001
+
+
+def test_a_hold_takes_off_a_force_that_points_down_as_a_weight_does():
+    loop = running(**{"admittance.stiffness": [3000.0] * 3 + [100.0] * 3})
+    contact.add_wall(loop, (0, 0, 1), 0.002, stiffness=5e3)
+    loop.send_relative_target((0, 0, 0.03), repeats=True)
+    assert loop.run(3).contact_force[-1] > 40
+    loop.supervisor.hold(loop.now)
+    assert loop.run(2).contact_force[-1] < 3
+
+
+@pytest.mark.parametrize("seconds", [2.2, 2.6])
+def test_a_peg_that_is_stopped_on_its_way_in_is_not_driven_into_the_bore(seconds):
+    loop = running(arm="ur5e", simulator={"scene": "peg", "stiffness": 1e5})
+    loop.target_wrench, loop.target_frame = (0, 0, 54, 0, 0, 0), loop.robot.tool_frame
+    before = loop.run(seconds)
+    loop.supervisor.hold(loop.now)
+    after = loop.run(2)
+    assert after.contact_force.max() < before.contact_force.max() + 20
+    assert np.ptp(after.position[:, :2], axis=0).max() < 0.003
 
 
 def test_a_declared_part_that_is_dropped_does_not_lift_the_arm_away():

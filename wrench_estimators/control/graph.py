@@ -32,6 +32,7 @@ class ControlGraph(StepGraph):
     Attributes:
         tool: The tool's pose and Jacobian at the measured joint positions.
         load: The environment's wrench on the robot, less the controller's own tare.
+        added_load: How much the wrench has changed since the start.
         new_load: The load that the arm may yield to. It leaves out the load that was there at the
             start, and the one that appears if what the estimator tared goes away.
         retreat_velocity: The joint speeds with which a braking arm is to unload itself.
@@ -55,9 +56,10 @@ class ControlGraph(StepGraph):
         self.tool = self.tool_at(self.q)
         self._untared = self.wrench_input("wrench")
         self.load = self._untared - self.sample.symbol("tare", 6)
-        self.new_load = self._untared
-        for name in ("load_at_start", "load_if_tare_is_gone"):
-            self.new_load = _without(self.new_load, self.sample.symbol(name, 6))
+        at_start = self.sample.symbol("load_at_start", 6)
+        self.added_load = self._untared - at_start
+        if_tare_is_gone = self.sample.symbol("load_if_tare_is_gone", 6)
+        self.new_load = _without(_without(self._untared, at_start), if_tare_is_gone)
         self.retreat_velocity = self.sample.symbol("retreat_velocity", self.size)
         limits = ca.vertcat(self.gain("max_speed"), self.gain("max_angular_speed"))
         self.speed_limits = ca.vertsplit(ca.fmin(limits, self.sample.symbol("speed_caps", 2)))
@@ -117,6 +119,7 @@ class ControlGraph(StepGraph):
             "finite": finite,
             "untared_load": self._untared,
             "new_load": self.new_load,
+            "added_load": self.added_load,
             "position": self.tool.position,
             "jacobian": ca.vec(self.tool.jacobian.T),
         }

@@ -21,6 +21,7 @@ from wrench_estimators.control.safety.input_check import (
     Sender,
 )
 from wrench_estimators.control.safety.joint_speeds import JointSpeeds
+from wrench_estimators.control.safety.tared_load import TaredLoad
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.signals import Array
@@ -37,8 +38,6 @@ _REPEAT_WARNING_S = 5.0
 _TOLERATED_DELAY_FRACTION = 0.25
 # A part of a target wrench under this fraction of the smallest target is rounding, and no request.
 _NEGLIGIBLE_TARGET_FRACTION = 0.05
-# The estimator's tare is turned into a wrench anew once a joint has turned this far.
-_TARE_VALID_RAD = 0.02
 
 logger = logging.getLogger(__name__)
 
@@ -55,6 +54,7 @@ class Inputs:
         wrench_due: The time on the steady clock until which the arm may move without a wrench.
         wrench_sources: How many nodes publish the wrench.
         target_is_elsewhere: Whether the last target pose was other than where the tool then was.
+        tared_load: Takes the joint torques that the estimator's tare has removed.
         rejections: For each source whose last message was unusable, the reason.
     """
 
@@ -74,8 +74,7 @@ class Inputs:
         self._wrench_publishers, size = PublisherCheck(), law.robot.chain.size
         self._speeds = JointSpeeds(size)
         self._torque, self._torque_arrival = np.zeros(size), -math.inf
-        self._tared_torque: Array | None = None
-        self._tare_pose = np.full(size, math.inf)
+        self.tared_load = TaredLoad(law)
         self.joint_check = JointStateCheck(
             law.robot.chain, law.control.timeout, _MAX_UNEXPLAINED_SHIFT_RAD
         )
@@ -109,7 +108,7 @@ class Inputs:
             self._check_rate(dt)
             self._check_lateness(self.silent_for(now, "joint_states") - dt)
         law_inputs["q"][:], self.stamp = trusted, stamp
-        self._update_tared_load()
+        self.tared_load.follow_pose()
         self._arrived(now, "joint_states")
         return True
 
@@ -184,22 +183,6 @@ class Inputs:
     def fresh_torque(self, now: float) -> Array | None:
         """Return the external joint torques, or None if the wrench's source gives none."""
         return self._torque if now - self._torque_arrival <= self._law.control.timeout else None
-
-    def tared_torque(self, torque: Array) -> None:
-        """Take the joint torques that the estimator's tare has removed."""
-        if len(torque) != len(self._torque) or not 0 < math.hypot(*torque.tolist()) < math.inf:
-            self._tared_torque = None
-            self._law.inputs["load_if_tare_is_gone"][:] = 0.0
-        elif self._tared_torque is None or (torque != self._tared_torque).any():
-            self._tared_torque, self._tare_pose = torque, np.full(len(torque), math.inf)
-
-    def _update_tared_load(self) -> None:
-        """Tell the law what the estimate would read here, if the tared load were to go away."""
-        law, q = self._law, self._law.inputs["q"]
-        if self._tared_torque is not None and np.abs(q - self._tare_pose).max() > _TARE_VALID_RAD:
-            self._tare_pose, jacobian = q.copy(), law.robot.tool_jacobian(q[None])[0]
-            wrench = np.linalg.lstsq(jacobian.T, self._tared_torque, rcond=0.01)[0]
-            law.inputs["load_if_tare_is_gone"][:] = -wrench
 
     def contact(self, now: float, state: str) -> None:
         """Take the detector's state."""

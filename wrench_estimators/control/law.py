@@ -21,8 +21,8 @@ class Law(ABC):
 
     - ``finite``: 1 if all results of the step were finite.
     - ``untared_load``: The estimated wrench before the controller's tare, in root axes.
-    - ``new_load``, ``held_load``: `ControlGraph.new_load`, and its part along the axes that have a
-      spring or are rigid.
+    - ``new_load``, ``added_load``: As in `ControlGraph`.
+    - ``held_load``: The part of ``added_load`` along the axes that have a spring or are rigid.
     - ``position``: The measured position of the tool point in the root frame, in m.
     - ``q``: The joint positions to which the arm is being sent, or at which it is held.
     - ``yielding_twist``: The tool's twist, less what a target pose asks for.

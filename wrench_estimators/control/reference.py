@@ -60,7 +60,7 @@ def add_reference(
         "rest_pose_waits": graph.running * waits,
         "rest_pose_travels": graph.running * (ca.sumsqr(travel) > _ARRIVED**2),
         "to_target": held @ pose_difference(pose, target),
-        "held_load": held @ graph.new_load,
+        "held_load": held @ graph.added_load,
         "yielding_twist": graph.tool.jacobian @ graph.dq - travel / ca.fmax(graph.dt, 1e-6),
     }
     for name, value in outputs.items():

@@ -11,7 +11,7 @@ from wrench_estimators.control.graph import ControlGraph
 from wrench_estimators.kernels.algebra import clamp, clip_norm, safe_norm
 from wrench_estimators.kernels.graph import Expr
 
-_MAX_RELIEF_M, _SPEED_M_S = 0.0015, 0.004
+_MAX_RELIEF_M, _SPEED_M_S = 0.003, 0.006
 # The tool backs off at full speed from this fraction of the dead band on, and not under half of it.
 _FULL_SPEED_FRACTION = 0.3
 

@@ -41,7 +41,7 @@ def starting_values(robot: Robot) -> StartingValues:
             (18 * scale, 2 * scale),
             (12000.0, 200.0),
             (12 * scale, 2 * scale),
-            0.09,
+            0.08,
         )
     mass, inertia = payload_inertia(robot)
     return values._replace(mass=(max(values.mass[0], mass), max(values.mass[1], inertia)))

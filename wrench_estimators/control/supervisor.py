@@ -21,6 +21,7 @@ from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, Sender
 from wrench_estimators.control.safety.link_contact import LinkContact
 from wrench_estimators.control.safety.output_guard import DOES_NOT_FOLLOW
 from wrench_estimators.control.safety.pose_lease import PoseLease
+from wrench_estimators.control.safety.recent_path import RecentPath
 from wrench_estimators.control.safety.standing_load import StandingLoad, overload
 from wrench_estimators.control.safety.states import TRANSITIONS, USES_ESTIMATE, Event, State
 from wrench_estimators.control.safety.steady_load import SteadyLoad
@@ -63,7 +64,8 @@ class Supervisor:
         self.reason = ""
         self._output, self._standing_load = GuardedOutput(law), StandingLoad(law)
         self._steady_load, self._link_contact = SteadyLoad(law), LinkContact(law)
-        self._lease, self._unloading = PoseLease(law, self.inputs), Unloading(law)
+        path = RecentPath(law)
+        self._lease, self._unloading = PoseLease(law, self.inputs, path), Unloading(law, path)
         # Floating: the brake is released, and the torques only compensate gravity.
         self._commanding = self._may_tare = self._floating = self._has_run = False
         # When the present state was entered, and when the last command was made.
@@ -80,12 +82,7 @@ class Supervisor:
 
     def hold(self, now: float) -> None:
         """Stop until `reset`, so that the estimate or the payload may be changed meanwhile."""
-        is_pressing = self.law.inputs["target_wrench"].any()
-        has_lifted_a_part = self.state in _MAY_MOVE and self._steady_load.may_be_a_part
         self._apply("fault", now, "held on request")
-        if has_lifted_a_part and not is_pressing:
-            # Giving way to this load would put the part back.
-            self._unloading.restart()
 
     def reset(self, now: float) -> None:
         """Go on after a stop, from where the arm is. Raises `DataError` while that is unsafe."""
@@ -182,6 +179,9 @@ class Supervisor:
             *law.warnings(),
             *(f"ignoring {inputs.topics[name]}: {why}" for name, why in inputs.rejections.items()),
             "" if pressing else self._standing_load.report(),
+            "the load that the estimator tared has gone; call ~/hold, and tare it again"
+            if inputs.tared_load.is_gone
+            else "",
             "an oscillation was noticed: raise the damping, or soften the contact"
             if law.outputs["oscillation"][0] > 1e-3
             else "",
@@ -193,8 +193,7 @@ class Supervisor:
         if (self.state, event) not in TRANSITIONS:
             return
         if self.state in _MAY_MOVE and event in ("fault", "deactivate"):
-            is_driven = self._lease.is_open or bool(self.law.inputs["target_wrench"].any())
-            self._unloading.begin(is_driven, self._link_contact.torque)
+            self._unloading.begin(self._lease.is_open, self._link_contact.torque)
         self.state, self.reason, self._since = TRANSITIONS[self.state, event], reason, now
         self._floating = False
         if self.state == "stopped":
@@ -297,6 +296,7 @@ class Supervisor:
 
     def _contact_fault(self, now: float, dt: float) -> str:
         """Return why the arm must not go on yielding or pressing, or an empty string."""
+        self.inputs.tared_load.watch(dt)
         return (
             self._steady_load.check(dt)
             or self._link_contact.check(self.inputs.fresh_torque(now), dt)

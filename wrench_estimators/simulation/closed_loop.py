@@ -279,7 +279,7 @@ class ClosedLoop:
             withdrawn = "" if supervisor.uses_estimate else WITHDRAWN
             changes.take_announcement(self.now, supervisor.law.name + withdrawn)
         if "revision" not in self.dropped_messages:
-            supervisor.inputs.tared_torque(self.estimator.tared_torque)
+            supervisor.inputs.tared_load.take(self.estimator.tared_torque)
             supervisor.on_revision(
                 self.now, CHANGING if self.estimator.is_taring else changes.revision
             )

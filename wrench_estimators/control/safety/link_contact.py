@@ -74,7 +74,7 @@ class LinkContact:
         q, jacobian = law.inputs["q"], law.jacobian
         variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
         link, force, log_odds = fit_links(robot, q, torque, variance)
-        excess = force - np.linalg.norm(law.outputs["new_load"][:3])
+        excess = force - np.linalg.norm(law.outputs["added_load"][:3])
         needed_odds = _LIKELY if excess > _EXCESS_FACTOR * law.smallest_load[0] else _CERTAIN
         if link > robot.tool_in_joint[0] - _WRIST_LINKS or log_odds < needed_odds:
             return ""

@@ -116,11 +116,6 @@ class SteadyLoad:
         self._force, self._moment = _Yield(), _Yield()
         self._law.inputs["speed_caps"][:] = UNBOUNDED
 
-    @property
-    def may_be_a_part(self) -> bool:
-        """Whether the force points down, more or less."""
-        return _dot(self._force.mean, self._down) > 0.7 * math.hypot(*self._force.mean)
-
     def check(self, dt: float) -> str:
         """Set the law's speed caps. Returns why the arm must stop, or an empty string."""
         law, force, moment = self._law, self._force, self._moment

@@ -214,7 +214,7 @@ class ControllerNode(ManagedNode):
 
     def _on_tare(self, raw: bytes) -> None:
         with suppress(DataError):
-            self._supervisor.inputs.tared_torque(self._reader.array(raw))
+            self._supervisor.inputs.tared_load.take(self._reader.array(raw))
 
     def _on_contact(self, message: String) -> None:
         self._supervisor.inputs.contact(time.monotonic(), message.data)
