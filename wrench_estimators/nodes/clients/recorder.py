@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from wrench_estimators.calibration.arm.coverage import Coverage
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
@@ -113,7 +113,8 @@ class Recorder:
             qos = QoSProfile(
                 depth=_QUEUE_DEPTH, reliability=offered.reliability, durability=offered.durability
             )
-            topic = Topic(name, publisher.topic_type, message_definition(kind))
+            latched = offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            topic = Topic(name, publisher.topic_type, message_definition(kind), latched)
             self._subscriptions[topic] = self._node.create_subscription(
                 kind, name, lambda _: None, qos, raw=True
             )

@@ -12,6 +12,14 @@ from mcap.writer import Writer
 from wrench_estimators.errors import OutputError
 from wrench_estimators.recordings.bags.recovery import Topic
 
+# rosbag2 needs every key, and only its older form, with numbers, is read by all distributions.
+# This is: keep the last one, reliable, transient local, and the defaults for the rest.
+_LATCHED_QOS = (
+    "- {history: 1, depth: 1, reliability: 1, durability: 1, deadline: {sec: 0, nsec: 0}, "
+    "lifespan: {sec: 0, nsec: 0}, liveliness: 0, liveliness_lease_duration: {sec: 0, nsec: 0}, "
+    "avoid_ros_namespace_conventions: false}"
+)
+
 
 class LiveBagWriter:
     """Appends batches of ROS 2 messages to a new file, and ends each with the index and footer.
@@ -60,5 +68,6 @@ class LiveBagWriter:
         if topic not in self._channels:
             definition = topic.definition.encode()
             schema = self._writer.register_schema(topic.type_name, "ros2msg", definition)
-            self._channels[topic] = self._writer.register_channel(topic.name, "cdr", schema)
+            qos = {"offered_qos_profiles": _LATCHED_QOS} if topic.latched else {}
+            self._channels[topic] = self._writer.register_channel(topic.name, "cdr", schema, qos)
         return self._channels[topic]

@@ -25,11 +25,15 @@ _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
 
 class Topic(NamedTuple):
-    """A topic's name, its message type, and that type's definition (empty if the bag has none)."""
+    """A topic's name, its message type, and that type's definition (empty if the bag has none).
+
+    ``latched`` is for writing: it has a player keep the last message for late subscribers.
+    """
 
     name: str
     type_name: str
     definition: str
+    latched: bool = False
 
 
 Messages = Iterator[tuple[Topic, int, bytes]]

@@ -21,6 +21,11 @@ from wrench_estimators.errors import DataError, WrenchError
 from wrench_estimators.recordings.bags.recovery import Topic, decompress, scan
 
 _STORAGE = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?", re.I | re.S)
+# The parts of a split bag are NAME_NUMBER.mcap, and from Lyrical on NUMBER_NAME_DATE-TIME.mcap.
+_PART_NAMES = (
+    re.compile(r"(?P<number>\d+)_(?P<name>.*)_\d{4}(_\d\d){2}-\d\d(_\d\d){2}", re.S),
+    re.compile(r"(?P<name>.*)_(?P<number>\d+)", re.S),
+)
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 logger = logging.getLogger(__name__)
@@ -103,14 +108,25 @@ def _storage_files(path: Path) -> list[Path]:
     files = {file for file in path.iterdir() if _format_of(file) and not file.name.startswith(".")}
     # `ros2 bag play` leaves a decompressed copy behind.
     files -= {file.with_suffix("") for file in files if file.suffix == ".zstd"}
-    runs = {re.sub(r"_\d+(?=\.\D)", "", file.name).removesuffix(".active") for file in files}
-    if len({name.removesuffix(".zstd") for name in runs}) != 1:
-        contents = f"several bags ({', '.join(sorted(runs))}); name one" if runs else "no bag"
-        raise DataError(f"{path}: this folder holds {contents}")
-    numbered = {int([0, *re.findall(r"_(\d+)\.\D", file.name)][-1]): file for file in files}
+    if not files:
+        raise DataError(f"{path}: this folder holds no bag")
+    parts = {file: _bag_and_number(file) for file in files}
+    numbered = {number: file for file, (_, number) in parts.items()}
+    if len({bag for bag, _ in parts.values()}) > 1 or len(numbered) < len(files):
+        names = ", ".join(sorted(file.name for file in files))
+        raise DataError(f"{path}: this folder holds several bags ({names}); name one")
     if missing := max(numbered) - min(numbered) + 1 - len(numbered):
         logger.warning("%s: %d of its numbered files are missing", path, missing)
     return [numbered[number] for number in sorted(numbered)]
+
+
+def _bag_and_number(file: Path) -> tuple[str, int]:
+    """Return the name of the bag that a storage file belongs to, and its place in that bag."""
+    stem, _, storage = file.name.removesuffix(".zstd").removesuffix(".active").rpartition(".")
+    for pattern in _PART_NAMES:
+        if match := pattern.fullmatch(stem):
+            return f"{match['name']}.{storage}", int(match["number"])
+    return f"{stem}.{storage}", 0
 
 
 def _open(file: Path, stack: ExitStack) -> _BagFile:
