@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -48,10 +49,15 @@ class PublisherCheck:
     """Trusts no publisher while two are heard, since nothing says which is the true one.
 
     Kilted identifies the publisher. Jazzy only numbers its messages, so a second one shows when
-    the numbers fall. Humble does neither.
+    the numbers fall. Humble, and Jazzy with Cyclone DDS, do neither.
+
+    Args:
+        count_publishers: Asks the graph, where messages have no sender. That suits only a topic
+            which no other device shares, as a gripper shares the joint states.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, count_publishers: Callable[[], int] = lambda: 1) -> None:
+        self._count_publishers = count_publishers
         self._sender = UNKNOWN_SENDER
         self._heard_at = self._rival_heard_at = -math.inf
 
@@ -61,6 +67,8 @@ class PublisherCheck:
         if publisher != last_publisher or (number or math.inf) < (last_number or 0):
             is_rival = now - self._heard_at < _QUICKEST_RESTART_S
             self._rival_heard_at = now if is_rival else self._rival_heard_at
+        if sender == UNKNOWN_SENDER and self._count_publishers() > 1:
+            self._rival_heard_at = now
         self._sender, self._heard_at = sender, now
         if now - self._rival_heard_at < TRUST_AFTER_S:
             raise DataError("more than one node publishes it; end all but one")
@@ -97,6 +105,8 @@ class JointStateCheck:
         self._stamp = self._arrival = self._speed = self._frozen_for = 0.0
         self._untrusted_q: list[float] = []
         self._untrusted_since = 0.0
+        self._last_jump: tuple[float, list[float]] = -math.inf, []
+        self._alternated_at = -math.inf
 
     def check(
         self,
@@ -130,6 +140,11 @@ class JointStateCheck:
                 positions = self._reachable(now, positions, elapsed)
         self._q, self._stamp, self._arrival, self._untrusted_q = positions, stamp, now, []
         self._speed = max(self._speed, top_speed)
+        if sender == UNKNOWN_SENDER and now - self._alternated_at < TRUST_AFTER_S:
+            raise DataError(
+                "it alternates between two poses, so more than one node publishes it; "
+                "end all but one"
+            )
         return np.array(positions) if self._continuous else q
 
     @property
@@ -165,7 +180,8 @@ class JointStateCheck:
             return positions
         if not self._untrusted_q:
             self._untrusted_since = now
-        self._untrusted_q = reported
+            self._note_return(now, reported)
+        self._untrusted_q, self._last_jump = reported, (now, reported)
         if now - self._untrusted_since > TRUST_AFTER_S and not self.commanded:
             self._speed = _SPEED_BOUNDS_RAD_S[0]
             return reported
@@ -173,6 +189,13 @@ class JointStateCheck:
             f"{self._names[shifts.index(shift)]} jumped by {shift:.3f} rad, further than the arm "
             "can have moved; did the driver restart, or does something else publish here?"
         )
+
+    def _note_return(self, now: float, reported: list[float]) -> None:
+        """Note a jump back to where the last one led, which shows a rival without any sender."""
+        jumped_at, target = self._last_jump
+        is_recent = now - jumped_at < TRUST_AFTER_S
+        if is_recent and math.dist(reported, target) < math.dist(reported, self._q):
+            self._alternated_at = now
 
     def _check_frozen(
         self, motion: list[float], effort: Array | None, top_speed: float, elapsed: float

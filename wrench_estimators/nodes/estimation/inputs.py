@@ -197,7 +197,7 @@ class WristSensorSource(SampleSource):
 
     def _connect(self, general: GeneralSettings) -> None:
         node, self._tf_root, self._reader = self._node, general.tf_root, CdrReader()
-        self._publishers = PublisherCheck()
+        self._publishers = PublisherCheck(lambda: node.count_publishers(self.topic))
         self.topic = node.resolve_topic_name(check_ros_name("sensor_topic", general.sensor_topic))
         topics, robot = general.resolved_for(node.driver), self._estimator.robot
         kind, topic = sensor_pose_topic(topics, robot, node.driver.joint_topic)
