@@ -24,9 +24,11 @@ payload_service: service_server/set_load
 # The driver loads no controller that takes commands from a topic: see config/controllers. Uneven
 # steps on its position interface trip a reflex, so commands go through a controller on efforts.
 admittance_output: trajectory
-# A reflex ends the control loop, and with it every broadcaster, before robot_mode can show it.
+# A reflex ends the control loop before robot_mode can show it. The joint states then cease, or on
+# Humble go on with their last values.
 silence_advice: a reflex may have stopped the driver, see docs/franka.md#after-a-reflex
 ros2_control:
+  manager_parameters: [robot_type, load_gripper, arm_prefix]
   effort_gains:
     p: [600.0, 600.0, 600.0, 600.0, 250.0, 150.0, 50.0]
     d: [30.0, 30.0, 30.0, 30.0, 10.0, 10.0, 5.0]

@@ -14,6 +14,10 @@ set_points: joint_trajectory_controller/controller_state
 commands:
   position: forward_position_controller/commands
   trajectory: joint_trajectory_controller/joint_trajectory
+# It smooths commands over joint_position_tau, so a blow lasts longer. At half the usual speed, that
+# is no harder than without the filter.
+max_speed: 0.07
 ros2_control:
+  # Newer releases put the robot's name before the sensor's. The plugin finds that in the description.
   status: {auxiliary_sensor/safety_state: [0, 0], auxiliary_sensor/drive_state: [2, 2]}
-quirks: {differenced_velocity: true, open_loop: true}
+quirks: {differenced_velocity: true, open_loop: true, command_lag: 0.04}

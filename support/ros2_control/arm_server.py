@@ -52,7 +52,8 @@ def serve(folder, arm, driver):
     robot, profile, shared = load_robot(arm), driver_profile(driver), open_shared(folder)
     # An arm that takes torques applies them in the next cycle.
     delay = {"command_delay": 0} if profile.ros2_control.effort_gains else {}
-    cell = Workcell(robot, SimulatorParameters(rate=1000, seed=SEED, **delay))
+    parameters = SimulatorParameters(rate=1000, seed=SEED, **delay)
+    cell = Workcell(robot, parameters, profile.quirks.command_lag)
     emulator, size = DriverEmulator(robot, profile, "", in_nm=False), robot.chain.size
     status = np.array([low for low, _ in profile.ros2_control.status.values()])
     force, wrench = np.zeros(3), np.zeros(6)

@@ -151,8 +151,10 @@ class Manager:
     def start_chain(self):
         """Start the estimator and the stock admittance, as docs/ros2_control.md says."""
         chain = CHAINS["effort" if "joint_pd" in self.parameter_file.read_text() else "position"]
-        self.spawn("joint_state_broadcaster", "wrench_estimator", "estimated_wrench_broadcaster")
-        self.spawn("holding_controller", *chain, "--inactive")
+        estimator = "wrench_estimator", "estimated_wrench_broadcaster"
+        self.spawn("joint_state_broadcaster")
+        self.spawn(*estimator, "holding_controller", *chain, "--inactive")
+        self.switch(activate=estimator)
         self.peer.says("estimating")
         self.switch(activate=chain)
         self.peer.pause(0.5)

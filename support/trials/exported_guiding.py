@@ -74,8 +74,10 @@ class GuidedArm:
         self._sensor = sensor or exported_sensor.removeprefix("wrench_estimator/")
         # An arm that takes torques applies them in the next cycle.
         timing = {"rate": 1000, "command_delay": 0} if self._pd else {"rate": 500}
-        self.cell = Workcell(self.robot, SimulatorParameters(seed=_SEED, **timing | simulator))
-        self._driver = DriverEmulator(self.robot, driver_profile(setup[1]), "", in_nm=False)
+        profile = driver_profile(setup[1])
+        scene = SimulatorParameters(seed=_SEED, **timing | simulator)
+        self.cell = Workcell(self.robot, scene, profile.quirks.command_lag)
+        self._driver = DriverEmulator(self.robot, profile, "", in_nm=False)
         self._admittance, self._held, self.pauses = None, self.cell.arm.q.copy(), set()
         self.stop, self.has_efforts = "", True
         self.loop.set_use(UNUSED)

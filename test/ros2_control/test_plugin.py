@@ -58,8 +58,8 @@ def test_a_push_guides_the_arm_which_then_stays_put(arm):
 
 def test_a_hard_push_keeps_to_max_speed_and_a_lasting_overload_ends_guiding():
     with guided(IIWA) as manager:
-        assert manager.push([0, 100, 0], 1.0)[1] > 0.05
-        assert manager.arm["speed"] < 0.16
+        assert manager.push([0, 100, 0], 1.0)[1] > 0.025
+        assert manager.arm["speed"] < 0.08
         manager.push([0, 180, 0], 1.0)
         manager.peer.says("guiding was stopped")
         assert manager.active() == {"joint_state_broadcaster", "holding_controller"}

@@ -46,6 +46,7 @@ class Quirks(Schema):
         slow_copy: A topic on which it repeats the joint states at 30 Hz.
         differenced_velocity: Whether its velocities are differences of its positions.
         open_loop: Whether it reports the commanded positions as the measured ones.
+        command_lag: The time constant of its filter on position commands, in s.
     """
 
     joint_names: str = ""
@@ -53,6 +54,7 @@ class Quirks(Schema):
     slow_copy: str = ""
     differenced_velocity: bool = False
     open_loop: bool = False
+    command_lag: Number = 0.0
 
 
 class DriverLinks(Schema):
@@ -74,12 +76,14 @@ class HardwareInterfaces(Schema):
         has_velocity: Whether the joints have a velocity state interface.
         status: State interfaces, each with the range outside which the arm counts as halted.
         effort_gains: If the arm must be commanded by torques, each joint's gains ``p`` and ``d``.
+        manager_parameters: Those that its launch file gives the manager, and so every controller.
     """
 
     has_velocity: bool = True
     status: dict[str, tuple[Number, Number]] = Field(default={})
     effort_gains: dict[Literal["p", "d"], list[Number]] | None = None
     links: DriverLinks | None = None
+    manager_parameters: list[str] = Field(default=[])
 
 
 class DriverProfile(Schema):
@@ -98,15 +102,16 @@ class DriverProfile(Schema):
         known_by: Further topics by which it is recognised.
         references: The topics with the robot's own estimate or measurement.
         compensated_sensor: The topic of a wrist sensor from which the robot subtracts the tool.
-        trajectory_controllers: If one of these is loaded, the first such takes the trajectories
-            and gives the set points, in place of the topics below.
+        trajectory_controllers: The one of these that is active, or else the first that is loaded,
+            takes the trajectories and gives the set points, in place of the topics below.
         set_points: The topic with the servo's joint set points.
         pose: The topic with the measured pose of the tool.
         target_pose: The topic with the commanded pose of the tool.
         payload_service: The service that sets the payload in the robot's controller.
         commands: The topic for each kind of joint command.
         admittance_output: The kind that the admittance sends unless the user chooses one.
-        silence_advice: What to tell the user when the joint states cease.
+        max_speed: The admittance's default speed limit in m/s, if the arm's own is too high.
+        silence_advice: What to tell the user when the joint states cease or freeze.
     """
 
     name: str
@@ -127,6 +132,7 @@ class DriverProfile(Schema):
     payload_service: str = ""
     commands: dict[str, str]
     admittance_output: Literal["position", "trajectory"] = "position"
+    max_speed: Number | None = None
     silence_advice: str = ""
     ros2_control: HardwareInterfaces = HardwareInterfaces()
     quirks: Quirks = Quirks()

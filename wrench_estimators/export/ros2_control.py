@@ -26,6 +26,7 @@ from wrench_estimators.export.c_source import generate_c, render
 from wrench_estimators.export.guiding import guiding_values, rounded
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.settings.controller import with_drivers_speed
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.signals import MIN_EFFORT
 
@@ -51,6 +52,7 @@ _SOURCES = (
     "estimation_loop.hpp",
     "guiding_guard.hpp",
     "guiding_limits.hpp",
+    "interface_names.hpp",
     "kinematics.hpp",
     "motion_monitor.hpp",
     "parameters.hpp",
@@ -91,6 +93,7 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
         "joints": _joint_names(settings, robot, driver),
         "has_velocity": driver.ros2_control.has_velocity,
         "status": driver.ros2_control.status,
+        "manager_parameters": driver.ros2_control.manager_parameters,
         "effort_gains": driver.ros2_control.effort_gains,
         "torque_lag": driver.torque_lag if general.torque_lag is None else general.torque_lag,
         "dead_band": rounded(settings.groups.admittance.dead_band or gains.dead_band),
@@ -99,7 +102,7 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
         "withdrawn": estimate_changes.WITHDRAWN,
         "changing": estimate_changes.CHANGING,
         **frames,
-        **guiding_values(robot, settings.groups.control),
+        **guiding_values(robot, with_drivers_speed(settings.groups.control, driver)),
         **_effort_conversion(settings, robot, driver),
     }
     paths = [*_EDITED_FILES, *(f"src/{source}" for source in _SOURCES)]

@@ -60,9 +60,9 @@ class SimulatorNode(ManagedNode):
         from wrench_estimators.simulation.plant.cell import Workcell
 
         settings, self._robot = self.load_settings()
-        self._cell = Workcell(self._robot, settings.groups.simulator)
-        self._cell.playing, self._scene_start, self._holds_part = False, 0.0, False
         parameters, profile = settings.groups.simulator, self.driver.profile
+        self._cell = Workcell(self._robot, parameters, profile.quirks.command_lag)
+        self._cell.playing, self._scene_start, self._holds_part = False, 0.0, False
         if profile.arms and self._robot.profile.name not in profile.arms:
             raise ParameterError(f"{profile.name} drives {', '.join(profile.arms)}, not this arm")
         self._emulator = DriverEmulator(

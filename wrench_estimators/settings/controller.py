@@ -8,7 +8,7 @@ from typing import Any
 from wrench_estimators.config.parameters import check_ros_name
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import READ_ON_CONFIGURE, ControlParameters, Output
-from wrench_estimators.drivers.profile import Driver
+from wrench_estimators.drivers.profile import Driver, DriverProfile
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.parameter_sets import LAWS, group_of
@@ -46,6 +46,8 @@ class ControllerConfig:
     def control(self) -> ControlParameters:
         """The parameters that both laws share."""
         control = self.settings.groups.control
+        if self.law_name == "admittance":
+            control = with_drivers_speed(control, self.driver.profile)
         if self.settings.reads_sensor and control.min_target_wrench is None:
             return control.model_copy(update={"min_target_wrench": _MIN_TARGET_WITH_SENSOR})
         return control
@@ -102,6 +104,11 @@ class ControllerConfig:
         if self.output == "torque_trajectory" and is_old:
             return "in this distribution only a forward controller takes torques"
         return ""
+
+
+def with_drivers_speed(control: ControlParameters, driver: DriverProfile) -> ControlParameters:
+    """Return ``control`` with the driver's speed limit for an admittance, unless it has one."""
+    return control.model_copy(update={"max_speed": control.max_speed or driver.max_speed})
 
 
 def choose_output(settings: Settings, law_name: str, driver: Driver) -> Output:

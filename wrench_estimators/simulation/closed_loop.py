@@ -98,12 +98,12 @@ class ClosedLoop:
         simulated = settings.groups.simulator
         if settings.reads_sensor:
             simulated = simulated.model_copy(update={"wrist_sensor": True})
-        self.cell = Workcell(true_robot or robot, simulated)
+        law, driver = control_law_name(controller), default_driver(settings.general.driver)
+        self.cell = Workcell(true_robot or robot, simulated, driver.profile.quirks.command_lag)
         self.estimator = settings.make_estimator(robot)
         self.estimator.withhold_on_faults()
         self.detector = settings.make_detector(robot)
         self.mpc = settings.make_mpc(robot) if controller == "mpc" else None
-        law, driver = control_law_name(controller), default_driver(settings.general.driver)
         config = ControllerConfig(for_simulator(settings, law), law, driver, robot)
         self.pipeline = ControllerPipeline(config)
         self._joint_names = (

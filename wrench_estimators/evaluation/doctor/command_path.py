@@ -21,6 +21,8 @@ _FORWARD = "forward_command_controller/ForwardCommandController"
 _TRAJECTORY = "joint_trajectory_controller/JointTrajectoryController"
 # The command interface that a forward controller must claim, for each kind of command.
 _INTERFACES = {"position": "position", "velocity": "velocity", "torque": "effort"}
+# The types of the vendors' broadcasters whose topics show that the arm is halted.
+_STATUS_BROADCASTERS = ("/LBRStateBroadcaster", "/FrankaRobotStateBroadcaster")
 
 ParameterReader = Callable[[str], Any]
 """Returns a parameter of the receiving node, or None if it has no such parameter."""
@@ -104,7 +106,10 @@ def check_servo(
 
 
 def check_chained_broadcasters(controllers: Sequence[Any], manager: str) -> Iterator[Finding]:
-    """Find joint state broadcasters that the manager would stop along with our exported plugin."""
+    """Find broadcasters that the manager would stop along with our exported plugin, or has stopped.
+
+    lbr's lists every interface there is, chained or not, so it shows only once it has stopped.
+    """
     plugins = tuple(f"{c.name}/" for c in controllers if c.type.endswith("/WrenchController"))
     for each in controllers:
         reads_ours = any(name.startswith(plugins) for name in each.required_state_interfaces)
@@ -116,6 +121,13 @@ def check_chained_broadcasters(controllers: Sequence[Any], manager: str) -> Iter
                 "the joint states too",
                 f"ros2 run controller_manager unspawner {names} && ros2 run controller_manager "
                 f"spawner {names} --param-file FILE, with the exported config/controllers.yaml",
+            )
+        elif each.type.endswith(_STATUS_BROADCASTERS) and each.state == "inactive":
+            yield Finding(
+                _CHECK,
+                f"{each.name} is not active, so a halt of the arm would go unnoticed",
+                f"ros2 control switch_controllers -c {quote(manager)} "
+                f"--activate {quote(each.name)}",
             )
 
 

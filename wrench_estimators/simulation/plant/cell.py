@@ -39,7 +39,8 @@ GUIDED_IMPACT_S, GUIDED_END_S = 7.0, 9.5
 class Workcell:
     """The arm with its drive, sensors and surroundings, advanced one sample at a time.
 
-    The ``arm_simulator`` node and the closed loop without ROS both run on it.
+    The ``arm_simulator`` node and the closed loop without ROS both run on it. ``command_lag`` is
+    the time constant of the driver's filter on position commands, in s.
 
     Attributes:
         period: The sample period, in s.
@@ -51,7 +52,9 @@ class Workcell:
         obstacles: What links can touch. `add_obstacle` adds to it, and callers may remove from it.
     """
 
-    def __init__(self, robot: Robot, parameters: SimulatorParameters) -> None:
+    def __init__(
+        self, robot: Robot, parameters: SimulatorParameters, command_lag: float = 0.0
+    ) -> None:
         self._robot, self.parameters = robot, parameters
         self._steps, self.period = steps_per_sample(parameters.rate), 1 / parameters.rate
         q = np.array(parameters.start or robot.profile.home)
@@ -67,6 +70,7 @@ class Workcell:
             parameters.command_delay,
             parameters.adds_gravity,
             holding_gains(robot.chain),
+            command_lag,
         )
         self.sensor = (
             SimulatedSensor(self.arm, robot, parameters) if parameters.wrist_sensor else None

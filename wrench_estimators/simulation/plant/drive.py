@@ -48,6 +48,7 @@ class Drive:
         delay: The time until a command takes effect, in s.
         adds_gravity: Whether the robot adds the gravity torque to torque commands.
         holding_gains: That PD controller's gains ``p`` and ``d``, for each joint.
+        lag: The time constant of the driver's low-pass filter on the commanded positions, in s.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Drive:
         delay: float,
         adds_gravity: bool,
         holding_gains: tuple[Array, Array],
+        lag: float = 0.0,
     ) -> None:
         self._arm, self._servo, self._period = arm, servo, period
         self._delay, self._adds_gravity = delay, adds_gravity
@@ -66,6 +68,7 @@ class Drive:
         # The commanded position, and the state of the filter that smooths it.
         self._goal, self._filter = arm.q.copy(), np.outer([0, 1, 0, 0], arm.q)
         self._error, self._q, self._dq, self._ddq = self._filter
+        self._lag, self._lagging_goal = lag, arm.q.copy()
         self.kind, self._command_time = "velocity", 0.0
         self._command: Any = np.zeros_like(arm.q)
 
@@ -87,9 +90,14 @@ class Drive:
             torque = self._command if self.kind == "torque" else self._trajectory_torque()
             arm.apply_torque(torque, self._adds_gravity)
             self._goal[...], self._q[...], self._dq[...] = arm.motor_q, arm.motor_q, arm.motor_dq
+            self._lagging_goal[...] = arm.motor_q
             return
         self._advance_goal()
-        np.subtract(self._goal, self._q, self._error)
+        goal = self._goal
+        if self._lag:
+            goal = self._lagging_goal
+            goal += (self._goal - goal) * TIME_STEP_S / (TIME_STEP_S + self._lag)
+        np.subtract(goal, self._q, self._error)
         self._ddq[...] = _NEXT_ACCELERATION.dot(self._filter)
         self._servo(self._q, self._dq, self._ddq)
         self._filter[1:3] = _NEXT_MOTION.dot(self._filter)
