@@ -1,5 +1,7 @@
 # From the driver's source for Humble, Jazzy and Kilted, and for old bags ROS 1. Not tried on a robot.
 arms: [ur3e, ur5, ur5e, ur10, ur10e, ur16e, ur20]
+# Its torques are its currents, converted, and so include gravity. Asked for torques, it may still
+# send currents on old robots, so gravity decides.
 efforts: [[current, 1], [torque, 1]]
 status:
   - io_and_status_controller/robot_mode
@@ -10,7 +12,7 @@ accepts_commands: io_and_status_controller/robot_program_running
 known_by: [io_and_status_controller/robot_program_running]
 references: [{topic: force_torque_sensor_broadcaster/wrench}, {topic: wrench}]
 compensated_sensor: force_torque_sensor_broadcaster/wrench
-# From release 6.0 on the driver has only the second. Before, it loads both and activates the first.
+# From release 6.0 on the driver has only the second. Before, it loads both, and either may be active.
 trajectory_controllers: [scaled_joint_trajectory_controller, joint_trajectory_controller]
 set_points: scaled_joint_trajectory_controller/controller_state
 pose: tcp_pose_broadcaster/pose

@@ -110,7 +110,14 @@ class EffortConverter:
         options: Meanings = (),
     ) -> None:
         self._first_is_declared = bool(options)
+        # A UR's driver may have been switched between A and Nm since the calibration.
+        may_switch = not options and declared.effort == "auto" and robot.profile.torque_constants
         options = options or effort_candidates(robot, declared, from_profile)
+        self._other_units = [
+            other
+            for other in from_profile or robot.profile.efforts
+            if may_switch and other.sign == options[0].sign and other not in options
+        ]
         self._lag, self._last = declared.torque_lag or 0.0, np.full(robot.chain.size + 1, np.nan)
         self.robot, self._options, self._source = robot, options, source
         self.meaning = options[0] if len(options) == 1 else None
@@ -177,11 +184,17 @@ class EffortConverter:
     def _should_judge(self, time: float) -> bool:
         if self.guessed:
             return abs(time - self._judged_at) > _JUDGING_PERIOD_S
-        return self.meaning is None
+        return self.meaning is None or bool(self._other_units)
 
     def _judge(self, fit: GravityFit) -> None:
         """Set the meaning by gravity, or else guess it. Raises `DataError` if the user must say."""
-        if choice := fit.best(self._options):
+        other_units, self._other_units = self._other_units, []
+        if other_units and self.meaning:
+            if switched := fit.best(other_units, closely=True):
+                advice = f"but the calibration is from {self.meaning}; a new one will fit better"
+                logger.warning("%s: effort is %s, %s", self._source, switched, advice)
+                self.meaning = switched
+        elif choice := fit.best(self._options):
             logger.info("%s: effort is %s, judging by gravity", self._source, choice)
             self.meaning, self.guessed = choice, False
         elif self._first_is_declared:

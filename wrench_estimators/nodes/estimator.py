@@ -118,6 +118,9 @@ class EstimatorNode(ManagedNode):
         estimator.parameters = estimator.Parameters(**settings.method_parameters(estimator.name))
         self._use_payload(payload)
 
+    def uses_trajectory_controller(self) -> bool:
+        return "q_ref" in self._estimator.inputs
+
     def health(self) -> tuple[Health, dict[str, Any]]:
         estimator, feed = self._estimator, self._feed
         assert feed is not None and self._status is not None and self._outputs is not None
@@ -137,8 +140,9 @@ class EstimatorNode(ManagedNode):
         warnings += [*self._status.warnings, self._outputs.frames.problem]
         warnings.append(self._outputs.duplicate_warning())
         if self.input_is_stale:
-            if not problem and self._last_estimate is not None:
-                problem = self.driver.profile.silence_advice
+            # On Humble the broadcasters outlive a hardware error, and repeat their last values.
+            if (not problem or "frozen" in problem) and self._last_estimate is not None:
+                problem = ". Or ".join(filter(None, [problem, self.driver.profile.silence_advice]))
             return (ERROR, f"no usable data on {feed.topic}{problem and ': '}{problem}"), values
         tracked = self._last_estimate.tracked if self._last_estimate else {}
         if unobservable := [name for name, (value, _) in tracked.items() if np.isnan(value)]:

@@ -25,6 +25,8 @@ from wrench_estimators.signals import Recording, Sample
 
 TIMEOUT_S = 5.0
 """How long a command waits for a topic, a message or a service."""
+# How long it listens for which of several trajectory controllers is active.
+_ACTIVE_CONTROLLER_S = 1.0
 
 
 def named_driver(detector: DriverDetector, settings: Settings, topic: str | None) -> Driver:
@@ -49,6 +51,9 @@ def find_driver(
         # Its other topics, which say what driver it is, and its description are still to come.
         spin_until(executor, discovery_seconds(), lambda: False)
     driver = named_driver(detector, settings, topic)
+    if detector.trajectory_controllers.is_listening:
+        spin_until(executor, _ACTIVE_CONTROLLER_S, lambda: False)
+        driver = named_driver(detector, settings, topic)
     return driver, detector.description(driver)
 
 

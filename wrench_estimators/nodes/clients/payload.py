@@ -63,17 +63,12 @@ class PayloadSender:
             )
 
     def _request(self) -> Any:
-        load, request = self.load, self._service_type.Request(mass=float(self.load.mass))
-        if self._is_franka:
-            request.center_of_mass = np.array(load.center_of_mass, dtype=float)
-            request.load_inertia = np.r_[np.zeros(4), load.inertia][TENSOR_INDEX].ravel()
-            return request
-        set_xyz(request.center_of_gravity, np.array(load.center_of_mass, dtype=float))
-        # Older releases of ur_msgs have no inertia.
-        names = "ixx", "ixy", "ixz", "iyy", "iyz", "izz"
-        for name, value in zip(names, load.inertia, strict=True):
-            if hasattr(request, name):
-                setattr(request, name, float(value))
+        load, request = self.load, self._service_type.Request()
+        if not self._is_franka:
+            return fill_ur_request(request, load)
+        request.mass = float(load.mass)
+        request.center_of_mass = np.array(load.center_of_mass, dtype=float)
+        request.load_inertia = np.r_[np.zeros(4), load.inertia][TENSOR_INDEX].ravel()
         return request
 
     def _without_hand(self, tool: Payload) -> Payload:
@@ -98,3 +93,17 @@ class PayloadSender:
             # The difference of two rough inertias may not be physical. Use a small sphere's.
             values["inertia"] = 1e-3 * mass * np.array([1, 0, 0, 1, 0, 1])
             return validate(Payload, values, "the load")
+
+
+def fill_ur_request(request: Any, load: Payload) -> Any:
+    """Put ``load`` into a ``SetPayload`` request of any release of ur_msgs, and return that."""
+    # From 3.0 on it has one geometry_msgs/Inertia. Early releases have no inertia at all.
+    if body := getattr(request, "payload", None):
+        body.m, center = float(load.mass), body.com
+    else:
+        body, center, request.mass = request, request.center_of_gravity, float(load.mass)
+    set_xyz(center, np.array(load.center_of_mass, dtype=float))
+    for name, value in zip(("ixx", "ixy", "ixz", "iyy", "iyz", "izz"), load.inertia, strict=True):
+        if hasattr(body, name):
+            setattr(body, name, float(value))
+    return request

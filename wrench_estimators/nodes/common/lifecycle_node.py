@@ -18,6 +18,7 @@ from wrench_estimators.errors import NotReadyError, ParameterError, WrenchError,
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.common.diagnostics import ERROR, WARN, DiagnosticsPublisher, Health
 from wrench_estimators.nodes.common.real_time import freeze_garbage_collector, set_scheduling
+from wrench_estimators.nodes.common.wait_set import given_parameter_names
 from wrench_estimators.nodes.driver.detection import DriverDetector
 from wrench_estimators.settings.parameter_sets import (
     all_parameters,
@@ -67,7 +68,7 @@ class ManagedNode(LifecycleNode):
             self.declare_parameter(key, default, descriptor)
         self.warnings = self._name_warnings = [
             unknown_name("parameter", key, self._fields).split(";")[0]
-            for key in self._parameter_overrides
+            for key in given_parameter_names(self)
             if key not in all_parameters() and not is_ros_parameter(key)
         ]
         for warning in self.warnings:
@@ -146,6 +147,10 @@ class ManagedNode(LifecycleNode):
     def may_restart(self) -> bool:
         """Return whether the node can be configured anew without disturbing the arm."""
         return True
+
+    def uses_trajectory_controller(self) -> bool:
+        """Return whether it matters to the configured node which of those is active."""
+        return False
 
     def change_parameters(self, changes: dict[str, Any]) -> None:
         """Apply valid new values while configured, or raise to refuse them."""
@@ -269,6 +274,11 @@ class ManagedNode(LifecycleNode):
         if self.lifecycle_state not in ("inactive", "active"):
             return
         driver, description = self._detect_driver()
+        if (
+            driver.profile.name == self.driver.profile.name
+            and not self.uses_trajectory_controller()
+        ):
+            driver = driver._replace(profile=self.driver.profile)
         if (driver, description) == (self.driver, self.description):
             return
         appeared = driver != self.driver or not self.description

@@ -43,6 +43,11 @@ def sender_of(info: Mapping[str, Any]) -> Sender:
     return info.get("publisher_gid"), info.get("publication_sequence_number")
 
 
+def given_parameter_names(node: Node) -> list[str]:
+    """Return the names in the node's parameter files and arguments, even the undeclared ones."""
+    return list(getattr(node, "_parameter_overrides", ()))
+
+
 def deliver(subscription: Subscription, taken: tuple[Any, Any]) -> None:
     """Call the subscription's callback with a result of `take`."""
     if _WITH_INFO is not None and subscription._callback_type is _WITH_INFO:

@@ -129,6 +129,9 @@ class ControllerNode(ManagedNode):
     def may_restart(self) -> bool:
         return not self._has_commanded
 
+    def uses_trajectory_controller(self) -> bool:
+        return self._supervisor.law.output == "trajectory"
+
     def cleanup(self) -> None:
         for part in (self._joint_input, self._command_path):
             if part is not None:

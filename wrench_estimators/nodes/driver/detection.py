@@ -1,5 +1,6 @@
 """Detects which driver is running, and receives its ``robot_description``."""
 
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -16,7 +17,7 @@ from wrench_estimators.drivers.profile import (
 )
 from wrench_estimators.drivers.vendor_messages import JOINT_STATE
 from wrench_estimators.errors import ParameterError
-from wrench_estimators.nodes.common.qos import LATCHED_QOS
+from wrench_estimators.nodes.common.qos import LATCHED_QOS, NEWEST_QOS
 
 
 def interface_type(kind: str, purpose: str) -> Any:
@@ -36,11 +37,48 @@ def publisher_of(node: Node, topic: str) -> Any:
     return next(iter(node.get_publishers_info_by_topic(topic)), None)
 
 
+class TrajectoryControllers:
+    """Finds which of a driver's loaded trajectory controllers is active.
+
+    Only an active one publishes its state. So this listens to all but the present choice, which
+    costs nothing until the user switches.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._last_heard = node, ""
+        self._subscriptions: dict[str, Any] = {}
+
+    @property
+    def is_listening(self) -> bool:
+        """Whether there is another loaded controller than the chosen one."""
+        return bool(self._subscriptions)
+
+    def choose(self, driver: Driver) -> Driver:
+        """Return the driver with the topics of the controller last heard, or the first loaded."""
+        names = driver.profile.trajectory_controllers
+        topics = [driver.topic(f"{name}/controller_state") for name in names]
+        loaded = {t: p.topic_type for t in topics if (p := publisher_of(self._node, t))}
+        chosen = self._last_heard if self._last_heard in loaded else next(iter(loaded), "")
+        others = loaded.keys() - {chosen}
+        for topic in self._subscriptions.keys() - others:
+            self._node.destroy_subscription(self._subscriptions.pop(topic))
+        for topic in others - self._subscriptions.keys():
+            with suppress(ParameterError):
+                kind = interface_type(loaded[topic], f"reading {topic}")
+                self._subscriptions[topic] = self._node.create_subscription(
+                    kind, topic, partial(self._on_state, topic), NEWEST_QOS, raw=True
+                )
+        return driver.with_loaded_controller({chosen: loaded.get(chosen)}.get)
+
+    def _on_state(self, topic: str, _: bytes) -> None:
+        self._last_heard = topic
+
+
 class DriverDetector:
     """Looks for a driver in the node's namespace, and in those that drivers use by default."""
 
     def __init__(self, node: Node) -> None:
-        self._node = node
+        self._node, self.trajectory_controllers = node, TrajectoryControllers(node)
         namespaces = {profile.namespace for profile in driver_profiles().values()}
         self._prefixes = [f"{name}/" if name else "" for name in sorted(namespaces)]
         self._descriptions: dict[str, str] = {}
@@ -65,7 +103,7 @@ class DriverDetector:
             found = detect_drivers(name, arm, self._topic_type, self._prefixes, namespace)
             if found and (known is None or _topic_rank(found[0]) < _topic_rank(known)):
                 self._detected[name, arm] = known = found[0]
-        driver = (known or default_driver(name, namespace)).with_loaded_controller(self._topic_type)
+        driver = self.trajectory_controllers.choose(known or default_driver(name, namespace))
         if (
             node.resolve_topic_name(DEFAULT_JOINT_TOPIC)
             == f"{namespace.rstrip('/')}/{DEFAULT_JOINT_TOPIC}"
