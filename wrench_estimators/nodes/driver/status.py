@@ -12,10 +12,13 @@ from std_msgs.msg import Bool
 
 from wrench_estimators.drivers.halt import HaltMonitor
 from wrench_estimators.drivers.profile import Driver, driver_profiles
-from wrench_estimators.drivers.vendor_messages import STATUS_TYPES
+from wrench_estimators.drivers.vendor_messages import STATUS_TYPES, UR_ROBOT_MODE, UR_SAFETY_MODE
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.nodes.common.qos import LATCHED_QOS, NEWEST_QOS
 from wrench_estimators.nodes.driver.detection import interface_type, publisher_of
+
+# The drivers stream their state at 100 Hz or more. This leaves time for a subscription to connect.
+_SILENT_AFTER_S = 3.0
 
 
 class ArmStatus:
@@ -25,9 +28,6 @@ class ArmStatus:
         node: The node that subscribes.
         driver: The driver whose profile lists the topics.
         on_state: Called with the type's name and the message, for a vendor's full state.
-
-    Attributes:
-        warnings: Why a status topic cannot be read, so that a halt would go unnoticed.
     """
 
     def __init__(
@@ -37,13 +37,23 @@ class ArmStatus:
         self._undiscovered = [driver.topic(topic) for topic in driver.profile.status]
         self._subscriptions: list[Any] = []
         self._monitor = HaltMonitor()
-        self.warnings: list[str] = []
+        self._unreadable: list[str] = []
+        self._stream_heard_at: dict[str, float] = {}
         self.discover()
 
     @property
     def halt_reason(self) -> str:
         """Why the arm counts as halted; empty if it does not."""
         return self._monitor.reason
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why a status topic is unreadable or silent, so that a halt would go unnoticed."""
+        return self._unreadable + [
+            f"nothing comes on {topic}, so a halt would go unnoticed; activate its broadcaster"
+            for topic, heard_at in self._stream_heard_at.items()
+            if time.monotonic() - heard_at > _SILENT_AFTER_S
+        ]
 
     def discover(self) -> None:
         """Subscribe to the status topics that have appeared since the last call."""
@@ -55,13 +65,18 @@ class ArmStatus:
             try:
                 msg_type = interface_type(publisher.topic_type, "noticing that the arm is halted")
             except ParameterError as error:
-                self.warnings = [str(error)]
+                self._unreadable = [str(error)]
                 continue
-            # A mode is sent only when it changes, so its publisher latches it.
-            latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            # A UR's mode is sent only when it changes, and so is latched. The durability alone does
+            # not tell: Fast DDS reports any publisher with the system's default QoS as latched.
+            is_mode = publisher.topic_type in (UR_ROBOT_MODE, UR_SAFETY_MODE)
+            durability = publisher.qos_profile.durability
+            latched = is_mode and durability == DurabilityPolicy.TRANSIENT_LOCAL
             full_name = self._node.resolve_topic_name(topic)
             if latched:
                 self._monitor.expect(full_name)
+            elif not is_mode:
+                self._stream_heard_at[full_name] = time.monotonic()
             callback = partial(self._on_message, full_name, publisher.topic_type, msg_type)
             qos = LATCHED_QOS if latched else NEWEST_QOS
             self._subscriptions.append(
@@ -81,7 +96,10 @@ class ArmStatus:
                 cause = f"{topic} is not laid out as the {type_name} that is installed here"
                 raise DataError(cause) from error
 
-        if state := self._monitor.update(topic, type_name, time.monotonic(), raw, decode):
+        now = time.monotonic()
+        if topic in self._stream_heard_at:
+            self._stream_heard_at[topic] = now
+        if state := self._monitor.update(topic, type_name, now, raw, decode):
             self._on_state(type_name, state)
 
 
