@@ -20,6 +20,7 @@ from wrench_estimators.nodes.bringup.plan import NodePlan
 
 _PR_SET_PDEATHSIG = 1  # Linux's prctl option to get a signal when the parent process dies
 _STOP_TIMEOUT_S = 5.0
+_CONFINABLE_RMWS = ("rmw_fastrtps_cpp", "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cpp")
 
 
 def require_ros() -> None:
@@ -44,6 +45,9 @@ def isolate_ros() -> None:
         "CYCLONEDDS_URI",
     ):
         os.environ.pop(name, None)
+    # Others may ignore the discovery range. Zenoh needs a router, and would use the user's.
+    if os.environ.get("RMW_IMPLEMENTATION", "") not in ("", *_CONFINABLE_RMWS):
+        os.environ["RMW_IMPLEMENTATION"] = _CONFINABLE_RMWS[0]
     # A shortened discovery time may have relied on one of those profiles.
     os.environ.pop("WRENCH_DISCOVERY_S", None)
     os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
