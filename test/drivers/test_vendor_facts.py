@@ -1,7 +1,9 @@
 """Facts from the source of the drivers and controllers, each of which our code must respect."""
 
+import os
 import re
 import sqlite3
+import subprocess
 from contextlib import closing
 from dataclasses import replace
 from types import SimpleNamespace
@@ -9,16 +11,35 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import yaml
+from mcap.reader import make_reader
+from rosbags.interfaces import QosDurability, QosReliability
+from rosbags.rosbag2.metadata import parse_qos
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from support import bag_making as made
-from support.fixtures import ROOT, TOOL, exact_recording
-from support.trials.control import configure
+from support.fixtures import ROOT, TOOL, exact_recording, simulated
+from support.trials.control import Arm, configure, push
 from wrench_estimators import WrenchError, load_robot, read_recording
 from wrench_estimators.control.commands import GuardedOutput
+from wrench_estimators.control.safety.input_check import (
+    UNKNOWN_SENDER,
+    JointStateCheck,
+    PublisherCheck,
+)
+from wrench_estimators.drivers.cdr import CdrReader, Stamp, joint_bytes
+from wrench_estimators.drivers.effort import DriverParameters, EffortConverter
 from wrench_estimators.drivers.profile import default_driver, detect_drivers, open_loop_warning
 from wrench_estimators.drivers.vendor_messages import FRI_STATE, FRI_STATES, LBR_STATE
-from wrench_estimators.evaluation.doctor.command_path import CommandPath, check_servo
+from wrench_estimators.evaluation.doctor.command_path import (
+    CommandPath,
+    check_chained_broadcasters,
+    check_servo,
+)
+from wrench_estimators.export.ros2_control import generate_package
+from wrench_estimators.nodes.bringup.processes import isolate_ros
+from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
+from wrench_estimators.recordings.bags.recovery import Topic
+from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.settings.settings import Settings
 
 CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"
@@ -26,6 +47,14 @@ CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"
 
 def settings(**values):
     return Settings.check(values, "test")
+
+
+def exported(robot):
+    return generate_package(settings(robot=robot, method="momentum_observer"), "wrench_controller")
+
+
+def manual(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
 
 
 def without_definitions(path):
@@ -270,3 +299,174 @@ def test_a_ur_is_recognised_without_its_message_packages():
     }
     (driver,) = detect_drivers("auto", "ur5e", topics.get, [""])
     assert driver.profile.name == "ur_robot_driver"
+
+
+def test_the_plugin_finds_each_releases_status_interfaces(tmp_path):
+    """The names are those of lbr_system_interface.xacro and of ur.ros2_control.xacro."""
+    (tmp_path / "names.hpp").write_text(exported("iiwa14")["src/interface_names.hpp"])
+    (tmp_path / "main.cpp").write_text(
+        '#include <cstdio>\n#include "names.hpp"\nint main(int, char **v) '
+        "{ std::puts(wrench_controller::declared_name(v[1], v[2], v[3]).c_str()); }"
+    )
+    subprocess.run(["c++", "-std=c++17", "main.cpp", "-o", "name"], cwd=tmp_path, check=True)
+    for driver, joint, declared, expected in [
+        ("lbr_fri_ros2_stack", "lbr_A1", ["auxiliary_sensor"], "auxiliary_sensor/safety_state"),
+        (
+            "lbr_fri_ros2_stack",
+            "lbr_A1",
+            ["lbr_auxiliary_sensor"],
+            "lbr_auxiliary_sensor/safety_state",
+        ),
+        ("ur_robot_driver", "b_shoulder_pan_joint", ["a_gpio", "b_gpio"], "b_gpio/robot_mode"),
+    ]:
+        ours = next(iter(default_driver(driver).profile.ros2_control.status))
+        urdf = "".join(f'<sensor name="{name}"/>' for name in declared)
+        found = subprocess.check_output([tmp_path / "name", ours, joint, urdf], text=True)
+        assert found.strip() == expected
+
+
+def test_the_plugin_knows_the_parameters_that_frankas_launch_file_gives_every_controller():
+    source = exported("fr3")["src/parameters.hpp"]
+    assert all(f'"{name}"' in source for name in ("robot_type", "load_gripper", "arm_prefix"))
+
+
+def test_the_manual_loads_no_controller_while_the_plugin_is_active():
+    """On each configure, the manager chains lbr's broadcaster to every interface then available."""
+    is_active, loaded = False, set()
+    for line in re.findall(
+        r"^ros2 (?:run controller_manager|control) .*", manual("ros2_control.md"), re.M
+    ):
+        if " spawner " in line:
+            assert not is_active, line
+            assert "--inactive" in line or "wrench_estimator" not in line
+            loaded |= set(line.split())
+        elif switch := re.search(r"--(de)?activate wrench_estimator", line):
+            is_active = not switch[1]
+    assert is_active and {"wrench_estimator", "admittance_controller"} <= loaded
+
+
+@pytest.mark.parametrize(("state", "count"), [("active", 0), ("inactive", 1)])
+def test_the_doctor_names_lbrs_state_broadcaster_once_it_has_been_stopped(state, count):
+    kind, name = "lbr_ros2_control/LBRStateBroadcaster", "lbr_state_broadcaster"
+    theirs = SimpleNamespace(name=name, type=kind, state=state, required_state_interfaces=[])
+    findings = check_chained_broadcasters([theirs], "/lbr/controller_manager")
+    assert [f.fix.endswith(f"--activate {name}") for f in findings] == [True] * count
+
+
+def test_the_manual_starts_and_recovers_a_franka_as_its_driver_asks():
+    """robot_type has no default. The steps are those of franka_hardware's manual for Humble."""
+    page = manual("franka.md")
+    assert "robot_type:=fr3" in re.search(r"ros2 launch franka_bringup .*", page)[0]
+    steps = "--deactivate", "error_recovery", "set_hardware_component_state", "--activate"
+    assert re.search(".*".join(steps), page.partition("## After a reflex")[2].split("```")[1], re.S)
+
+
+def test_lbrs_filter_on_commands_is_simulated_and_makes_no_harder_blow():
+    """joint_position_tau is 0.04 s in lbr_system_config.yaml."""
+    arm, peaks, lags = Arm(simulated("iiwa14").robot, 3), [], []
+    for driver in ("generic", "lbr_fri_ros2_stack"):
+        loop = arm.running(driver=driver, simulator={"scene": "wall", "gap": 0.025, "rate": 100})
+        push(loop, np.array([0, 0, -40.0, 0, 0, 0]), 1.0, ramp=0.05)
+        peaks.append(loop.run(1.0).contact_force.max())
+        cell = arm.loop(driver=driver).cell
+        start = cell.arm.q[0]
+        cell.drive.send("velocity", 0.1 * np.eye(7)[0])
+        while cell.arm.time < 0.5:
+            cell.advance()
+        lags.append(cell.arm.time - (cell.drive.set_points[0][0] - start) / 0.1)
+    assert lags[1] - lags[0] == pytest.approx(0.04, abs=0.002)
+    assert 50 < peaks[1] < peaks[0]
+    ours = yaml.safe_load(exported("iiwa14")["config/controllers.yaml"])["/**/wrench_estimator"]
+    assert ours["ros__parameters"]["max_speed"] == loop.supervisor.law.max_speed
+
+
+def test_a_split_bag_from_lyrical_is_read_in_order(tmp_path):
+    """rosbag2 names its parts {counter}_{prefix}_{timestamp}, with a counter that is not padded."""
+    robot = load_robot("panda")
+    run = exact_recording(robot, seconds=0.2)
+    for number, part, clock in ((9, run[:50], "10_00_00"), (10, run[50:], "10_01_00")):
+        write_recording(tmp_path / f"{number}_run_2026_06_01-{clock}.mcap", part, robot)
+    np.testing.assert_allclose(read_recording(tmp_path, robot).q, run.q)
+    write_recording(tmp_path / "9_run_2026_06_02-08_00_00.mcap", run, robot)
+    with pytest.raises(WrenchError, match=r"several bags .*9_run_2026_06_02-08_00_00\.mcap"):
+        read_recording(tmp_path, robot)
+
+
+def test_a_latched_topic_is_recorded_with_the_qos_that_rosbag2_plays_it_with(tmp_path):
+    """The keys are those that its convert<rclcpp::QoS>::decode reads."""
+    with closing(LiveBagWriter(tmp_path / "run.mcap")) as bag:
+        mode = Topic("/robot_mode", "ur_dashboard_msgs/msg/RobotMode", "int8 mode", latched=True)
+        bag.append([(mode, 1, b"\0\1\0\0\7")])
+    with (tmp_path / "run.mcap").open("rb") as file:
+        (channel,) = make_reader(file).get_summary().channels.values()
+    text = channel.metadata["offered_qos_profiles"]
+    keys = "history depth reliability durability deadline lifespan liveliness"
+    keys += " liveliness_lease_duration avoid_ros_namespace_conventions"
+    assert list(yaml.safe_load(text)[0]) == keys.split()
+    (qos,) = parse_qos(text)
+    assert qos.durability == QosDurability.TRANSIENT_LOCAL
+    assert qos.reliability == QosReliability.RELIABLE
+
+
+@pytest.mark.parametrize(("rival_at", "refused"), [([10], 0), (range(10, 100, 10), 141)])
+def test_a_second_publisher_of_joints_is_found_where_messages_have_no_sender(rival_at, refused):
+    """Cyclone DDS numbers no messages, and Jazzy's rclpy gives no GID."""
+    robot, refusals = load_robot("panda"), []
+    check, home = JointStateCheck(robot.chain, 0.1), np.array(robot.profile.home)
+    for step in range(200):
+        time = 1 + 0.01 * step
+        if step in rival_at:
+            with pytest.raises(WrenchError):
+                check.check(time - 0.001, time - 0.001, home + 0.3)
+        try:
+            check.check(time, time, home)
+        except WrenchError as error:
+            refusals.append("more than one node" in str(error))
+    assert all(refusals) and len(refusals) == pytest.approx(refused, abs=1 if refused else 0)
+
+
+def test_a_sensors_publishers_are_counted_only_where_messages_have_no_sender():
+    PublisherCheck(lambda: 1).check(0.0, UNKNOWN_SENDER)
+    PublisherCheck(lambda: 2).check(0.0, (None, 5))
+    with pytest.raises(WrenchError, match="more than one node"):
+        PublisherCheck(lambda: 2).check(0.0, UNKNOWN_SENDER)
+
+
+@pytest.mark.parametrize("is_calibrated", [False, True])
+@pytest.mark.parametrize(
+    ("option", "kind"),
+    [("", "current"), ("true", "current"), ("false", "torque"), ("false", "current")],
+    ids=["before the option", "currents", "torques", "fallback on old PolyScope"],
+)
+def test_a_urs_efforts_are_read_in_either_unit_also_after_a_calibration(
+    option, kind, is_calibrated
+):
+    robot = simulated("ur5e").robot if is_calibrated else load_robot("ur5e")
+    if is_calibrated:
+        robot = replace(robot, calibration=robot.calibration.model_copy(update={"effort_sign": 1}))
+    run, driver = exact_recording(robot, seconds=0.1), default_driver("ur_robot_driver")
+    description = f'<param name="use_currents_as_efforts">{option}</param>' * bool(option)
+    declared = driver.resolve_parameters(DriverParameters(), description)
+    converter = EffortConverter(robot, declared, driver.profile.efforts, "test")
+    effort = run.torque / (robot.torque_constants if kind == "current" else 1)
+    found = converter.convert(run.time, run.q, run.dq, effort)
+    assert found.effort == (kind, 1) and not converter.guessed
+    np.testing.assert_allclose(found.torque, run.torque, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("selected", "used"),
+    [("rmw_zenoh_cpp", "rmw_fastrtps_cpp"), ("rmw_cyclonedds_cpp", "rmw_cyclonedds_cpp")],
+)
+def test_the_demo_does_without_zenoh_whose_nodes_meet_only_at_a_router(monkeypatch, selected, used):
+    monkeypatch.setattr(os, "environ", {"RMW_IMPLEMENTATION": selected})
+    isolate_ros()
+    assert os.environ["RMW_IMPLEMENTATION"] == used
+
+
+def test_the_second_version_of_cdr_is_refused_and_not_misread():
+    """It aligns doubles to four bytes. Cyclone DDS and Zenoh are fixed to the first version."""
+    raw = joint_bytes(Stamp(1, 0), ("a",), np.ones(1))
+    assert CdrReader().joints(raw).position == [1]
+    with pytest.raises(WrenchError, match="usual serialisation"):
+        CdrReader().joints(b"\0\7" + raw[2:])
