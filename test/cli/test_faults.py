@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -32,8 +33,9 @@ def files():
 
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.mcap"])
 def test_a_full_disk_is_named_and_the_old_output_stays(name):
-    Path(name).write_text("yesterday's")
-    before, options = files(), ("--out", name, *INTERPRETED)
+    options = ("--out", name, *INTERPRETED)
+    run_wrench("estimate", "b.csv", *ARM, *options)
+    before = files()
     result = run_wrench(
         "estimate", "a.csv", *ARM, *options, status=1, limits={resource.RLIMIT_FSIZE: 50_000}
     )
@@ -60,19 +62,39 @@ def test_inputs_in_parallel_give_what_they_give_in_turn():
     assert peaks == pytest.approx([40, 60], rel=0.15)
 
 
-@pytest.mark.parametrize(("number", "jobs"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
-def test_a_signal_leaves_no_output_and_no_process(number, jobs):
+@contextmanager
+def halfway(jobs, repeats, *launcher):
+    """`estimate` in a process group of its own, once it has written some rows."""
     header, rows = Path("a.csv").read_text().split("\n", 1)
-    Path("a.csv").write_text(f"{header}\n{rows * 200}")
-    before, options = set(files()), ("--jobs", jobs, "--out", "out", *INTERPRETED)
-    command = wrench_command("estimate", "a.csv", "b.csv", *ARM, *options)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as process:
+    Path("a.csv").write_text(f"{header}\n{rows * repeats}")
+    options = ("--jobs", jobs, "--out", "out", *INTERPRETED)
+    command = [*launcher, *wrench_command("estimate", "a.csv", "b.csv", *ARM, *options)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, **pipes, start_new_session=True) as process:
         while not any(path.stat().st_size for path in Path("out").rglob("a.csv")):
             assert process.poll() is None
             time.sleep(0.02)
-        process.send_signal(number)
+        yield process
+
+
+@pytest.mark.parametrize(
+    ("number", "jobs"),
+    [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGHUP, 1), (signal.SIGHUP, 2)],
+)
+def test_a_signal_leaves_no_output_and_no_process(number, jobs):
+    with halfway(jobs, 200) as process:
+        # A terminal signals the workers too.
+        (os.kill if number == signal.SIGTERM else os.killpg)(process.pid, number)
         # The pipe ends only once every child that inherited it has gone.
         errors = process.communicate(timeout=60)[1]
     assert process.returncode not in (0, -number)
     assert b"Traceback" not in errors
-    assert set(files()) == before
+    assert not list(Path("out").iterdir())
+
+
+def test_under_nohup_a_hang_up_changes_nothing():
+    with halfway(1, 25, "nohup") as process:
+        assert not Path("out/a.csv").exists()
+        process.send_signal(signal.SIGHUP)
+        process.communicate(timeout=60)
+    assert (process.returncode, sorted(os.listdir("out"))) == (0, ["a.csv", "b.csv"])

@@ -69,12 +69,20 @@ def _wrench(version: Annotated[bool, _VERSION] = False) -> None:
     """Estimate the external wrench on a robot arm that has no force sensor."""
 
 
+def _on_hang_up(number: int, _: object) -> None:
+    # A closing terminal sends it twice, and the second would interrupt the clean-up.
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def main() -> None:
     """Run a command. Bad input gives one message and status 1; only a bug gives a traceback."""
     # Our matrices are small: BLAS threads would only fight over the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Unwinding as for Ctrl-C removes unfinished output and stops child processes.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, _on_hang_up)
     try:
         app(prog_name="wrench")
     except WrenchError as error:

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Sequence
+from multiprocessing.pool import Pool
 from pathlib import Path
 from typing import TypeVar
 
@@ -42,12 +43,7 @@ def run_jobs(
         processes = (os.cpu_count() or 1) if large else 1
     if min(processes, len(jobs)) == 1:
         return list(map(run_job, jobs))
-    # Polars has threads of its own, which a fork would leave stuck.
-    context = multiprocessing.get_context("spawn")
-    with (
-        context.Pool(min(processes, len(jobs)), _start_worker) as pool,
-        console.progress_bar("inputs") as progress,
-    ):
+    with _start_pool(min(processes, len(jobs))) as pool, console.progress_bar("inputs") as progress:
         workers, pending = set(multiprocessing.active_children()), pool.imap(run_job, jobs)
         results: list[Result] = []
         while len(results) < len(jobs):
@@ -62,6 +58,17 @@ def run_jobs(
 
 def _size_in_bytes(path: Path) -> int:
     return sum(file.stat().st_size for file in (path, *path.glob("*")) if file.is_file())
+
+
+def _start_pool(processes: int) -> Pool:
+    # A closed terminal signals every process. The children inherit this mask, so they live on
+    # until the parent ends them: one that died holding the pool's lock would block the clean-up.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    try:
+        # Polars has threads of its own, which a fork would leave stuck.
+        return multiprocessing.get_context("spawn").Pool(processes, _start_worker)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _start_worker() -> None:
