@@ -225,9 +225,9 @@ def test_exporting_again_loses_no_settings_and_no_other_package(tmp_path):
     command = "export-ros2-control", "--robot", "ur5e", "--method", "momentum_observer", "--out"
     assert "taking the efforts as current in A" in run_wrench(*command, tmp_path / "new").stderr
     (settings := tmp_path / "new/config/controllers.yaml").write_text("mine")
-    assert "controllers.yaml.1.old" in run_wrench(*command, tmp_path / "new").stdout
+    assert "controllers.yaml.1.old" in run_wrench(*command, tmp_path / "new").stderr
     assert [path.read_text() for path in (tmp_path / "new").rglob("*.old")] == ["mine"]
     assert "wrench_estimator" in settings.read_text()
     (tmp_path / "package.xml").write_text("theirs")
-    assert "holds another package" in run_wrench(*command, tmp_path, status=1).stderr
+    assert "package.xml: exists" in run_wrench(*command, tmp_path, status=1).stderr
     assert "end with _controller" in run_wrench(*command, "x", "--name", "int", status=1).stderr

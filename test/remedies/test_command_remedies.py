@@ -26,6 +26,7 @@ GAINS = r"--set \1=500,500,500,50,50,50 --set \2=50,50,50,5,5,5"
 
 
 def save(run, name="run.csv", robot=ROBOT):
+    Path(name).parent.mkdir(exist_ok=True)
     write_recording(Path(name), run, robot)
 
 
@@ -50,7 +51,8 @@ CASES = [
     (EVALUATE.replace("long", "pushed"), "Leave out --add-pushes", swap("--add-pushes")),
     (f"export-c {OBSERVER} --out c --name My-Arm", "use lower-case", "--name my_arm"),
     (f"{EXPORT} --name arm", r"end with (\w+)", r"--name arm\1"),
-    (f"{EXPORT} --out other", "name a new folder", "--out new"),
+    (f"{EXPORT} --out other", "choose another name", "--out new"),
+    (f"{ESTIMATE} --out b.csv", "add (--force)", r"\1"),
     (f"{EXPORT} --method impedance_ekf", r"use one of (\w+)", r"--method \1"),
     (f"{EXPORT} --method impedance_ekf", "or `wrench export-c`", swap("ros2-control", "c")),
     (f"{EXPORT} --set axes=root", r"set (axes) to (\w+)", r"--set \1=\2"),

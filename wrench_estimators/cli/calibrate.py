@@ -15,13 +15,15 @@ def calibrate(
     out: Annotated[Path, typer.Option(metavar="CAL.yaml", help="The file to write.")],
     topic: options.Topic = None,
     report: options.Report = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Calibrate an arm from contact-free recordings."""
     from wrench_estimators.calibration.arm.identification import identify_arm
     from wrench_estimators.cli.common import estimation
     from wrench_estimators.cli.common.console import print_summary, progress_bar
-    from wrench_estimators.config.files import check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs
     from wrench_estimators.reports.tables import calibration_table, method_tables, push_tables
     from wrench_estimators.reports.verdict import calibration_verdict
     from wrench_estimators.settings.from_recording import with_recorded_load
@@ -29,7 +31,8 @@ def calibrate(
     # A shared config file names the calibration that is about to be made.
     settings = settings.without("calibration").without("method")
     estimation.check_report_name(report)
-    check_outputs([out, report], [*inputs, *settings.input_files])
+    outputs = (out, Kind.CALIBRATION), (report, Kind.REPORT)
+    check_outputs(outputs, [*inputs, *settings.input_files], force)
     robot = with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
     recordings = [
         estimation.read_whole_input(path, robot, settings, topic=topic) for path in inputs
@@ -37,7 +40,7 @@ def calibrate(
     with progress_bar("fitting") as progress:
         result = identify_arm(recordings, robot, settings.max_gap, progress)
     calibration = result.calibration
-    calibration.save(out)
+    calibration.save(out, force=force)
     verdict = calibration_verdict(calibration, result.coverage)
     if report:
         from wrench_estimators.reports.calibration_page import write_calibration_page

@@ -29,6 +29,7 @@ def demo(
         bool, typer.Option("--live", help="Push the arm yourself, with the mouse, until Ctrl-C.")
     ] = False,
     port: options.Port = options.DEFAULT_PORT,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Calibrate a simulated arm, then guide it by hand.
@@ -38,6 +39,8 @@ def demo(
     """
     from wrench_estimators.calibration.arm.identification import identify_arm
     from wrench_estimators.cli.common import console
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs, replacing
     from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S
     from wrench_estimators.nodes.bringup.processes import isolate_ros, require_ros
     from wrench_estimators.recordings.writing import write_recording
@@ -51,24 +54,29 @@ def demo(
     from wrench_estimators.simulation.scenes.scripted import FREE_MOTION
 
     console.configure_logging()
+    run_file, calibration_file = out / "free.csv", out / "calibration.yaml"
+    report = out / "report.html"
+    settings = Settings.check({"robot": robot, "calibration": str(calibration_file)}, "demo")
+    outputs = [(run_file, Kind.SIMULATION), (calibration_file, Kind.CALIBRATION)]
+    outputs += [] if live else [(report, Kind.REPORT)]
+    check_outputs(outputs, settings.without("calibration").input_files, force)
     require_ros()
     if live:
         require_viser()
     isolate_ros()
     from wrench_estimators.nodes.clients.guided_run import guided_run
 
-    calibration_file, report = out / "calibration.yaml", out / "report.html"
-    settings = Settings.check({"robot": robot, "calibration": str(calibration_file)}, "demo")
     arm = settings.without("calibration").load_robot()
     logger.info("1/3 Simulating an imperfect %s in free motion", arm.name)
     with console.progress_bar("simulating") as progress:
         free = record_script(FREE_MOTION, arm, realistic(arm, 0), _RATE_HZ, progress=progress)
-    write_recording(out / "free.csv", free, arm)
+    with replacing(run_file, Kind.SIMULATION) as scratch:
+        write_recording(scratch, free, arm, is_simulated=True)
 
     logger.info("2/3 Calibrating on it")
     with console.progress_bar("fitting") as progress:
         calibration = identify_arm(free, arm, DEFAULT_MAX_GAP_S, progress).calibration
-    calibration.save(calibration_file)
+    calibration.save(calibration_file, force=force)
 
     logger.info("3/3 Running simulator, estimator, detector and admittance, in real time")
     if live:

@@ -19,6 +19,7 @@ def detect(
     ],
     jobs: options.Jobs = None,
     topic: options.Topic = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """List the contacts and collisions in recordings."""
@@ -28,18 +29,20 @@ def detect(
     from wrench_estimators.cli.common.console import print_summary
     from wrench_estimators.cli.common.jobs import output_paths, run_jobs
     from wrench_estimators.cli.common.one_input import Job, detect_in_file
-    from wrench_estimators.config.files import atomic_output, check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs, replacing
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.settings.from_recording import with_default_method
 
     outputs = output_paths(inputs, out)
     check_suffix(outputs[0], [".csv"])
-    check_outputs(outputs, [*inputs, *settings.input_files])
+    tables = [(output, Kind.EVENTS) for output in outputs]
+    check_outputs(tables, [*inputs, *settings.input_files], force)
     settings = with_default_method(inputs[0], settings)
     # Warn and fail once here, rather than in each job.
     estimation.make_estimators(settings, settings.load_robot(), [settings.general.method])
     with ExitStack() as pending:
-        scratch = [pending.enter_context(atomic_output(output)) for output in outputs]
+        scratch = [pending.enter_context(replacing(*table)) for table in tables]
         work = [Job(*paths, settings, topic) for paths in zip(inputs, scratch, strict=True)]
         results = run_jobs(detect_in_file, work, jobs)
     files, lines = [], []

@@ -30,6 +30,7 @@ def estimate(
     topic: options.Topic = None,
     reference_topic: options.ReferenceTopic = None,
     report: options.Report = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Estimate the external wrench in recordings."""
@@ -39,7 +40,8 @@ def estimate(
     from wrench_estimators.cli.common.console import collected_warnings, print_summary
     from wrench_estimators.cli.common.jobs import output_paths, run_jobs
     from wrench_estimators.cli.common.one_input import Job, estimate_file
-    from wrench_estimators.config.files import atomic_output, check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs, replacing
     from wrench_estimators.errors import ParameterError
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import score_table
@@ -48,7 +50,8 @@ def estimate(
     outputs = output_paths(inputs, out)
     check_suffix(outputs[0])
     estimation.check_report_name(report)
-    check_outputs([*outputs, report], [*inputs, *settings.input_files])
+    targets = [(output, Kind.ESTIMATE) for output in outputs]
+    check_outputs([*targets, (report, Kind.REPORT)], [*inputs, *settings.input_files], force)
     settings = with_default_method(inputs[0], settings)
     with collected_warnings() as common_warnings:
         robot = settings.load_robot()
@@ -59,7 +62,7 @@ def estimate(
 
     # All results appear together, or none does.
     with ExitStack() as pending:
-        scratch = [pending.enter_context(atomic_output(output)) for output in outputs]
+        scratch = [pending.enter_context(replacing(*target)) for target in targets]
         common = settings, topic, reference_topic, bool(report), smooth, probability
         work = [Job(path, output, *common) for path, output in zip(inputs, scratch, strict=True)]
         results = run_jobs(estimate_file, work, jobs)

@@ -22,6 +22,7 @@ def evaluate(
     topic: options.Topic = None,
     reference_topic: options.ReferenceTopic = None,
     report: options.Report = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Score methods against a recording's reference wrench.
@@ -31,13 +32,14 @@ def evaluate(
     """
     from wrench_estimators.cli.common import comparison, estimation
     from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.files import check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs
     from wrench_estimators.errors import ParameterError
     from wrench_estimators.reports.tables import score_table
     from wrench_estimators.settings.from_recording import with_default_method, with_recorded_load
 
     estimation.check_report_name(report)
-    check_outputs([report], [path, *settings.input_files])
+    check_outputs([(report, Kind.REPORT)], [path, *settings.input_files], force)
     settings = settings if method else with_default_method(path, settings)
     names = [name.strip() for name in ",".join(method or [settings.general.method]).split(",")]
     # In a bag, a wrist sensor has other rows than the joints, so each kind needs its own pass.

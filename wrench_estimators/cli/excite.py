@@ -30,6 +30,7 @@ def excite(
     topic: options.Topic = None,
     namespace: options.Namespace = "",
     report: options.Report = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Design a calibration motion, and optionally run it.
@@ -45,7 +46,8 @@ def excite(
     from wrench_estimators.calibration.excitation.clearance import Clearance
     from wrench_estimators.calibration.excitation.design import MotionLimits, design_motion
     from wrench_estimators.cli.common import console, estimation
-    from wrench_estimators.config.files import check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs, replacing
     from wrench_estimators.config.parameters import validate
     from wrench_estimators.control.safety.limits import JointLimits
     from wrench_estimators.control.safety.trajectory import Trajectory, guarded_motion
@@ -62,7 +64,8 @@ def excite(
     writing.check_suffix(record or out)
     estimation.check_report_name(report)
     settings = settings.without("calibration")
-    check_outputs([out, report, record], settings.input_files)
+    outputs = (out, Kind.MOTION), (report, Kind.REPORT), (record, Kind.RECORDING)
+    check_outputs(outputs, settings.input_files, force)
     with ExitStack() as stack:
         if send:
             require_ros()
@@ -86,7 +89,8 @@ def excite(
             motion = design_motion(robot, pose, limits, clearance, control.joint_margin, progress)
         table = motion_table(motion, robot)
         write_preview(report, motion, robot, table, {**settings.values, **limits.model_dump()})
-        writing.write_set_points(out, *motion)
+        with replacing(out, Kind.MOTION) as scratch:
+            writing.write_set_points(scratch, *motion)
         if send:
             # Nobody should be asked to agree to a motion that would then be refused.
             guarded_motion(Trajectory(*motion), pose, joint_limits)
@@ -98,7 +102,8 @@ def excite(
             with console.progress_bar("moving") as progress:
                 sender.play(Trajectory(*motion), progress)
             if record:
-                writing.write_recording(record, system.recording(), robot)
+                with replacing(record, Kind.RECORDING) as scratch:
+                    writing.write_recording(scratch, system.recording(), robot)
     summary = {"output": str(out), "preview": str(report), "seconds": motion.time[-1], "sent": send}
     written = ", ".join(str(path) for path in (out, report, record) if path)
     console.print_summary(as_json, summary, table, f"Wrote {written}")

@@ -13,6 +13,7 @@ def export_c(
     settings: "options.Settings",
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the two files.")],
     name: Annotated[str, typer.Option(help="The file name and the symbols' prefix.")] = "wrench",
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Export an estimator as plain C, for hard real time.
@@ -21,12 +22,15 @@ def export_c(
     """
     from wrench_estimators.cli.common import estimation
     from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.files import write_texts
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs, write_texts
     from wrench_estimators.export.c_source import generate_c
 
+    kinds = {out / f"{name}.{end}": Kind.C_SOURCE for end in "hc"}
+    check_outputs(kinds.items(), settings.input_files, force)
     robot, method = settings.load_robot(), settings.general.method
     (estimator,) = estimation.make_estimators(settings.with_values(compile=False), robot, [method])
     files = {out / file: text for file, text in generate_c(estimator, name).items()}
-    write_texts(files, settings.input_files)
+    write_texts(files, kinds)
     summary = {"method": method, "files": list(map(str, files)), "settings": settings.values}
     print_summary(as_json, summary, f"Wrote {' and '.join(map(str, files))}")

@@ -30,6 +30,7 @@ def fit_contact(
     topic: options.Topic = None,
     reference_topic: options.ReferenceTopic = None,
     report: options.Report = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Fit a contact model to recordings of pressing.
@@ -39,7 +40,8 @@ def fit_contact(
     from wrench_estimators.calibration.contact.identification import choose_fit, identify_contact
     from wrench_estimators.cli.common import estimation
     from wrench_estimators.cli.common.console import print_summary, progress_bar
-    from wrench_estimators.config.files import check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs
     from wrench_estimators.model.contact.primitives import as_contact
     from wrench_estimators.reports.contact import contact_table, observable_values
     from wrench_estimators.settings.from_recording import with_recorded_load
@@ -48,7 +50,8 @@ def fit_contact(
     # A shared config file names the contact that is about to be fitted.
     if settings.config_file and Path(settings.values.get("contact", "")).resolve() == out.resolve():
         settings = settings.without("contact")
-    check_outputs([out, report], [*inputs, *settings.input_files])
+    outputs = (out, Kind.CONTACT), (report, Kind.REPORT)
+    check_outputs(outputs, [*inputs, *settings.input_files], force)
     robot, contact = settings.load_robot(), settings.values.get("contact")
     robot = with_recorded_load(inputs[0], robot, settings, topic)
     start = as_contact(contact) if contact else None
@@ -75,7 +78,7 @@ def fit_contact(
         write_page(
             report, f"What {robot.name} touches", note, [Section(table, [figure])], settings.values
         )
-    fit.model.save(out)
+    fit.model.save(out, force=force)
     summary = {
         "output": str(out),
         "source": source,

@@ -20,6 +20,7 @@ def payload(
         bool, typer.Option("--efforts", help="Read the efforts even if there is a wrist sensor.")
     ] = False,
     topic: options.Topic = None,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Identify the tool from a wrist sensor or efforts.
@@ -31,7 +32,8 @@ def payload(
     from wrench_estimators.calibration.payload.identification import fit_payload
     from wrench_estimators.cli.common import estimation
     from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.files import check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs
     from wrench_estimators.reports.payload import compare_masses, describe_gains, payload_table
     from wrench_estimators.settings.from_recording import has_sensor
 
@@ -39,7 +41,7 @@ def payload(
     payload_file = settings.general.payload.file
     if settings.config_file and payload_file and Path(payload_file).resolve() == out.resolve():
         settings = settings.without("payload.file")
-    check_outputs([out], [*inputs, *settings.input_files])
+    check_outputs([(out, Kind.PAYLOAD)], [*inputs, *settings.input_files], force)
     from_sensor = not efforts and has_sensor(inputs[0], settings)
     settings = settings.with_values(method="payload_kalman" if from_sensor else "bayesian")
     robot = settings.load_robot()
@@ -51,7 +53,7 @@ def payload(
     fit = fit_payload(recordings, robot, settings.max_gap)
     for note in fit.notes:
         logger.warning("%s", note)
-    fit.payload.save(out)
+    fit.payload.save(out, force=force)
     lines = describe_gains(fit.payload)
     if robot.payload.mass and not (from_sensor and robot.sensor.compensated):
         lines.append(compare_masses(robot.payload, fit.payload))

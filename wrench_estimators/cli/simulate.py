@@ -29,6 +29,7 @@ def simulate(
     ideal: Annotated[
         bool, typer.Option("--ideal", help="No friction, model error or noise.")
     ] = False,
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Record a simulated arm with its true external wrench.
@@ -37,13 +38,14 @@ def simulate(
     by the scenes that run a controller.
     """
     from wrench_estimators.cli.common.console import print_summary, progress_bar
-    from wrench_estimators.config.files import check_outputs
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs, replacing
     from wrench_estimators.recordings.writing import check_suffix, write_recording
     from wrench_estimators.simulation.scenes import registry as scenes
 
     definition = scenes.find_scene(scene)
     check_suffix(out)
-    check_outputs([out], settings.input_files)
+    check_outputs([(out, Kind.SIMULATION)], settings.input_files, force)
     if isinstance(definition, scenes.OpenLoopScene):
         # A shared config file names the calibration that will be fitted to this run.
         settings = settings.without("calibration")
@@ -53,6 +55,7 @@ def simulate(
     values = {**settings.values, **values}
     with progress_bar(scene) as progress:
         recording = scenes.simulate(definition, robot, values, duration, progress)
-    write_recording(out, recording, robot)
+    with replacing(out, Kind.SIMULATION) as scratch:
+        write_recording(scratch, recording, robot, is_simulated=True)
     summary = {"output": str(out), "scene": scene, "robot": robot.name, "rows": len(recording)}
     print_summary(as_json, summary, f"{out}: {len(recording)} rows of {robot.name}, scene {scene}")

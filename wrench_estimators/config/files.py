@@ -1,18 +1,14 @@
-"""Find the bundled data, read text in any common encoding, and write files atomically."""
+"""Find the bundled data, and read text in any common encoding."""
 
 import codecs
 import os
-import tempfile
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree
 
-from wrench_estimators.errors import OutputError, WrenchError
+from wrench_estimators.errors import WrenchError
 
 PathLike = str | os.PathLike[str]
-_TEMPORARY_PREFIX = ".wrench-"
 
 
 @cache
@@ -65,42 +61,3 @@ def read_text(path: Path, error: type[WrenchError], max_bytes: int) -> str:
         raise error(f"{path}: cannot read it: {cause.strerror}") from cause
     except UnicodeError as cause:
         raise error(f"{path}: is not text in a known encoding; save it as UTF-8") from cause
-
-
-@contextmanager
-def atomic_output(path: Path) -> Iterator[Path]:
-    """Yield a temporary path, and rename it to ``path`` only if the block succeeds."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=_TEMPORARY_PREFIX) as folder:
-            temporary = Path(folder) / path.name
-            yield temporary
-            temporary.replace(path)
-    except OSError as error:
-        # Calls can be nested, so strip temporary folders to name the path that the user gave.
-        target = Path(*(part for part in path.parts if not part.startswith(_TEMPORARY_PREFIX)))
-        raise OutputError(f"{target}: cannot write it: {error.strerror or error}") from error
-
-
-def write_texts(texts: Mapping[Path, str], inputs: Iterable[PathLike | None]) -> None:
-    """Write several text files: all of them or, after an error, none. See `check_outputs`."""
-    check_outputs(texts, inputs)
-    with ExitStack() as pending:
-        for path, text in texts.items():
-            pending.enter_context(atomic_output(path)).write_text(text, encoding="utf-8")
-
-
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[PathLike | None]) -> None:
-    """Refuse outputs that would overwrite an input, a bag folder's content, or each other."""
-    sources = [Path(source).resolve() for source in inputs if source and Path(source).exists()]
-    seen = set()
-    for output in filter(None, outputs):
-        target = output.resolve()
-        for source in sources:
-            if source in target.parents or (target.exists() and target.samefile(source)):
-                raise OutputError(f"{output}: would change the input {source}; choose another path")
-        if target in seen:
-            raise OutputError(f"{output}: two results would go there; give them different names")
-        if target.is_dir():
-            raise OutputError(f"{output}: is a folder; name a file")
-        seen.add(target)

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from wrench_estimators.config.files import PathLike, atomic_output, read_text
+from wrench_estimators.config.files import PathLike, read_text
 from wrench_estimators.config.parameters import SchemaT, validate
 from wrench_estimators.errors import ParameterError
 
@@ -94,12 +94,10 @@ def read_versioned(schema: type[SchemaT], path: PathLike, kind: str, version: in
     return validate(schema, content, str(path))
 
 
-def write_versioned(path: PathLike, content: Mapping[str, Any], version: int) -> None:
-    """Atomically write a file that `read_versioned` can read."""
+def dump_versioned(content: Mapping[str, Any], version: int) -> str:
+    """Return the text of a file that `read_versioned` can read."""
     document = {"format_version": version, **content}
-    text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=100)
-    with atomic_output(Path(path)) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=100)
 
 
 def _check_size(text: str, source: str) -> None:

@@ -4,23 +4,21 @@ The sources are in ``templates/ros2_control/``. This module supplies what depend
 its driver: names, and the efforts' unit and sign. `guiding` has those for the stock admittance.
 """
 
-import itertools
 import logging
 import re
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wrench_estimators.config.files import package_version, read_text
+from wrench_estimators.config.file_kinds import Kind
+from wrench_estimators.config.files import package_version
 from wrench_estimators.control.safety import estimate_changes
 from wrench_estimators.control.starting_values import load_filter_time, starting_values
 from wrench_estimators.drivers.effort import effort_candidates
 from wrench_estimators.drivers.joint_state import JointPicker
 from wrench_estimators.drivers.profile import DriverProfile, driver_profile, usual_driver_of
-from wrench_estimators.errors import OutputError, ParameterError
+from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators.common.registry import METHODS
 from wrench_estimators.export.c_source import generate_c, render
 from wrench_estimators.export.guiding import guiding_values, rounded
@@ -42,8 +40,6 @@ _DEPENDENCIES = (
     "std_msgs",
     "std_srvs",
 )
-_EDITED_FILES = ("CMakeLists.txt", "package.xml", "config/controllers.yaml")
-_MAX_FILE_BYTES = 1_000_000
 _SOURCES = (
     "callback_guard.hpp",
     "dead_band.hpp",
@@ -63,6 +59,18 @@ _SOURCES = (
     "wrench_controller.cpp",
 )
 _BASE_CLASSES = {"chainable": "ChainableControllerInterface", "plain": "ControllerInterface"}
+_TEMPLATED_FILES = (
+    "CMakeLists.txt",
+    "package.xml",
+    "config/controllers.yaml",
+    *(f"src/{source}" for source in _SOURCES),
+)
+PACKAGE_FILES = {
+    **dict.fromkeys(_TEMPLATED_FILES, Kind.PACKAGE),
+    **{f"{kind}_plugin.xml": Kind.PACKAGE for kind in _BASE_CLASSES},
+    **{f"src/wrench.{end}": Kind.C_SOURCE for end in "hc"},
+}
+"""The kind of each file that `generate_package` returns."""
 
 logger = logging.getLogger(__name__)
 
@@ -105,32 +113,13 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
         **guiding_values(robot, with_drivers_speed(settings.groups.control, driver)),
         **_effort_conversion(settings, robot, driver),
     }
-    paths = [*_EDITED_FILES, *(f"src/{source}" for source in _SOURCES)]
-    files = {path: render(f"ros2_control/{path.split('/')[-1]}.in", values) for path in paths}
+    files = {
+        path: render(f"ros2_control/{path.split('/')[-1]}.in", values) for path in _TEMPLATED_FILES
+    }
     for kind, base_class in _BASE_CLASSES.items():
         plugin = {"package": package, "base_class": base_class}
         files[f"{kind}_plugin.xml"] = render("ros2_control/plugin.xml.in", plugin)
     return files | {f"src/{file}": text for file, text in generate_c(estimator, "wrench").items()}
-
-
-def backups(files: Mapping[Path, str], folder: Path) -> dict[Path, str]:
-    """Return copies, by new paths, of the files that a user edits and that ``files`` would change.
-
-    Raises `OutputError` if ``folder`` holds a package that was not generated here.
-    """
-    old = {
-        path: read_text(path, OutputError, _MAX_FILE_BYTES)
-        for path in (folder / name for name in _EDITED_FILES)
-        if path.exists()
-    }
-    if old and not (folder / "src" / "wrench_controller.cpp").exists():
-        raise OutputError(f"{folder}: holds another package; name a new folder for this one")
-    copies = {}
-    for path, text in old.items():
-        if text != files[path]:
-            names = (path.with_name(f"{path.name}.{number}.old") for number in itertools.count(1))
-            copies[next(name for name in names if not name.exists())] = text
-    return copies
 
 
 def _check_method(settings: Settings) -> None:

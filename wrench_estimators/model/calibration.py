@@ -5,9 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from wrench_estimators.config.file_kinds import Kind
 from wrench_estimators.config.files import PathLike
+from wrench_estimators.config.outputs import save_text
 from wrench_estimators.config.parameters import Number, Numbers, Schema, Vector3, Vector6
-from wrench_estimators.config.yaml_files import read_versioned, write_versioned
+from wrench_estimators.config.yaml_files import dump_versioned, read_versioned
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.joints.fit_uncertainty import factor_size
@@ -144,9 +146,12 @@ class Calibration(Schema):
         """Read a calibration file."""
         return read_versioned(Calibration, path, "calibration", FORMAT_VERSION)
 
-    def save(self, path: PathLike) -> None:
-        """Write a calibration file atomically."""
-        write_versioned(path, self.model_dump(), FORMAT_VERSION)
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write a calibration file.
+
+        An earlier calibration file is kept beside it. Any other file is refused without ``force``.
+        """
+        save_text(path, dump_versioned(self.model_dump(), FORMAT_VERSION), Kind.CALIBRATION, force)
 
     def check_belongs_to(self, chain: Chain, profile_name: str, source: str) -> None:
         """Raise `CalibrationError` if this was made for another arm or other joint frames."""

@@ -7,7 +7,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from wrench_estimators.config.file_kinds import Kind
 from wrench_estimators.config.files import PathLike
+from wrench_estimators.config.outputs import save_text
 from wrench_estimators.config.parameters import (
     NonNegative,
     NonNegative6,
@@ -19,7 +21,7 @@ from wrench_estimators.config.parameters import (
     parameter,
     validate,
 )
-from wrench_estimators.config.yaml_files import read_versioned, write_versioned
+from wrench_estimators.config.yaml_files import dump_versioned, read_versioned
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.inertia import from_centroidal, pseudo_inertia
 from wrench_estimators.model.sensor import WristSensor
@@ -85,12 +87,16 @@ class Payload(RigidTool):
     sigma: PayloadSigma | None = None
     sensor: WristSensor | None = None
 
-    def save(self, path: PathLike) -> None:
-        """Write a payload file atomically, in the oldest format that can hold it."""
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write a payload file, in the oldest format that can hold it.
+
+        An earlier payload file is kept beside it. Any other file is refused without ``force``.
+        """
         content = self.model_dump(exclude_none=True)
         added_in_2 = {"gain", "gains", "misalignment"}
         keys = {*content.get("sigma", ()), *content.get("sensor", ())}
-        write_versioned(path, content, 2 if keys & added_in_2 else 1)
+        text = dump_versioned(content, 2 if keys & added_in_2 else 1)
+        save_text(path, text, Kind.PAYLOAD, force)
 
     def sigmas_on_its_sensor(self) -> tuple[float, float]:
         """Internal: the sigmas of the mass, in kg, and of the centre, in m, less the gain's part.

@@ -1,9 +1,11 @@
-"""Writing estimates, recordings and contacts to files. A file appears complete or not at all.
+"""Writing estimates, recordings and contacts to files.
 
+These functions overwrite their path, so a command gives them the one from `outputs.replacing`.
 The bag writer is imported on demand, so that writing a table does not load rosbags.
 """
 
 import csv
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from wrench_estimators.config.files import atomic_output
 from wrench_estimators.detection.detector import Contact
 from wrench_estimators.drivers.effort import to_driver_effort
 from wrench_estimators.errors import OutputError
@@ -34,57 +35,61 @@ def check_suffix(path: Path, allowed: Sequence[str] = SUFFIXES) -> str:
 def estimate_writer(
     path: Path, robot: Robot, axes: Axes, with_probability: bool = False
 ) -> Iterator[Callable[[Estimates], None]]:
-    """Yield a function that appends estimates. ``path`` appears when the block succeeds.
+    """Yield a function that appends estimates.
 
     ``with_probability`` adds the column ``contact_probability`` to a table.
     """
     suffix = check_suffix(path)
-    with atomic_output(path) as scratch:
-        if suffix == ".mcap":
-            from wrench_estimators.recordings.bags.mcap_writer import bag_writer
+    if suffix == ".mcap":
+        from wrench_estimators.recordings.bags.mcap_writer import bag_writer
 
-            with bag_writer(scratch) as bag:
-                yield lambda estimates: bag.write_estimates(estimates, robot, axes)
-        else:
-            with _table_writer(scratch, suffix) as write:
-                yield lambda estimates: write(_estimate_table(estimates, with_probability))
+        with bag_writer(path) as bag:
+            yield lambda estimates: bag.write_estimates(estimates, robot, axes)
+    else:
+        with _table_writer(path, suffix) as write:
+            yield lambda estimates: write(_estimate_table(estimates, with_probability))
 
 
-def write_recording(path: Path, recording: Recording, robot: Robot) -> None:
-    """Write a recording as a table, or as the bag that the arm's driver would give."""
+def write_recording(
+    path: Path, recording: Recording, robot: Robot, is_simulated: bool = False
+) -> None:
+    """Write a recording as a table, or as the bag that the arm's driver would give.
+
+    ``is_simulated`` adds the column ``simulated`` to a table, which lets a later run replace it.
+    """
     suffix, size = check_suffix(path), robot.chain.size
-    with atomic_output(path) as scratch:
-        if suffix == ".mcap":
-            from wrench_estimators.recordings.bags.mcap_writer import bag_writer
+    if suffix == ".mcap":
+        from wrench_estimators.recordings.bags.mcap_writer import bag_writer
 
-            with bag_writer(scratch) as bag:
-                bag.write_recording(recording, to_driver_effort(robot, recording), robot)
-        else:
-            in_nm = recording.current is None
-            table = _table(
-                (["time"], recording.time[:, None]),
-                (numbered("q", size), recording.q),
-                (numbered("dq", size), recording.dq),
-                (numbered("tau", size), recording.torque if in_nm else None),
-                (numbered("current", size), recording.current),
-                *((names, getattr(recording, key)) for key, names in side_columns(size).items()),
-                (list(WRENCH_AXES), recording.reference),
-            )
-            with _table_writer(scratch, suffix) as write:
-                write(table)
+        with bag_writer(path) as bag:
+            bag.write_recording(recording, to_driver_effort(robot, recording), robot)
+        return
+    in_nm = recording.current is None
+    table = _table(
+        (["time"], recording.time[:, None]),
+        (numbered("q", size), recording.q),
+        (numbered("dq", size), recording.dq),
+        (numbered("tau", size), recording.torque if in_nm else None),
+        (numbered("current", size), recording.current),
+        *((names, getattr(recording, key)) for key, names in side_columns(size).items()),
+        (list(WRENCH_AXES), recording.reference),
+        (["simulated"], np.ones((len(recording), 1), dtype=int) if is_simulated else None),
+    )
+    with _table_writer(path, suffix) as write:
+        write(table)
 
 
 def write_set_points(path: Path, time: Array, q: Array, dq: Array) -> None:
     """Write a joint trajectory as a table of ``time``, ``q_ref`` and ``dq_ref``."""
     groups = (numbered("q_ref", q.shape[1]), q), (numbered("dq_ref", q.shape[1]), dq)
     suffix = check_suffix(path, TABLE_SUFFIXES)
-    with atomic_output(path) as scratch, _table_writer(scratch, suffix) as write:
+    with _table_writer(path, suffix) as write:
         write(_table((["time"], time.round(9)[:, None]), *groups))
 
 
 def write_contacts(path: Path, contacts: Sequence[Contact]) -> None:
     """Write one CSV row for each touch."""
-    with atomic_output(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+    with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(Contact._fields)
         for contact in contacts:
@@ -131,12 +136,13 @@ def _table_writer(path: Path, suffix: str) -> Iterator[Callable[[pl.DataFrame], 
     parts: list[Path] = []
 
     def write_part(table: pl.DataFrame) -> None:
-        parts.append(path.with_name(f"{len(parts)}.part"))
+        parts.append(Path(folder, f"{len(parts)}.part"))
         table.write_parquet(parts[-1], compression="uncompressed")
 
     try:
-        yield write_part
-        pl.scan_parquet(parts, glob=False).sink_parquet(path)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            yield write_part
+            pl.scan_parquet(parts, glob=False).sink_parquet(path)
     except pl.exceptions.PolarsError as error:
         # Polars reports a full disk as one of its own errors.
         if "os error" not in str(error):

@@ -8,7 +8,8 @@ import jinja2
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from wrench_estimators.config.files import atomic_output
+from wrench_estimators.config.file_kinds import Kind
+from wrench_estimators.config.outputs import replacing
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.verdict import Verdict
 
@@ -52,5 +53,5 @@ def write_page(
         plotly=get_plotlyjs(),
         html_of=lambda figure: figure.to_html(config, full_html=False, include_plotlyjs=False),
     )
-    with atomic_output(path) as temporary:
+    with replacing(path, Kind.REPORT) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")

@@ -1,6 +1,8 @@
 """`wrench record` beside the simulator."""
 
 import json
+import resource
+import signal
 import subprocess
 
 import numpy as np
@@ -61,6 +63,26 @@ def test_a_killed_recorder_leaves_a_readable_file_with_the_latched_modes(tmp_pat
     run = read_recording(out, load_robot("ur5e"))
     assert run.effort == ("current", 1)
     assert len(run) == len(topics["joint_states"]) > 30
+
+
+def test_a_hang_up_or_a_full_disk_keeps_the_recording_and_force_keeps_the_one_before(tmp_path):
+    out, robot = tmp_path / "run.mcap", load_robot("ur5e")
+    with simulator("ur5e", "ur_robot_driver") as other:
+        other.says("simulating", node="arm_simulator")
+        arguments = "record", "--robot", "ur5e", "--out", out, "--namespace", other.namespace
+        with started(*arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+            assert any(" Hz, " in line for line in run.stderr)
+            run.send_signal(signal.SIGHUP)
+            assert f"Wrote {out}" in run.communicate(timeout=30)[0]
+        assert len(read_recording(out, robot)) > 30
+        first = out.read_bytes()
+        with started(*arguments, "--force", stderr=subprocess.PIPE, text=True) as run:
+            assert any(" Hz, " in line for line in run.stderr)
+            resource.prlimit(run.pid, resource.RLIMIT_FSIZE, (out.stat().st_size,) * 2)
+            assert f"is kept in {out}" in run.stderr.read()
+            assert run.wait(30) == 1
+    assert len(read_recording(out, robot)) > 30
+    assert out.read_bytes() != first == (tmp_path / "run.mcap.1.old").read_bytes()
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,10 @@ ContactFreeInputs = Annotated[
     list[Path], typer.Argument(metavar="INPUT...", help="Tables or bags with no contact in them.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")]
+Force = Annotated[
+    bool,
+    typer.Option("--force", help="Replace a file of another kind too, and keep it as NAME.1.old."),
+]
 Report = Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write plots to this page.")]
 Topic = Annotated[
     str | None, typer.Option(metavar="NAME", help="The JointState topic, if there are several.")

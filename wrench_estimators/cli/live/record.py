@@ -1,5 +1,6 @@
 """``wrench record``: write what a running driver publishes to an MCAP file."""
 
+import logging
 import math
 import signal
 import time
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from wrench_estimators.cli.common import options
-from wrench_estimators.errors import DataError, OutputError, ParameterError
+from wrench_estimators.errors import DataError, ParameterError
 
 if TYPE_CHECKING:
     from wrench_estimators.nodes.clients.recorder import Recorder
@@ -19,16 +20,19 @@ if TYPE_CHECKING:
 
 _BATCH_S = 1.0  # a recorder that is killed loses at most this much
 
+logger = logging.getLogger(__name__)
+
 
 @options.with_settings("robot", "base_frame", "tool_frame", "driver")
 def record(
     settings: "options.Settings",
-    out: Annotated[Path, typer.Option(metavar="FILE.mcap", help="The new file to write.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.mcap", help="The file to write.")],
     duration: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop after this long, not at Ctrl-C.")
     ] = None,
     topic: options.Topic = None,
     namespace: options.Namespace = "",
+    force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
     """Record the running driver, for a calibration.
@@ -37,14 +41,15 @@ def record(
     what kind of motion a calibration still lacks.
     """
     from wrench_estimators.cli.common import console
+    from wrench_estimators.config.file_kinds import Kind
+    from wrench_estimators.config.outputs import check_outputs, make_room
     from wrench_estimators.nodes.bringup.processes import require_ros
     from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import Table
 
     check_suffix(out, [".mcap"])
-    if out.exists():
-        raise OutputError(f"{out}: exists, and a recording cannot be repeated; choose another name")
+    check_outputs([(out, Kind.RECORDING)], settings.input_files, force)
     if duration is not None and not duration > 0:
         raise ParameterError(f"--duration {duration:g}: expected seconds above zero")
     require_ros()
@@ -63,9 +68,18 @@ def record(
                 problem = recorder.problem or live.describe_silence(node, recorder.joint_topic)
                 raise DataError(f"{recorder.joint_topic}: {problem}")
             first += recorder.take(_BATCH_S / 10)
+        signals: list[int] = []
+        # As an exception, a signal could come in the middle of a write.
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, lambda received, _: signals.append(received))
+        make_room(out, Kind.RECORDING)
         with closing(LiveBagWriter(out)) as bag, console.status_line() as show:
             bag.append(first)
-            seconds = _record(recorder, bag, duration or math.inf, show)
+            try:
+                seconds = _record(recorder, bag, duration or math.inf, signals, show)
+            except Exception:
+                logger.warning("the recording broke off; what came before is kept in %s", out)
+                raise
     counts = {name: count for name, count in recorder.counts.items() if count}
     gaps = [gap.message for gap in recorder.coverage.gaps()]
     rows = [[name, str(count)] for name, count in counts.items()]
@@ -85,13 +99,13 @@ def record(
 
 
 def _record(
-    recorder: "Recorder", bag: "LiveBagWriter", duration: float, show: Callable[[str], None]
+    recorder: "Recorder",
+    bag: "LiveBagWriter",
+    duration: float,
+    signals: list[int],
+    show: Callable[[str], None],
 ) -> float:
     """Write batches until ``duration`` has passed or a signal comes. Return the seconds taken."""
-    signals: list[int] = []
-    # As an exception, a signal could come in the middle of a write.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda received, _: signals.append(received))
     start = time.monotonic()
     while not signals and (remaining := start + duration - time.monotonic()) > 0:
         count, batch_start = recorder.counts[recorder.joint_topic], time.monotonic()

@@ -11,9 +11,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from wrench_estimators.config.file_kinds import Kind
 from wrench_estimators.config.files import PathLike, share_folder
+from wrench_estimators.config.outputs import save_text
 from wrench_estimators.config.parameters import Number, Schema, Vector3, check_tool_offset, validate
-from wrench_estimators.config.yaml_files import read_versioned, write_versioned
+from wrench_estimators.config.yaml_files import dump_versioned, read_versioned
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.signals import Array
 
@@ -144,9 +146,12 @@ class ContactModel(Schema):
         path = {file.stem: file for file in examples}.get(os.fspath(path), path)
         return read_versioned(ContactModel, path, "contact", FORMAT_VERSION)
 
-    def save(self, path: PathLike) -> None:
-        """Write a contact file atomically."""
-        write_versioned(path, self.model_dump(), FORMAT_VERSION)
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write a contact file.
+
+        An earlier contact file is kept beside it. Any other file is refused without ``force``.
+        """
+        save_text(path, dump_versioned(self.model_dump(), FORMAT_VERSION), Kind.CONTACT, force)
 
     def tracking(self, *parameters: str) -> "ContactModel":
         """Return a copy in which every primitive has these ``parameters`` as ``tracked``."""

@@ -4,6 +4,7 @@ rosbags writes the MCAP file. The messages come from ``drivers.cdr``, which seri
 ``JointState`` in a quarter of the CPU time that rosbags takes.
 """
 
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -89,11 +90,10 @@ class BagWriter:
 
 @contextmanager
 def bag_writer(path: Path) -> Iterator[BagWriter]:
-    """Yield a writer of one ``.mcap`` file.
-
-    ``path`` must be in a temporary folder, since rosbags leaves a bag folder beside it.
-    """
-    folder = path.with_name("bag")
-    with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
-        yield BagWriter(writer)
-    next(folder.glob("*.mcap")).replace(path)
+    """Yield a writer of one ``.mcap`` file."""
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        # rosbags writes a folder, and stores its name in the file. `file_kinds` looks for that.
+        folder = Path(scratch, "bag")
+        with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+            yield BagWriter(writer)
+        next(folder.glob("*.mcap")).replace(path)
