@@ -3,8 +3,10 @@
 import inspect
 import os
 import shutil
+import tempfile
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from mcap.reader import make_reader
 from support.fixtures import ROOT, exact_recording, exact_sensor, simulated
 from support.in_process import wrench
 from wrench_estimators import Calibration, ContactModel, Payload, WrenchError, load_robot
+from wrench_estimators.cli.common.arm_recording import save_run
 from wrench_estimators.cli.main import app
 from wrench_estimators.config import outputs
 from wrench_estimators.config.file_kinds import Kind
@@ -337,6 +340,19 @@ def test_a_recording_that_could_not_be_saved_is_refused_before_the_arm_moves(ver
     assert "there is no folder new" in verdict(f"{line} new/../run.csv")
     assert "two results" in verdict(f"{line} m.csv/free.mcap")
     assert "name too long" in verdict(f"{line} {'x' * 300}.mcap")
+
+
+def test_a_recording_whose_folder_is_gone_goes_to_the_temporary_one(tmp_path, monkeypatch):
+    robot = load_robot("ur5e")
+    run = exact_recording(robot, seconds=0.1)
+    system = SimpleNamespace(samples=run.time.tolist(), recording=lambda: run, robot=robot)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    (tmp_path / "disk").symlink_to("unplugged")
+    with pytest.raises(WrenchError, match="the recording is in") as error:
+        save_run(system, tmp_path / "disk/free.csv", True)
+    (rescued,) = tmp_path.glob("wrench_recording_*/free.csv")
+    assert str(rescued) in str(error.value)
+    assert len(pl.read_csv(rescued)) == len(run)
 
 
 def test_save_follows_the_same_rule(tmp_path):

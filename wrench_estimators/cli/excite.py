@@ -40,12 +40,14 @@ def excite(
     """
     from contextlib import ExitStack
     from dataclasses import replace
+    from functools import partial
 
     import numpy as np
 
     from wrench_estimators.calibration.excitation.clearance import Clearance
     from wrench_estimators.calibration.excitation.design import MotionLimits, design_motion
     from wrench_estimators.cli.common import console, estimation
+    from wrench_estimators.cli.common.arm_recording import save_run
     from wrench_estimators.config.file_kinds import Kind
     from wrench_estimators.config.outputs import check_outputs, replacing
     from wrench_estimators.config.parameters import validate
@@ -99,11 +101,9 @@ def excite(
                 f"Nothing here knows your cell: look at {report}, and keep the emergency stop in "
                 "hand."
             )
+            on_end = partial(save_run, system, record) if record else None
             with console.progress_bar("moving") as progress:
-                sender.play(Trajectory(*motion), progress)
-            if record:
-                with replacing(record, Kind.RECORDING) as scratch:
-                    writing.write_recording(scratch, system.recording(), robot)
+                sender.play(Trajectory(*motion), progress, on_end)
     summary = {"output": str(out), "preview": str(report), "seconds": motion.time[-1], "sent": send}
     written = ", ".join(str(path) for path in (out, report, record) if path)
     console.print_summary(as_json, summary, table, f"Wrote {written}")

@@ -2,6 +2,7 @@
 
 import json
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from support.dds import answer, new_namespace, peer, simulator
 from support.fixtures import run_wrench
-from wrench_estimators import load_robot
+from wrench_estimators import load_robot, read_recording
 
 VELOCITY_COMMANDS = "forward_velocity_controller/commands"
 
@@ -136,6 +137,34 @@ def test_a_motion_ends_with_the_robots_program_and_none_is_sent_without_it(tmp_p
         errors = answer(other, "yes\n", *excite, "--send")[2]
         assert "nothing was sent, because the robot's program is not running" in errors
         assert [len(message.points) > 1 for message in sent] == [True, False]
+
+
+def test_a_motion_that_breaks_off_keeps_its_recording_and_can_be_tried_again(tmp_path):
+    excite = ("excite", "--robot", "ur5e", "--duration", 20, "--out", tmp_path / "motion.csv")
+    excite += ("--send", "--record", tmp_path / "free.mcap")
+    with simulator("ur5e", "ur_robot_driver") as other:
+        other.says("simulating", node="arm_simulator")
+        other.listen(JointState, "joint_states", "joints")
+        joints = other.received["joints"]
+
+        def break_off(process, number):
+            other.until(lambda: process.poll() or np.abs(joints[-1].velocity).max() > 0.3)
+            if number is None:
+                other.call(SetBool, "run_program", node="arm_simulator", data=False)
+            # Again and again, so that some come while the file is written.
+            while number and process.poll() is None and not list(tmp_path.glob(f"*-{count}.mcap")):
+                process.send_signal(number)
+                other.pause(0.01)
+
+        other.until(lambda: joints)
+        for count, number in enumerate([signal.SIGINT, signal.SIGTERM, signal.SIGHUP, None], 1):
+            status, _, errors = answer(
+                other, "yes\n", *excite, meanwhile=partial(break_off, number=number)
+            )
+            kept = tmp_path / f"free.partial-{count}.mcap"
+            assert status != 0 and f"kept in {kept}" in errors, errors
+            assert np.abs(read_recording(kept, load_robot("ur5e")).dq).max() > 0.25
+    assert len(list(tmp_path.iterdir())) == 4 + len(["motion.csv", "motion.html"])
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import rich.box
@@ -30,7 +30,9 @@ class _LogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         warning = record.levelno >= logging.WARNING
         text = f"{'warning: ' if warning else ''}{record.getMessage()}"
-        _stderr.print(text, style="yellow" if warning else None, soft_wrap=True)
+        # A closed terminal must not cut short a stop of the arm, or the saving of its recording.
+        with suppress(OSError):
+            _stderr.print(text, style="yellow" if warning else None, soft_wrap=True)
 
 
 def configure_logging(progress_bars: bool = True) -> None:

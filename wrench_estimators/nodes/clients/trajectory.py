@@ -78,11 +78,17 @@ class TrajectorySender:
         self._channel = open_channel(system, topic)
         self.destination = self._channel.name
 
-    def play(self, motion: Trajectory, progress: Progress) -> None:
+    def play(
+        self, motion: Trajectory, progress: Progress, on_end: Callable[[bool], None] | None = None
+    ) -> None:
         """Run ``motion`` from the arm's present pose, and return once it has ended.
 
         On an error or a signal the arm is told to stop. If that is impossible, or the arm does not
         stop, the `DataError` says so.
+
+        Args:
+            on_end: Called however a motion that was sent ends, with whether it was completed. By
+                then the system holds only that motion's samples. No signal interrupts the call.
         """
         system = self._system
         start = self._resting_state()
@@ -97,15 +103,22 @@ class TrajectorySender:
         with _deferred_signals() as signals:
             if time.monotonic() - latest.arrival > _STATE_TIMEOUT_S:
                 raise DataError("nothing was sent, because this process was held up; try again")
+            is_complete = False
             try:
                 self._channel.send(message)
                 self._monitor(tracker, signals, lambda: progress(tracker.row / len(motion.time)))
+                is_complete = True
             except BaseException as cause:
                 if failure := self._stop(tracker, signals, latest.arrival + motion.time[-1]):
+                    # The error is shown only after ``on_end``, which may take seconds.
+                    _log.warning(_EMERGENCY_STOP)
                     context = f"{cause}; " if isinstance(cause, DataError) else ""
                     raise DataError(f"{context}{failure}, so {_EMERGENCY_STOP}") from cause
                 raise
-        del system.samples[:first]
+            finally:
+                del system.samples[:first]
+                if on_end:
+                    on_end(is_complete)
 
     def _resting_state(self) -> ArmState:
         """Return the state at rest, after long enough to have noticed a second publisher."""
