@@ -12,7 +12,7 @@ class StartingValues(NamedTuple):
     """Pairs of a linear and an angular value, in the units of `AdmittanceParameters`.
 
     ``max_speed`` is in m/s. A position servo is some 70 ms into a surface before any command can
-    stop it, so only the speed bounds that blow: to 280 N on 40 kN/m.
+    stop it, so only the speed bounds that blow: to about 280 N on 40 kN/m.
     """
 
     mass: tuple[float, float]
