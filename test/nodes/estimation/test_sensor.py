@@ -86,12 +86,12 @@ def test_a_replayed_tool_is_weighed_and_then_cleared(method, tmp_path):
     arm, given = simulated("panda"), {"method": method}
     if method == "bayesian":
         recording = record_script(
-            Script(9.0, 0.5, rests=()), arm.nominal.with_payload(TOOL), arm.imperfections, 125
+            Script(16.0, 0.5, rests=()), arm.nominal.with_payload(TOOL), arm.imperfections, 125
         )
         arm.robot.calibration.save(tmp_path / "arm.yaml")
         given |= {"robot": "panda", "calibration": f"{tmp_path}/arm.yaml", "tare": 0.3}
     else:
-        recording = exact_sensor(9.0, sway=0.3)[::8]
+        recording = exact_sensor(16.0, sway=0.3)[::8]
     write_recording(tmp_path / "run.csv", recording, arm.nominal)
     with estimator_node(**given) as other:
         seen, wrenches = payloads(other), other.received["wrench"]
