@@ -48,6 +48,16 @@ def test_nor_is_one_on_elastic_joints(arm, force):
     assert peak <= 280 and left < 10
 
 
+@pytest.mark.parametrize("seconds", np.arange(0.3, 1.3, 0.06).round(2))
+def test_a_stop_at_any_moment_of_a_bounce_ends_unloaded(seconds):
+    loop = running(simulator={"elastic": True}, control={"use_detector": False})
+    contact.add_wall(loop, contact.DOWN, 0.02, stiffness=1e4)
+    push(loop, (0, 0, -20, 0, 0, 0), 2.0)
+    loop.run(seconds)
+    loop.supervisor.hold(loop.now)
+    assert loop.run(3 - seconds).contact_force[-1] < 10
+
+
 @pytest.mark.parametrize("output", TORQUE_OUTPUTS)
 def test_nor_is_one_under_torque_control(output):
     peak, left = contact.guide_into_a_wall(running(output, **SLACK), 20, SIDEWAYS)

@@ -17,8 +17,6 @@ from wrench_estimators.control.parameters import UNBOUNDED
 _MEAN_OVER_S = 0.05
 # A change must last this long. A shorter one may be a weight's inertia, or a joint that slips.
 _CHANGE_LASTS_S = 0.2
-# Under this multiple of the smallest load, joints that stick and slip make any load seem to change.
-_MIN_HAND_FACTOR = 1.5
 # The arm slows to this fraction of its speed, which keeps its joints from sticking.
 _SLOWED_FRACTION = 0.15
 
@@ -92,8 +90,6 @@ class _Yield:
         Any other rise proves nothing: a weight rises too, as the arm takes it over.
         """
         largest = math.hypot(*self._largest)
-        if max(largest, size) < _MIN_HAND_FACTOR * noise:
-            return False
         along = _dot(self.mean, self._largest) / largest if largest else size
         return (
             largest - along > (_FALL_WHEN_SLOWED if self._is_slowed else _FALL).at(size, noise)

@@ -30,6 +30,7 @@ _MOVED_WITHIN_S = 0.5
 _MIN_RELIEF, _FIRST_STRETCH_M = 0.5, 0.01
 # Off its own path the arm turns back once the force has risen by this many of its smallest loads.
 _OFF_PATH_RISE = 3.0
+_LARGER_FACTOR = 1.2
 
 
 class Unloading:
@@ -43,6 +44,8 @@ class Unloading:
         self._law, self._path, self._velocity = law, path, law.inputs["retreat_velocity"]
         self._way_back: list[Array] = []
         self._link_torque: Array | None = None
+        # The size of the load that the retreat is for; zero until there is one.
+        self._planned_for = 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -72,23 +75,39 @@ class Unloading:
         self._target_wrench = outputs["target_wrench"].copy()
         self._to_target = outputs["to_target"][:3] * has_target_pose
         has_moved = self._path.since_moved < _MOVED_WITHIN_S
-        # Giving way to a part that has been lifted would put it back.
-        is_own_doing = (has_target_pose or has_moved) and not self._path.carries_load()
         is_pressing = link_torque is not None or bool(self._target_wrench.any())
-        self.is_active: bool = is_own_doing or is_pressing
+        self.is_active: bool = has_moved or has_target_pose or is_pressing
 
     def steer(self, dt: float, is_informed: bool) -> None:
         """Set the law's retreat velocity. ``is_informed``: whether the inputs are good."""
-        if not self._way_back:
-            self.record(dt)
-            if self._load_size >= 1 or self._link_torque is not None:
-                self._plan(is_informed)
+        self.record(dt)
+        if not self._planned_for and not self._target_wrench.any() and self._path.carries_load():
+            # Giving way to a part that has been lifted would put it back.
+            self._load_size = 0.0
+        if self._needs_a_plan():
+            self._way_back = []
+            self._plan(is_informed)
+            self._planned_for = max(self._load_size, 1.0) if self._way_back else self._planned_for
         if self._way_back:
             self._follow(dt, is_informed)
         elif self._path.since_moved > _WATCH_AFTER_BRAKING_S or not is_informed:
             self._end()
 
+    def _needs_a_plan(self) -> bool:
+        """Return whether there is a first load, or a larger one that the retreat does not relieve.
+
+        In a bounce, the first load may be that of the hand which pushes the tool in.
+        """
+        if not self._planned_for:
+            return self._load_size >= 1 or self._link_torque is not None
+        if self._link_torque is not None or self._target_wrench.any():
+            return False
+        if self._load @ self._law.jacobian @ self._direction > 0:
+            self._planned_for = max(self._planned_for, self._load_size)
+        return self._load_size > _LARGER_FACTOR * self._planned_for + 1
+
     def _end(self) -> None:
+        self._planned_for = 0.0
         self.is_active = self._has_turned = False
         self._link_torque, self._way_back = None, []
         self._velocity[:] = 0.0
@@ -157,7 +176,7 @@ class Unloading:
             way.append(self._start + 2 * MAX_RETREAT_M * self._direction)
         max_retreat = MAX_RETREAT_M if is_informed else _BLIND_RETREAT_M
         if is_free or not way or self._progress(q - self._start) > max_retreat:
-            self._end()
+            self._way_back, self._velocity[:] = [], 0.0
         else:
             velocity = (way[-1] - q) * speed / self._path.length(way[-1] - q)
             self._velocity[:] = velocity / max(1.0, *np.abs(velocity) / law.limits.speed)
