@@ -123,7 +123,7 @@ class Chain:
 
     def gravity_function(self, inertias: Array, gravity: Array) -> Callable[[Array], Array]:
         """Return a fast function from joint positions to the gravity torque ``g(q)``, in Nm."""
-        model = pin.Model(self._model)
+        model = self._model.copy()
         model.gravity = pin.Motion(gravity, np.zeros(3))
         for joint, body in enumerate(inertias, start=1):
             inertia = pin.Inertia.FromDynamicParameters(body) if body[0] else pin.Inertia.Zero()

@@ -1,5 +1,6 @@
 """Deserialising a bag's messages one at a time. Only the requested topic's definition is parsed."""
 
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -63,7 +64,8 @@ def make_decoder(bag: Bag, name: str) -> Callable[[bytes], Any]:
     def checked(raw: bytes) -> Any:
         try:
             return decode(raw, topic.type_name)
-        except SerdeError as error:
+        # rosbags 0.11.0 lets struct.error through.
+        except (SerdeError, struct.error) as error:
             raise DataError(f"a message on {name} is no {topic.type_name} as we know it") from error
 
     return checked
