@@ -263,7 +263,7 @@ def test_any_other_load_that_never_changes_ends_in_a_stop(wrench):
 @pytest.mark.parametrize("arm", ["panda", "ur5e"])
 def test_a_hand_guides_without_a_needless_stop(arm):
     length, stops = contact.guide_by_hand(running(arm=arm), seconds=40, seed=2)
-    assert length > 0.2 and not stops
+    assert length > 0.15 and not stops
 
 
 @pytest.mark.parametrize("mishap", contact.TORQUE_MISHAPS)

@@ -24,7 +24,7 @@ def rest(loop):
 
 @pytest.mark.parametrize(
     ("name", "force", "place", "pull"),
-    [("contact_sliding", 0.7, 1e-3, 15), ("contact_pivoting", 2.0, 1e-2, 30)],
+    [("contact_sliding", 0.75, 1e-3, 15), ("contact_pivoting", 2.0, 1e-2, 30)],
 )
 def test_the_papers_tasks_are_done_and_better_with_tracking(name, force, place, pull):
     ours, blind = (trials.run_task(controlled(), name, tracks) for tracks in (True, False))

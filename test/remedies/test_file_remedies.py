@@ -92,7 +92,11 @@ IN_AMPERES = [pl.col(f"tau{j + 1}") / size for j, size in enumerate(ROBOT.torque
 TABLES = {
     "degrees": (scaled(r"d?q\d", 180 / np.pi), "give --angle-unit deg", printed_options),
     "milliseconds": (scaled("time", 1e3), r"(--time-unit ms)", r"\1"),
-    "milliseconds_alone": (scaled("time", 1e3).drop(r"^dq\d$"), "(--time-unit)", r"\1 ms"),
+    "milliseconds_alone": (
+        scaled("time", 1e3).select(pl.exclude(r"^dq\d$")),
+        "(--time-unit)",
+        r"\1 ms",
+    ),
     "own_names": (renamed(time="t", q="pos_", tau="trq_"), "give --columns.*", printed_options),
     "a_drivers_amperes": (
         renamed(q="pos_", tau="eff_").with_columns(
@@ -106,7 +110,7 @@ TABLES = {
     "empty_velocity": (
         TABLE.with_columns(dq3=None),
         "'dq3' is empty throughout; remove all velocity columns",
-        edit(lambda table: table.drop(r"^dq\d$")),
+        edit(lambda table: table.select(pl.exclude(r"^dq\d$"))),
     ),
     "twice": (
         TABLE.with_columns(Q2="q2"),
