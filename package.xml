@@ -6,18 +6,9 @@
   <maintainer email="maintainers@example.invalid">wrench_estimators maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- A distribution's Python libraries may be too old, and some have no rosdep key. Install
-       them with pip too: see docs/installing.md. -->
-  <exec_depend>casadi-pip</exec_depend>
-  <exec_depend>pinocchio</exec_depend>
-  <exec_depend>python3-jinja2</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pydantic</exec_depend>
-  <exec_depend>python3-rich</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-typer</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
+  <!-- The Python libraries are not listed: Ubuntu's are too old, and some have no rosdep key.
+       `wrench_setup` installs them into a virtual environment. See docs/installing.md. -->
+  <exec_depend>python3-venv</exec_depend>
 
   <exec_depend>control_msgs</exec_depend>
   <exec_depend>controller_manager_msgs</exec_depend>
@@ -39,12 +30,9 @@
   <exec_depend>ur_dashboard_msgs</exec_depend>
   <exec_depend>ur_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
-
   <exec_depend>xacro</exec_depend>
-  <test_depend>python3-hypothesis</test_depend>
-  <test_depend>python3-mujoco-pip</test_depend>
+
   <test_depend>python3-pytest</test_depend>
-  <test_depend>python3-pytest-xdist</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -1,15 +1,26 @@
 """One build description for both pip and colcon."""
 
 from glob import glob
+from runpy import run_path
 from xml.etree import ElementTree
 
 from setuptools import find_packages, setup
 
 NAME = "wrench_estimators"
 SHARE = f"share/{NAME}"
-# The view restricts viser's server from outside, which each new release must be tested for.
-VIEW = ["pycollada", "trimesh", "viser>=1.1,<1.2"]
+LIBRARIES = run_path(f"{NAME}/startup/requirements.py")
+VIEW = LIBRARIES["VIEW"]
 TEST_TOOLS = [*VIEW, "hypothesis", "mcap-ros2-support", "playwright", "pytest>=9", "pytest-xdist"]
+EXECUTABLES = [
+    "wrench",
+    "wrench_python",
+    "arm_simulator",
+    "cartesian_admittance",
+    "cartesian_impedance",
+    "contact_detector",
+    "contact_mpc",
+    "wrench_estimator",
+]
 
 setup(
     name=NAME,
@@ -31,6 +42,8 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (SHARE, ["package.xml"]),
+        # colcon.pkg names this hook, so that a sourced workspace has `wrench` on its PATH.
+        (f"{SHARE}/hook", ["resource/executables_on_path.dsv"]),
         *(
             (f"{SHARE}/{folder}", glob(f"{folder}*.*"))
             for folder in glob("config/**/", recursive=True)
@@ -38,26 +51,9 @@ setup(
         (f"{SHARE}/launch", glob("launch/*.launch.py")),
         (f"{SHARE}/urdf", glob("urdf/*.urdf")),
     ],
-    install_requires=[
-        "casadi>=3.7",
-        "jinja2>=3.0",
-        "lz4>=4",
-        "mcap>=1.6",
-        "numpy>=1.26",
-        "pin>=2.7",
-        "plotly>=5.22",
-        "polars>=1.0",
-        "pydantic>=2.5",
-        "pyyaml>=5.4",
-        "rich>=13",
-        "rosbags>=0.11",
-        "scipy>=1.11",
-        "typer>=0.16",
-        "xacro>=2.0",
-        "zstandard>=0.22",
-    ],
+    install_requires=list(LIBRARIES["REQUIRED"].values()),
     extras_require={
-        "sim": ["mujoco>=3.2"],
+        "sim": LIBRARIES["SIM"],
         "view": VIEW,
         # Only where no ROS distribution is installed.
         "ros": [
@@ -99,13 +95,8 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            f"wrench = {NAME}.cli.main:main",
-            f"arm_simulator = {NAME}.nodes.simulator:main",
-            f"cartesian_admittance = {NAME}.nodes.admittance:main",
-            f"cartesian_impedance = {NAME}.nodes.impedance:main",
-            f"contact_detector = {NAME}.nodes.detector:main",
-            f"contact_mpc = {NAME}.nodes.mpc:main",
-            f"wrench_estimator = {NAME}.nodes.estimator:main",
+            f"wrench_setup = {NAME}.startup.installer:main",
+            *(f"{name} = {NAME}.startup.executables:{name}" for name in EXECUTABLES),
         ]
     },
 )

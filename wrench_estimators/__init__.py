@@ -4,6 +4,7 @@ The names in ``__all__`` are the public API; every submodule is internal. They a
 first use, so that ``wrench --help`` does not wait for NumPy.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -76,8 +77,20 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    if name != "WrenchError":
+        from wrench_estimators.startup.checks import check_libraries
+
+        check_libraries()
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
+
+
+# Launch files and `wrench up` start our modules with `python -m`, which passes no entry point.
+# While Python imports such a module's packages, "-m" stands in place of the module's name.
+if sys.argv[:1] == ["-m"] and sys.orig_argv[-len(sys.argv)].partition(".")[0] == __name__:
+    from wrench_estimators.startup.executables import prepare
+
+    prepare()
