@@ -32,7 +32,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        distro: [humble, jazzy]
+        distro: [humble, jazzy, lyrical]
     container: ros:${{ matrix.distro }}-ros-base
     defaults:
       run:
@@ -40,16 +40,47 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - name: Install the ROS dependencies
-        env:
-          PIP_BREAK_SYSTEM_PACKAGES: "1"
         run: |
           apt-get update
-          apt-get install --yes python3-pip python3-venv
           rosdep update --rosdistro "$ROS_DISTRO"
-          rosdep install --yes --from-paths . --ignore-src --skip-keys "rviz2 pinocchio"
-      - name: Test and build
+          rosdep install --yes --from-paths . --ignore-src --skip-keys rviz2
+      - name: Test
         run: |
           # shellcheck source=/dev/null
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           make test
-          colcon build
+
+  colcon:
+    name: The manual's colcon route on ${{ matrix.distro }}
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        distro: [humble, jazzy, kilted, lyrical]
+    container: ros:${{ matrix.distro }}-ros-base
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - run: git config --global --add safe.directory '*'
+      - name: Install what gets in the way on a workstation
+        run: |
+          apt-get update
+          apt-get install --yes python3-{pydantic,scipy,typer} "ros-$ROS_DISTRO-pinocchio"
+          rosdep update --rosdistro "$ROS_DISTRO"
+      - name: Install, and run what was installed
+        run: |
+          # shellcheck source=/dev/null
+          source "/opt/ros/$ROS_DISTRO/setup.bash"
+          .ci/check_colcon
+
+  lowest:
+    name: Lowest versions
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    container: python:3.10-bookworm
+    steps:
+      - uses: actions/checkout@v4
+      - run: make test-lowest
