@@ -77,7 +77,7 @@ def travel_table(fleet: Fleet) -> None:
     def part(arm: Arm, mass: float) -> float:
         loop = arm.running()
         loop.cell.pick_up(mass)
-        distance = contact.travel(loop, 8)[0]
+        distance = contact.travel(loop, 12)[0]
         named.append("more than declared" in loop.supervisor.reason)
         return distance
 

@@ -16,11 +16,12 @@ from wrench_estimators.signals import Array
 # The fit is too dear for every step.
 _PERIOD_S = 0.02
 _CONFIRMED_AFTER_S = 0.1
-# Log odds against the tool. Without any link touching, stiction gives up to 4, and the model's
-# errors in a fast motion up to 15.
+# Log odds against the tool. Without any link touching, the model's errors give up to 15.
 _LIKELY, _CERTAIN = 5.0, 30.0
 # By how much the link's force must exceed the tool's, in the smallest loads that the arm can sense.
 _EXCESS_FACTOR = 1.5
+# Under this multiple of the smallest moment, a torque may be that of a joint which does not turn.
+_MIN_TORQUE_FACTOR = 3.0
 # The wrist's links have about the tool's lever, and often fit a load at the tool just as well.
 _WRIST_LINKS = 3
 # A target pose still counts as driving for this long after the rest pose last moved.
@@ -72,10 +73,16 @@ class LinkContact:
         """Return the name of the link whose load resists the push, or an empty string."""
         law, robot = self._law, self._law.robot
         q, jacobian = law.inputs["q"], law.jacobian
+        if np.abs(torque).max() < _MIN_TORQUE_FACTOR * law.smallest_load[1]:
+            return ""
         variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
         link, force, log_odds = fit_links(robot, q, torque, variance)
         excess = force - np.linalg.norm(law.outputs["added_load"][:3])
-        needed_odds = _LIKELY if excess > _EXCESS_FACTOR * law.smallest_load[0] else _CERTAIN
+        # On currents, stuck joints alone can make a link seem likely and heavily loaded.
+        is_heavy = (
+            excess > _EXCESS_FACTOR * law.smallest_load[0] and robot.profile.sensing == "link"
+        )
+        needed_odds = _LIKELY if is_heavy else _CERTAIN
         if link > robot.tool_in_joint[0] - _WRIST_LINKS or log_odds < needed_odds:
             return ""
         resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0

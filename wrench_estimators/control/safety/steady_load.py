@@ -3,6 +3,7 @@
 A hand's force changes when the arm yields to it. A weight's or a bias's does not. So the arm yields
 only a bounded distance to a load that stays the same. Over the last part of that distance it slows
 down: a hand that happened to push evenly then runs ahead, its force rises, and the count restarts.
+At the end it waits a little, since a hand that happened to slow down with it soon does otherwise.
 """
 
 import math
@@ -19,6 +20,8 @@ _MEAN_OVER_S = 0.05
 _CHANGE_LASTS_S = 0.2
 # The arm slows to this fraction of its speed, which keeps its joints from sticking.
 _SLOWED_FRACTION = 0.15
+# The wait, its speed limit, and by which fraction of its bound a soft arm may sink on meanwhile.
+_WAITS_S, _WAITING_SPEED, _OVERRUN = 2.0, 1e-4, 0.05
 
 
 class _Tolerance(NamedTuple):
@@ -34,6 +37,9 @@ class _Tolerance(NamedTuple):
 _RISE, _FALL, _TURN = _Tolerance(0.04, 0.12), _Tolerance(0.12, 0.25), _Tolerance(0.15, 0.5)
 # As the joints slow down, their friction takes over more of a weight.
 _FALL_WHEN_SLOWED = _Tolerance(0.12, 0.6)
+# On currents, the estimate drifts while the joints stick. Only a change against a mean over this
+# time counts, and a hand needs longer to show one.
+_DRIFT_S, _CHANGE_WHEN_STUCK, _WAITS_WHEN_STUCK_S = 1.5, _Tolerance(0.3, 0.35), 6.0
 
 
 class _Bounds(NamedTuple):
@@ -51,17 +57,22 @@ _WEIGHT_BOUNDS = _FORCE_BOUNDS._replace(max_yield=0.075)
 
 
 class _Yield:
-    """How far the tool has yielded to a force, in m, or to a moment, in rad, since that changed."""
+    """How far the tool has yielded to a force, in m, or to a moment, in rad, since that changed.
 
-    def __init__(self) -> None:
-        self.mean = self._largest = [0.0] * 3
+    Attributes:
+        last_moving: The load before the wait. Joints that slide show it best.
+    """
+
+    def __init__(self, sticks: bool) -> None:
+        self._sticks, self._waited = sticks, 0.0
+        self._bounds: _Bounds | None = None
+        self.mean = self._largest = self.last_moving = self._drifting = [0.0] * 3
         self.distance = self._free_speed = self._least = self._changed_for = 0.0
         self._is_slowed = False
 
     def add(self, load: Sequence[float], speed: Sequence[float], noise: float, dt: float) -> None:
         """Take the load and the tool's velocity for the next ``dt`` seconds."""
-        gain = dt / (dt + _MEAN_OVER_S)
-        self.mean = [old + gain * (new - old) for old, new in zip(self.mean, load, strict=True)]
+        self.mean = _low_pass(self.mean, load, dt / (dt + _MEAN_OVER_S))
         size = math.hypot(*self.mean)
         self._changed_for = self._changed_for + dt if self._differs(size, noise) else 0.0
         if self._changed_for > _CHANGE_LASTS_S:
@@ -71,14 +82,29 @@ class _Yield:
         if size > math.hypot(*self._largest) and not self._changed_for:
             self._largest = self.mean
         self._least = min(self._least, size) if self._is_slowed else size
+        is_waiting = self._bounds and self.distance >= self._bounds.max_yield
+        self._waited = self._waited + dt if is_waiting or (self._waited and self.distance) else 0.0
+        if self._waited:
+            self._drifting = _low_pass(self._drifting, self.mean, dt / _DRIFT_S)
+        else:
+            self.last_moving = self._drifting = self.mean
+
+    @property
+    def is_no_hand(self) -> bool:
+        """Whether the load has outlasted the distance and the wait."""
+        max_yield = self._bounds.max_yield if self._bounds else math.inf
+        wait = _WAITS_WHEN_STUCK_S if self._sticks else _WAITS_S
+        return self._waited > wait or self.distance > (1 + _OVERRUN) * max_yield
 
     def speed_limit(self, speed: float, bounds: _Bounds) -> float:
         """Return the limit of the tool's speed, which is now ``speed``."""
+        if self._waited:
+            return _WAITING_SPEED
         slowed_from = bounds.max_yield - bounds.slowed_over
-        if not self._is_slowed:
+        if not self._is_slowed or bounds != self._bounds:
             # Where the bounds have just narrowed, a hand must still get its chance to show.
             self._free_speed, self.distance = speed, min(self.distance, slowed_from)
-        self._is_slowed = self.distance >= slowed_from
+        self._bounds, self._is_slowed = bounds, self.distance >= slowed_from
         if not self._is_slowed:
             return UNBOUNDED
         fraction = _SLOWED_FRACTION ** ((self.distance - slowed_from) / bounds.slowed_over)
@@ -89,6 +115,8 @@ class _Yield:
 
         Any other rise proves nothing: a weight rises too, as the arm takes it over.
         """
+        if self._waited and self._sticks:
+            return math.dist(self.mean, self._drifting) > _CHANGE_WHEN_STUCK.at(size, noise)
         largest = math.hypot(*self._largest)
         along = _dot(self.mean, self._largest) / largest if largest else size
         return (
@@ -109,7 +137,8 @@ class SteadyLoad:
 
     def restart(self) -> None:
         """Forget what the arm has yielded to."""
-        self._force, self._moment = _Yield(), _Yield()
+        sticks = self._law.robot.profile.sensing == "motor"
+        self._force, self._moment = _Yield(sticks), _Yield(sticks)
         self._law.inputs["speed_caps"][:] = UNBOUNDED
 
     def check(self, dt: float) -> str:
@@ -118,25 +147,29 @@ class SteadyLoad:
         load, twist = law.outputs["new_load"].tolist(), law.outputs["yielding_twist"].tolist()
         force.add(load[:3], twist[:3], law.smallest_load[0], dt)
         moment.add(load[3:], twist[3:], law.smallest_load[1], dt)
-        size, weight = math.hypot(*force.mean), _dot(force.mean, self._down)
+        size, weight = math.hypot(*force.last_moving), _dot(force.last_moving, self._down)
         is_vertical = size**2 - weight**2 < _TURN.at(size, law.smallest_load[0]) ** 2
         bounds = _WEIGHT_BOUNDS if is_vertical else _FORCE_BOUNDS
         law.inputs["speed_caps"][:] = (
             force.speed_limit(math.hypot(*twist[:3]), bounds),
             moment.speed_limit(math.hypot(*twist[3:]), _MOMENT_BOUNDS),
         )
-        if force.distance > bounds.max_yield and is_vertical:
+        if force.is_no_hand and is_vertical:
             return (
                 f"a vertical force of {abs(weight):.0f} N stayed the same while the arm yielded, "
                 f"so it is no hand: the tool weighs about {abs(weight) / self._gravity:.1f} kg "
                 f"{'more' if weight > 0 else 'less'} than declared. Declare or weigh the payload"
             )
-        if force.distance > bounds.max_yield or moment.distance > _MOMENT_BOUNDS.max_yield:
+        if force.is_no_hand or moment.is_no_hand:
             return (
                 f"a load of {size:.0f} N and {math.hypot(*moment.mean):.1f} Nm stayed the same "
                 "while the arm yielded, so it is no hand. Remove what pulls at the tool, or tare"
             )
         return ""
+
+
+def _low_pass(old: Sequence[float], new: Sequence[float], gain: float) -> list[float]:
+    return [a + gain * (b - a) for a, b in zip(old, new, strict=True)]
 
 
 def _dot(a: Sequence[float], b: Sequence[float]) -> float:
