@@ -191,10 +191,10 @@ def test_the_controller_gets_the_joint_torques_that_show_a_blocked_link():
             WrenchStamped, "cartesian_admittance/target_wrench", 1
         )
         system.until_state("running")
-        target = wrench_message(np.array([0, 15.0, 0, 0, 0, 0]), stamp, system.robot.chain.root)
+        target = wrench_message(np.array([15.0, 0, 0, 0, 0, 0]), stamp, system.robot.chain.root)
         other.node.create_timer(0.05, lambda: targets.publish(target))
         system.watch(0.5)
-        system.push((0, -20, 0), "panda_link3")
+        system.push((-20, 0, 0), "panda_link3")
         other.says("seems to be blocked", **system.node)
 
 
