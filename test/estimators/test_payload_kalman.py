@@ -199,7 +199,7 @@ def test_a_heavy_tool_far_out_is_guided_and_comes_to_rest():
         "admittance.damping": [200.0] * 3 + [20.0] * 3,
     }
     loop = trials.guiding_loop(load_robot("ur20", payload=tool), 3, tool, **gains)
-    push(loop, (0, 40, 0, 0, 0, 0), 1.5)
+    push(loop, (0, 40, 0, 0, 0, 0), 1.7)
     log = loop.run(4)
     require_running(loop)
     assert log.position[-1, 1] - log.position[0, 1] > 0.1

@@ -17,7 +17,7 @@ from wrench_estimators.signals import Array, Recording
 # Weighing fails if the mass's sigma exceeds this much plus this fraction of the mass.
 _MAX_SIGMA_KG, _MAX_SIGMA_FRACTION = 0.02, 0.05
 # The same limit, times these, bounds the sigma of each half of a motion and the halves' spread.
-_HALF_SIGMA_FACTOR, _HALF_SPREAD_FACTOR = 2.0, 1.5
+_HALF_SIGMA_FACTOR, _HALF_SPREAD_FACTOR = 2.0, 1.2
 _TRAVEL_STEP_S = 0.2
 _MOVE_THE_ARM = (
     "The arm's big joints must move both ways: call ~/start_weighing, have a controller move the "

@@ -18,6 +18,8 @@ from wrench_estimators.control.parameters import UNBOUNDED
 _MEAN_OVER_S = 0.05
 # A change must last this long. A shorter one may be a weight's inertia, or a joint that slips.
 _CHANGE_LASTS_S = 0.2
+# On currents, joints that stick and slip make a load under this much noise seem to change.
+_MIN_HAND_FACTOR = 1.5
 # The arm slows to this fraction of its speed, which keeps its joints from sticking.
 _SLOWED_FRACTION = 0.15
 # The wait, its speed limit, and by which fraction of its bound a soft arm may sink on meanwhile.
@@ -37,8 +39,8 @@ class _Tolerance(NamedTuple):
 _RISE, _FALL, _TURN = _Tolerance(0.04, 0.12), _Tolerance(0.12, 0.25), _Tolerance(0.15, 0.5)
 # As the joints slow down, their friction takes over more of a weight.
 _FALL_WHEN_SLOWED = _Tolerance(0.12, 0.6)
-# On currents, the estimate drifts while the joints stick. Only a change against a mean over this
-# time counts, and a hand needs longer to show one.
+# The estimate drifts while the joints stick, so only a change against a mean over this time counts.
+# On currents, a hand needs longer to show one.
 _DRIFT_S, _CHANGE_WHEN_STUCK, _WAITS_WHEN_STUCK_S = 1.5, _Tolerance(0.3, 0.35), 6.0
 
 
@@ -96,6 +98,10 @@ class _Yield:
         wait = _WAITS_WHEN_STUCK_S if self._sticks else _WAITS_S
         return self._waited > wait or self.distance > (1 + _OVERRUN) * max_yield
 
+    def is_slowed_within(self, bounds: _Bounds) -> bool:
+        """Return whether the tool is on the last part of these bounds' distance."""
+        return self._is_slowed and self._bounds == bounds
+
     def speed_limit(self, speed: float, bounds: _Bounds) -> float:
         """Return the limit of the tool's speed, which is now ``speed``."""
         if self._waited:
@@ -115,9 +121,11 @@ class _Yield:
 
         Any other rise proves nothing: a weight rises too, as the arm takes it over.
         """
-        if self._waited and self._sticks:
+        if self._waited:
             return math.dist(self.mean, self._drifting) > _CHANGE_WHEN_STUCK.at(size, noise)
         largest = math.hypot(*self._largest)
+        if self._sticks and max(largest, size) < _MIN_HAND_FACTOR * noise:
+            return False
         along = _dot(self.mean, self._largest) / largest if largest else size
         return (
             largest - along > (_FALL_WHEN_SLOWED if self._is_slowed else _FALL).at(size, noise)
@@ -149,6 +157,8 @@ class SteadyLoad:
         moment.add(load[3:], twist[3:], law.smallest_load[1], dt)
         size, weight = math.hypot(*force.last_moving), _dot(force.last_moving, self._down)
         is_vertical = size**2 - weight**2 < _TURN.at(size, law.smallest_load[0]) ** 2
+        # A joint that slips tilts the estimate for a moment.
+        is_vertical |= force.is_slowed_within(_WEIGHT_BOUNDS)
         bounds = _WEIGHT_BOUNDS if is_vertical else _FORCE_BOUNDS
         law.inputs["speed_caps"][:] = (
             force.speed_limit(math.hypot(*twist[:3]), bounds),
