@@ -16,8 +16,8 @@ from wrench_estimators.signals import Array, Recording
 
 # Weighing fails if the mass's sigma exceeds this much plus this fraction of the mass.
 _MAX_SIGMA_KG, _MAX_SIGMA_FRACTION = 0.02, 0.05
-# The same limit, times these, bounds the sigma of each half of a motion and the halves' spread.
-_HALF_SIGMA_FACTOR, _HALF_SPREAD_FACTOR = 2.0, 1.2
+# That limit times this bounds the sigma of each half of a motion, and plus this the halves' spread.
+_HALF_SIGMA_FACTOR, _HALF_SPREAD_MARGIN_KG = 2.0, 0.025
 _TRAVEL_STEP_S = 0.2
 _MOVE_THE_ARM = (
     "The arm's big joints must move both ways: call ~/start_weighing, have a controller move the "
@@ -90,7 +90,7 @@ def weigh_motion(recording: Recording, robot: Robot, max_gap: float) -> Payload:
     if sigma > _HALF_SIGMA_FACTOR * _tolerance(payload):
         raise CalibrationError(unconfirmed)
     masses = [half.mass for half in halves]
-    if np.ptp(masses) > _HALF_SPREAD_FACTOR * _tolerance(payload):
+    if np.ptp(masses) > _tolerance(payload) + _HALF_SPREAD_MARGIN_KG:
         raise CalibrationError(
             f"the tool weighed between {min(masses):.2f} and {max(masses):.2f} kg on the way, so "
             "it was touched or its load changed. Lift the part clear, call ~/start_weighing, and "
