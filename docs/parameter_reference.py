@@ -8,13 +8,13 @@ from pathlib import Path
 from pydantic.fields import FieldInfo
 
 from wrench_estimators import load_robot
-from wrench_estimators.config.parameters import definitions
 from wrench_estimators.control.starting_values import StartingValues, starting_values
 from wrench_estimators.detection.detector import DetectorParameters
-from wrench_estimators.estimators.common.base import EstimatorParameters
-from wrench_estimators.estimators.common.kalman import EkfParameters, KalmanParameters
-from wrench_estimators.estimators.common.registry import METHODS
+from wrench_estimators.estimators.base import EstimatorParameters
+from wrench_estimators.estimators.joint_kalman.base import EkfParameters, KalmanParameters
+from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.model.profile import bundled_arms
+from wrench_estimators.parameters import definitions
 from wrench_estimators.settings.parameter_sets import GeneralSettings, ParameterGroups
 
 PAGE = Path(__file__).with_name("parameters.md")

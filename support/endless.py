@@ -6,7 +6,7 @@ import numpy as np
 
 from support.fixtures import exact_recording
 from wrench_estimators import Recording, load_robot
-from wrench_estimators.drivers.cdr import joint_bytes
+from wrench_estimators.cdr import joint_bytes
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
 
 ROBOT = load_robot("panda")

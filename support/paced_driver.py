@@ -8,8 +8,8 @@ from typing import Any
 from sensor_msgs.msg import JointState
 
 from support.endless import RATE_HZ
-from wrench_estimators.nodes.common.qos import INPUT_QOS, OUTPUT_QOS
-from wrench_estimators.nodes.common.wait_set import WaitSet
+from wrench_estimators.nodes.runtime.qos import INPUT_QOS, OUTPUT_QOS
+from wrench_estimators.nodes.runtime.wait_set import WaitSet
 
 
 class PacedDriver:

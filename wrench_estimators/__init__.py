@@ -14,16 +14,16 @@ if TYPE_CHECKING:
     from wrench_estimators.calibration.payload.identification import identify_payload
     from wrench_estimators.detection.detector import Contact, ContactDetector
     from wrench_estimators.errors import WrenchError
-    from wrench_estimators.estimators.common.base import Estimator
-    from wrench_estimators.estimators.common.registry import make_estimator
-    from wrench_estimators.estimators.switching.smoother import smooth, smooth_chunks
+    from wrench_estimators.estimators.base import Estimator
+    from wrench_estimators.estimators.bayesian.smoother import smooth, smooth_chunks
+    from wrench_estimators.estimators.registry import make_estimator
     from wrench_estimators.model.calibration import Calibration
     from wrench_estimators.model.contact.primitives import ContactModel, Primitive
     from wrench_estimators.model.loading import load_robot
     from wrench_estimators.model.payload import Payload
     from wrench_estimators.model.robot import Robot
     from wrench_estimators.recordings.reading import read_chunks, read_recording
-    from wrench_estimators.signals import Estimate, Estimates, Recording
+    from wrench_estimators.types import Estimate, Estimates, Recording
 
 __all__ = [
     "Calibration",
@@ -54,23 +54,23 @@ _MODULES = {
     "Contact": "detection.detector",
     "ContactDetector": "detection.detector",
     "ContactModel": "model.contact.primitives",
-    "Estimate": "signals",
-    "Estimates": "signals",
-    "Estimator": "estimators.common.base",
+    "Estimate": "types",
+    "Estimates": "types",
+    "Estimator": "estimators.base",
     "Payload": "model.payload",
     "Primitive": "model.contact.primitives",
-    "Recording": "signals",
+    "Recording": "types",
     "Robot": "model.robot",
     "WrenchError": "errors",
     "calibrate": "calibration.arm.identification",
     "fit_contact": "calibration.contact.identification",
     "identify_payload": "calibration.payload.identification",
     "load_robot": "model.loading",
-    "make_estimator": "estimators.common.registry",
+    "make_estimator": "estimators.registry",
     "read_chunks": "recordings.reading",
     "read_recording": "recordings.reading",
-    "smooth": "estimators.switching.smoother",
-    "smooth_chunks": "estimators.switching.smoother",
+    "smooth": "estimators.bayesian.smoother",
+    "smooth_chunks": "estimators.bayesian.smoother",
 }
 
 

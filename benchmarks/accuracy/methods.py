@@ -24,8 +24,8 @@ from wrench_estimators import (
     make_estimator,
     read_recording,
 )
-from wrench_estimators.estimators.common.needs import describe_missing_inputs
-from wrench_estimators.estimators.common.registry import METHODS
+from wrench_estimators.estimators.needs import describe_missing_inputs
+from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.simulation.plant.servo import PID_GAINS
 from wrench_estimators.simulation.scenes.registry import SCENES
 

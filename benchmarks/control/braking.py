@@ -13,7 +13,7 @@ from support.fixtures import ROOT
 from support.rig import rig
 from support.trials.control import Arm
 from wrench_estimators.nodes.bringup.processes import isolate_ros
-from wrench_estimators.nodes.common.wait_set import take
+from wrench_estimators.nodes.runtime.wait_set import take
 
 RUNS = 5
 

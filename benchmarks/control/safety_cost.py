@@ -12,7 +12,7 @@ import numpy as np
 from support.trials.control import Arm, push
 from wrench_estimators.control.commands import GuardedOutput
 from wrench_estimators.control.graph import Mode
-from wrench_estimators.control.safety.input_check import JointStateCheck
+from wrench_estimators.samples.input_check import JointStateCheck
 
 PASSES = 15
 CASES = {

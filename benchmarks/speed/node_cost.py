@@ -22,7 +22,7 @@ from support.endless import EPOCH_S, RATE_HZ, ROBOT, joint_state, lap
 from support.paced_driver import PacedDriver, cpu_seconds
 from wrench_estimators.nodes.bringup.plan import NodePlan, make_plan
 from wrench_estimators.nodes.bringup.processes import isolate_ros, running
-from wrench_estimators.nodes.common.spinning import plain_node
+from wrench_estimators.nodes.runtime.spinning import plain_node
 from wrench_estimators.settings.settings import Settings
 
 SECONDS = float(sys.argv[1]) if len(sys.argv) > 1 else 60.0

@@ -19,10 +19,10 @@ from support.dds import new_namespace
 from support.endless import RATE_HZ, ROBOT, joint_state, lap
 from support.paced_driver import PacedDriver, megabytes
 from wrench_estimators import make_estimator
-from wrench_estimators.drivers.cdr import CdrReader
+from wrench_estimators.cdr import CdrReader
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.processes import isolate_ros, running
-from wrench_estimators.nodes.common.spinning import plain_node
+from wrench_estimators.nodes.runtime.spinning import plain_node
 from wrench_estimators.settings.settings import Settings
 
 MINUTES = float(sys.argv[1]) if len(sys.argv) > 1 else 30.0

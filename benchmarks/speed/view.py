@@ -24,7 +24,7 @@ from support.endless import RATE_HZ, joint_state, lap
 from support.paced_driver import PacedDriver, cpu_seconds, megabytes
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.processes import exit_with_parent, isolate_ros, running
-from wrench_estimators.nodes.common.spinning import plain_node
+from wrench_estimators.nodes.runtime.spinning import plain_node
 from wrench_estimators.settings.settings import Settings
 
 TURN_S = 20  # with and without the view take turns, so that the machine's drift meets both

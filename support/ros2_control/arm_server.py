@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from wrench_estimators import load_robot
-from wrench_estimators.drivers.emulator import DriverEmulator
 from wrench_estimators.drivers.profile import driver_profile
 from wrench_estimators.settings.simulator import SimulatorParameters
+from wrench_estimators.simulation.driver_emulator import DriverEmulator
 from wrench_estimators.simulation.plant.cell import Workcell
 
 HOLD, POSITION, EFFORT = range(3)

@@ -23,7 +23,7 @@ from support.speedups.shared_work import once_a_run
 from wrench_estimators.drivers.profile import driver_profile
 from wrench_estimators.model.loading import urdf_text
 from wrench_estimators.nodes.bringup.processes import exit_with_parent
-from wrench_estimators.nodes.common.qos import LATCHED_QOS
+from wrench_estimators.nodes.runtime.qos import LATCHED_QOS
 
 PACKAGES = (
     "controller_manager",

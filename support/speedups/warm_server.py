@@ -13,8 +13,8 @@ import plotly.graph_objects as go
 import wrench_estimators
 from wrench_estimators import load_robot, make_estimator
 from wrench_estimators.drivers.profile import driver_profiles
-from wrench_estimators.model.parsing.notes import say_once
 from wrench_estimators.model.profile import bundled_arms
+from wrench_estimators.model.urdf.notes import say_once
 from wrench_estimators.reports.figures import apply_style
 
 _OTHER_MODULES = """support.speedups.warm_start plotly.subplots pydantic.main pydantic.types

@@ -7,9 +7,9 @@ from scipy import optimize, signal
 from scipy.spatial.transform import Rotation
 
 from wrench_estimators import Robot, calibrate, load_robot
-from wrench_estimators.config.parameters import flatten
 from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.drivers.profile import default_driver
+from wrench_estimators.parameters import flatten
 from wrench_estimators.settings.controller import ControllerConfig
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.closed_loop import ClosedLoop

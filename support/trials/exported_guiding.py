@@ -10,11 +10,11 @@ import yaml
 from support.fixtures import simulated
 from support.trials.exported_loop import GUIDING, IN_USE, SENSORS, UNUSED, ExportedLoop, build_loop
 from support.trials.stock_admittance import StockAdmittance
-from wrench_estimators.drivers.emulator import DriverEmulator
 from wrench_estimators.drivers.profile import driver_profile
 from wrench_estimators.export.ros2_control import generate_package
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.settings.simulator import SimulatorParameters
+from wrench_estimators.simulation.driver_emulator import DriverEmulator
 from wrench_estimators.simulation.plant.cell import Workcell
 from wrench_estimators.simulation.plant.loads import Push
 

@@ -37,10 +37,10 @@ from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.pipelines.controller import ControllerPipeline
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Sample
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.loads import Push, Touch
 from wrench_estimators.simulation.plant.surroundings import Wall
+from wrench_estimators.types import Sample
 
 OUTPUTS = (*ADMITTANCE_OUTPUTS, *TORQUE_OUTPUTS, "mpc")
 MESSAGE_RULES = (

@@ -14,7 +14,7 @@ from rosbags.highlevel import AnyReader
 
 from support.fixtures import ROOT, run_wrench
 from wrench_estimators import load_robot, make_estimator, read_recording, smooth
-from wrench_estimators.signals import WRENCH_AXES
+from wrench_estimators.types import WRENCH_AXES
 
 ARM = ("--robot", "ur5e", "--calibration", "ur5e.yaml")
 

@@ -17,10 +17,10 @@ from mcap.reader import make_reader
 from support.fixtures import ROOT, exact_recording, exact_sensor, simulated
 from support.in_process import wrench
 from wrench_estimators import Calibration, ContactModel, Payload, WrenchError, load_robot
-from wrench_estimators.cli.common.arm_recording import save_run
+from wrench_estimators.cli.live.arm_recording import save_run
 from wrench_estimators.cli.main import app
-from wrench_estimators.config import outputs
-from wrench_estimators.config.file_kinds import Kind
+from wrench_estimators.files import outputs
+from wrench_estimators.files.kinds import Kind
 from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
 from wrench_estimators.recordings.bags.recovery import Topic
 from wrench_estimators.recordings.writing import write_recording

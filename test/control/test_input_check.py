@@ -3,7 +3,7 @@ import pytest
 
 from support.fixtures import RECORDINGS, needs_recordings
 from wrench_estimators import WrenchError, load_robot, read_recording
-from wrench_estimators.control.safety.input_check import JointStateCheck, PublisherCheck
+from wrench_estimators.samples.input_check import JointStateCheck, PublisherCheck
 
 ROBOT = load_robot("panda")
 HOME, STILL = np.array(ROBOT.profile.home), np.zeros(7)

@@ -17,7 +17,7 @@ from support.trials.control import (
     require_running,
 )
 from wrench_estimators import WrenchError, load_robot
-from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER
+from wrench_estimators.samples.input_check import UNKNOWN_SENDER
 from wrench_estimators.simulation.closed_loop import logged_part
 from wrench_estimators.simulation.plant.loads import Push
 from wrench_estimators.simulation.scenes.contact_experiments import preset

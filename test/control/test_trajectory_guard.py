@@ -16,7 +16,7 @@ from wrench_estimators.control.safety.trajectory import (
     guarded_stop,
 )
 from wrench_estimators.errors import DataError
-from wrench_estimators.signals import Sample
+from wrench_estimators.types import Sample
 
 LIMITS = JointLimits(["a", "b"], [-3.0] * 2, [3.0] * 2, [0.8] * 2, [0.0] * 2, 2.0, 0.12)
 START = np.array([1.0, -1.0])

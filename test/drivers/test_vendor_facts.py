@@ -20,13 +20,8 @@ from support import bag_making as made
 from support.fixtures import ROOT, TOOL, exact_recording, simulated
 from support.trials.control import Arm, configure, push
 from wrench_estimators import WrenchError, load_robot, read_recording
+from wrench_estimators.cdr import CdrReader, Stamp, joint_bytes
 from wrench_estimators.control.commands import GuardedOutput
-from wrench_estimators.control.safety.input_check import (
-    UNKNOWN_SENDER,
-    JointStateCheck,
-    PublisherCheck,
-)
-from wrench_estimators.drivers.cdr import CdrReader, Stamp, joint_bytes
 from wrench_estimators.drivers.effort import DriverParameters, EffortConverter
 from wrench_estimators.drivers.profile import default_driver, detect_drivers, open_loop_warning
 from wrench_estimators.drivers.vendor_messages import FRI_STATE, FRI_STATES, LBR_STATE
@@ -40,6 +35,11 @@ from wrench_estimators.nodes.bringup.processes import isolate_ros
 from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
 from wrench_estimators.recordings.bags.recovery import Topic
 from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.samples.input_check import (
+    UNKNOWN_SENDER,
+    JointStateCheck,
+    PublisherCheck,
+)
 from wrench_estimators.settings.settings import Settings
 
 CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"

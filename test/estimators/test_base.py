@@ -7,7 +7,7 @@ import pytest
 
 from support.fixtures import exact_recording, exact_robot
 from wrench_estimators import WrenchError, make_estimator
-from wrench_estimators.estimators.common.registry import METHODS
+from wrench_estimators.estimators.registry import METHODS
 
 WRENCH = (10, -20, 15, 1, -0.5, 2)
 

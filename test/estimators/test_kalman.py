@@ -13,9 +13,9 @@ from support.fixtures import controlled, exact_recording, exact_robot, needs_rec
 from support.trials import methods as trials
 from support.trials import real_recordings as real
 from wrench_estimators import WrenchError, make_estimator
-from wrench_estimators.estimators.common.arm_graph import ArmGraph
-from wrench_estimators.estimators.momentum_kalman import discretise
-from wrench_estimators.estimators.parts.moving_average import add_moving_average
+from wrench_estimators.estimators.arm_graph import ArmGraph
+from wrench_estimators.estimators.joint_kalman.momentum_kalman import discretise
+from wrench_estimators.estimators.joint_kalman.moving_average import add_moving_average
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.simulation.plant.loads import Push
 from wrench_estimators.simulation.plant.servo import PID_GAINS

@@ -8,7 +8,7 @@ import pytest
 from support.fixtures import exact_recording, exact_robot, simulated
 from wrench_estimators import ContactDetector, WrenchError, make_estimator, smooth, smooth_chunks
 from wrench_estimators.calibration.known_pushes import PushAdder
-from wrench_estimators.estimators.switching import smoother
+from wrench_estimators.estimators.bayesian import smoother
 
 
 @pytest.fixture(scope="module")

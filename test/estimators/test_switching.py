@@ -10,10 +10,10 @@ from support.fixtures import ROOT, exact_recording, exact_robot, simulated
 from support.trials import known_loads
 from wrench_estimators import Calibration, Recording, calibrate, load_robot, make_estimator
 from wrench_estimators.calibration.known_pushes import PushAdder
-from wrench_estimators.signals import MAX_EXTRAPOLATION
 from wrench_estimators.simulation.plant.loads import Touch
 from wrench_estimators.simulation.scenes.recording import record_script
 from wrench_estimators.simulation.scenes.scripted import Script
+from wrench_estimators.types import MAX_EXTRAPOLATION
 
 
 @cache

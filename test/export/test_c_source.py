@@ -9,7 +9,7 @@ import pytest
 
 from support.fixtures import ROOT, TOOL, exact_recording, run_wrench, simulated
 from wrench_estimators import WrenchError, load_robot, make_estimator
-from wrench_estimators.estimators.common.registry import METHODS
+from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.export.c_source import generate_c
 from wrench_estimators.simulation.plant.servo import PID_GAINS
 from wrench_estimators.simulation.scenes import registry as scenes

@@ -2,7 +2,7 @@ import logging
 
 import pytest
 
-from wrench_estimators.model.parsing.notes import say_once
+from wrench_estimators.model.urdf.notes import say_once
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 from support.descriptions import arm
 from support.fixtures import ROOT
 from wrench_estimators import WrenchError, load_robot
-from wrench_estimators.model.parsing.packages import find_package
+from wrench_estimators.model.urdf.packages import find_package
 from wrench_estimators.settings.settings import Settings
 
 

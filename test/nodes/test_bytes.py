@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from support.dds import wrench_of
-from wrench_estimators.drivers.cdr import CdrReader, Stamp, array_bytes, joint_bytes, wrench_bytes
+from wrench_estimators.cdr import CdrReader, Stamp, array_bytes, joint_bytes, wrench_bytes
 
 NAME = st.text("abé_/1", max_size=9)
 NUMBERS = st.lists(st.floats(allow_nan=False), max_size=7).map(np.array)

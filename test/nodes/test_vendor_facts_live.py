@@ -15,9 +15,9 @@ from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.nodes.clients.live_system import find_driver
 from wrench_estimators.nodes.clients.payload import fill_ur_request
-from wrench_estimators.nodes.common.wait_set import given_parameter_names
 from wrench_estimators.nodes.driver import status
-from wrench_estimators.nodes.driver.detection import DriverDetector
+from wrench_estimators.nodes.driver.discovery import DriverDetector
+from wrench_estimators.nodes.runtime.wait_set import given_parameter_names
 from wrench_estimators.settings.settings import Settings
 
 

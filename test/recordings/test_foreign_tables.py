@@ -10,7 +10,7 @@ import pytest
 
 from support.fixtures import ODD_ARM, ROOT, exact_recording, exact_sensor, simulated
 from wrench_estimators import WrenchError, load_robot, make_estimator, read_recording
-from wrench_estimators.drivers.cdr import Header, JointMessage, Stamp
+from wrench_estimators.cdr import Header, JointMessage, Stamp
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.live import JointStateConverter
 from wrench_estimators.evaluation.doctor.examination import examine

@@ -10,7 +10,7 @@ import pytest
 from support import bag_making as made
 from support.fixtures import ROOT, exact_recording
 from wrench_estimators import Calibration, WrenchError, load_robot, read_recording
-from wrench_estimators.drivers.cdr import CdrReader, MessageLayout, decode_batch
+from wrench_estimators.cdr import CdrReader, MessageLayout, decode_batch
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.settings.config_files import read_config
 from wrench_estimators.settings.settings import Settings

@@ -3,7 +3,7 @@ from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 
 from wrench_estimators import load_robot, read_recording
-from wrench_estimators.drivers.cdr import Stamp, joint_bytes
+from wrench_estimators.cdr import Stamp, joint_bytes
 from wrench_estimators.drivers.vendor_messages import JOINT_STATE
 from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
 from wrench_estimators.recordings.bags.recovery import Topic

@@ -7,7 +7,7 @@ import pytest
 from support.descriptions import arm, description
 from support.fixtures import ODD_ARM, ROOT
 from wrench_estimators import WrenchError
-from wrench_estimators.cli.common.options import _merge
+from wrench_estimators.cli.options import _merge
 from wrench_estimators.settings.config_files import read_config, read_use_sim_time
 from wrench_estimators.settings.settings import Settings
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wrench_estimators.estimators.common.arm_graph import check_stamps
+from wrench_estimators.estimators.arm_graph import check_stamps
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.types import Array, Recording
 
 
 def as_list(recordings: Recording | Iterable[Recording]) -> list[Recording]:

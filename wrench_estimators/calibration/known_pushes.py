@@ -15,7 +15,7 @@ import numpy as np
 from wrench_estimators.detection.detector import ContactDetector
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Estimates, Recording
+from wrench_estimators.types import Array, Estimates, Recording
 
 FORCE_RANGES_N = {"motor": (10.0, 80.0), "link": (2.0, 30.0)}
 """The range of a push's force, which is log-uniform, by `ArmProfile.sensing`."""

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 
 @options.with_settings(*options.ARM, *options.DRIVER)
@@ -20,10 +20,10 @@ def calibrate(
 ) -> None:
     """Calibrate an arm from contact-free recordings."""
     from wrench_estimators.calibration.arm.identification import identify_arm
-    from wrench_estimators.cli.common import estimation
-    from wrench_estimators.cli.common.console import print_summary, progress_bar
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs
+    from wrench_estimators.cli.console import print_summary, progress_bar
+    from wrench_estimators.cli.offline import estimation
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs
     from wrench_estimators.reports.tables import calibration_table, method_tables, push_tables
     from wrench_estimators.reports.verdict import calibration_verdict
     from wrench_estimators.settings.from_recording import with_recorded_load

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 if TYPE_CHECKING:
     from wrench_estimators.model.robot import Robot
@@ -38,10 +38,10 @@ def demo(
     --live they run until Ctrl-C, and you are the hand.
     """
     from wrench_estimators.calibration.arm.identification import identify_arm
-    from wrench_estimators.cli.common import console
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs, replacing
-    from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S
+    from wrench_estimators.cli import console
+    from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs, replacing
     from wrench_estimators.nodes.bringup.processes import isolate_ros, require_ros
     from wrench_estimators.recordings.writing import write_recording
     from wrench_estimators.reports.figures import guided_figure
@@ -96,7 +96,7 @@ def demo(
 
 
 def _run_live(settings: "options.Settings", arm: "Robot", port: int) -> None:
-    from wrench_estimators.cli.common.viewing import open_page, show_live
+    from wrench_estimators.cli.viewing import open_page, show_live
     from wrench_estimators.nodes.clients.live_demo import live_demo
 
     with (

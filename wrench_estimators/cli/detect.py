@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 
 @options.with_settings(
@@ -25,12 +25,12 @@ def detect(
     """List the contacts and collisions in recordings."""
     from contextlib import ExitStack
 
-    from wrench_estimators.cli.common import estimation
-    from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.cli.common.jobs import output_paths, run_jobs
-    from wrench_estimators.cli.common.one_input import Job, detect_in_file
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs, replacing
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.offline import estimation
+    from wrench_estimators.cli.offline.jobs import output_paths, run_jobs
+    from wrench_estimators.cli.offline.one_input import Job, detect_in_file
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs, replacing
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.settings.from_recording import with_default_method
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 from wrench_estimators.errors import DataError, ParameterError, unknown_name
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def doctor(
     Nothing may touch the arm meanwhile. The exit status is 1 only if there were no samples to
     examine.
     """
-    from wrench_estimators.cli.common.console import print_summary
+    from wrench_estimators.cli.console import print_summary
     from wrench_estimators.evaluation.doctor.findings import Finding
 
     if control not in _CONTROL_CHOICES:
@@ -75,11 +75,11 @@ def _format_finding(finding: "Finding") -> str:
 
 
 def _examine_file(path: Path, settings: "Settings", topic: str | None) -> list["Finding"]:
-    from wrench_estimators.cli.common import estimation
+    from wrench_estimators.cli.offline import estimation
     from wrench_estimators.evaluation.doctor.examination import examine
     from wrench_estimators.evaluation.doctor.sensor import check_sensor
     from wrench_estimators.settings import from_recording
-    from wrench_estimators.signals import Recording
+    from wrench_estimators.types import Recording
 
     settings = from_recording.with_default_method(path, settings)
     robot = from_recording.with_recorded_load(path, settings.load_robot(), settings, topic)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 _NON_CAUSAL = (
     "This estimate is non-causal: it uses later samples, so no live estimate can match it."
@@ -36,13 +36,13 @@ def estimate(
     """Estimate the external wrench in recordings."""
     from contextlib import ExitStack
 
-    from wrench_estimators.cli.common import estimation
-    from wrench_estimators.cli.common.console import collected_warnings, print_summary
-    from wrench_estimators.cli.common.jobs import output_paths, run_jobs
-    from wrench_estimators.cli.common.one_input import Job, estimate_file
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs, replacing
+    from wrench_estimators.cli.console import collected_warnings, print_summary
+    from wrench_estimators.cli.offline import estimation
+    from wrench_estimators.cli.offline.jobs import output_paths, run_jobs
+    from wrench_estimators.cli.offline.one_input import Job, estimate_file
     from wrench_estimators.errors import ParameterError
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs, replacing
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import score_table
     from wrench_estimators.settings.from_recording import with_default_method

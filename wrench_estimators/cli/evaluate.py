@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 
 @options.with_settings(*options.ARM, *options.ESTIMATION, *options.DRIVER)
@@ -30,11 +30,11 @@ def evaluate(
     A recording without a reference is taken to be free of contact, and is scored against zero.
     That rewards reading low, so also use --add-pushes on it.
     """
-    from wrench_estimators.cli.common import comparison, estimation
-    from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.offline import comparison, estimation
     from wrench_estimators.errors import ParameterError
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs
     from wrench_estimators.reports.tables import score_table
     from wrench_estimators.settings.from_recording import with_default_method, with_recorded_load
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 from wrench_estimators.errors import ParameterError
 
 
@@ -46,14 +46,15 @@ def excite(
 
     from wrench_estimators.calibration.excitation.clearance import Clearance
     from wrench_estimators.calibration.excitation.design import MotionLimits, design_motion
-    from wrench_estimators.cli.common import console, estimation
-    from wrench_estimators.cli.common.arm_recording import save_run
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs, replacing
-    from wrench_estimators.config.parameters import validate
+    from wrench_estimators.cli import console
+    from wrench_estimators.cli.live.arm_recording import save_run
+    from wrench_estimators.cli.offline import estimation
     from wrench_estimators.control.safety.limits import JointLimits
     from wrench_estimators.control.safety.trajectory import Trajectory, guarded_motion
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs, replacing
     from wrench_estimators.nodes.bringup.processes import require_ros
+    from wrench_estimators.parameters import validate
     from wrench_estimators.recordings import writing
     from wrench_estimators.reports.motion import motion_table, write_preview
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 
 @options.with_settings(*options.ARM, "method", *options.ESTIMATION)
@@ -20,11 +20,11 @@ def export_c(
 
     The arm's model and its calibration are compiled into the code.
     """
-    from wrench_estimators.cli.common import estimation
-    from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs, write_texts
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.offline import estimation
     from wrench_estimators.export.c_source import generate_c
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs, write_texts
 
     kinds = {out / f"{name}.{end}": Kind.C_SOURCE for end in "hc"}
     check_outputs(kinds.items(), settings.input_files, force)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 
 @options.with_settings(
@@ -23,9 +23,9 @@ def export_ros2_control(
     It stands in for a force-torque sensor inside the real-time loop. Build it with colcon.
     Exporting again replaces the package, but keeps a copy of any settings or C++ that differ.
     """
-    from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.outputs import check_outputs, write_texts
+    from wrench_estimators.cli.console import print_summary
     from wrench_estimators.export.ros2_control import PACKAGE_FILES, generate_package
+    from wrench_estimators.files.outputs import check_outputs, write_texts
 
     kinds = {out / path: kind for path, kind in PACKAGE_FILES.items()}
     check_outputs(kinds.items(), settings.input_files, force)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 
 @options.with_settings(*options.ARM, "calibration", "contact", *options.DRIVER)
@@ -38,10 +38,10 @@ def fit_contact(
     By default the model is one plane. With --contact, that file's primitives are fitted.
     """
     from wrench_estimators.calibration.contact.identification import choose_fit, identify_contact
-    from wrench_estimators.cli.common import estimation
-    from wrench_estimators.cli.common.console import print_summary, progress_bar
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs
+    from wrench_estimators.cli.console import print_summary, progress_bar
+    from wrench_estimators.cli.offline import estimation
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs
     from wrench_estimators.model.contact.primitives import as_contact
     from wrench_estimators.reports.contact import contact_table, observable_values
     from wrench_estimators.settings.from_recording import with_recorded_load

@@ -55,7 +55,7 @@ def _print_version(context: typer.Context, requested: bool) -> None:
     """Print the version and exit."""
     # Shell completion parses the line too, and must not get the version as a candidate.
     if requested and not context.resilient_parsing:
-        from wrench_estimators.config.files import package_version
+        from wrench_estimators.files.reading import package_version
 
         print("wrench", package_version())
         raise typer.Exit

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 logger = logging.getLogger(__name__)
 
@@ -30,10 +30,10 @@ def payload(
     from dataclasses import replace
 
     from wrench_estimators.calibration.payload.identification import fit_payload
-    from wrench_estimators.cli.common import estimation
-    from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.offline import estimation
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs
     from wrench_estimators.reports.payload import compare_masses, describe_gains, payload_table
     from wrench_estimators.settings.from_recording import has_sensor
 

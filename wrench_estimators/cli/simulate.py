@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 
 
 @options.with_settings(*options.ARM, "calibration")
@@ -37,9 +37,9 @@ def simulate(
     Without --robot, each scene has its own arm, in most cases a Panda. A calibration is used only
     by the scenes that run a controller.
     """
-    from wrench_estimators.cli.common.console import print_summary, progress_bar
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs, replacing
+    from wrench_estimators.cli.console import print_summary, progress_bar
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs, replacing
     from wrench_estimators.recordings.writing import check_suffix, write_recording
     from wrench_estimators.simulation.scenes import registry as scenes
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 from wrench_estimators.errors import DataError, ParameterError
 
 if TYPE_CHECKING:
@@ -48,15 +48,15 @@ def view(
 def _view_live(
     settings: "options.Settings", topic: str | None, namespace: str, host: str, port: int
 ) -> None:
-    from wrench_estimators.cli.common.viewing import open_page, show_live
+    from wrench_estimators.cli.viewing import open_page, show_live
     from wrench_estimators.nodes.bringup.processes import require_ros
 
     require_ros()
     from wrench_estimators.nodes.clients import live_system as live
     from wrench_estimators.nodes.clients.view_source import ViewSource
-    from wrench_estimators.nodes.common.discovery import discovery_seconds
-    from wrench_estimators.nodes.common.spinning import spin_until
-    from wrench_estimators.nodes.driver.detection import DriverDetector
+    from wrench_estimators.nodes.driver.discovery import DriverDetector
+    from wrench_estimators.nodes.runtime.discovery import discovery_seconds
+    from wrench_estimators.nodes.runtime.spinning import spin_until
 
     with live.command_node("wrench_view", namespace) as (node, executor):
         detector = DriverDetector(node)
@@ -77,8 +77,9 @@ def _view_recording(
     host: str,
     port: int,
 ) -> None:
-    from wrench_estimators.cli.common import console, estimation
-    from wrench_estimators.cli.common.viewing import open_page
+    from wrench_estimators.cli import console
+    from wrench_estimators.cli.offline import estimation
+    from wrench_estimators.cli.viewing import open_page
     from wrench_estimators.detection.detector import DETECTING_METHODS
     from wrench_estimators.reports.view.playback import Frames, play
     from wrench_estimators.settings.from_recording import with_default_method, with_recorded_load

@@ -14,17 +14,17 @@ import pinocchio as pin
 
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.safety.estimate_changes import CHANGING
-from wrench_estimators.control.safety.input_check import (
+from wrench_estimators.control.safety.joint_speeds import JointSpeeds
+from wrench_estimators.control.safety.tared_load import TaredLoad
+from wrench_estimators.errors import DataError
+from wrench_estimators.model.frames import Frames
+from wrench_estimators.samples.input_check import (
     UNKNOWN_SENDER,
     JointStateCheck,
     PublisherCheck,
     Sender,
 )
-from wrench_estimators.control.safety.joint_speeds import JointSpeeds
-from wrench_estimators.control.safety.tared_load import TaredLoad
-from wrench_estimators.errors import DataError
-from wrench_estimators.model.frames import Frames
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _SOURCES = ("joint_states", "wrench", "contact_state", "target_pose", "target_wrench")
 # `Inputs.period` is a running mean over about this many joint states.

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from wrench_estimators.config.parameters import (
+from wrench_estimators.parameters import (
     NonNegative2,
     NonNegative6,
     Number,
@@ -14,7 +14,7 @@ from wrench_estimators.config.parameters import (
     Vector3,
     parameter,
 )
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # Stands for an infinite position limit, in m or rad.
 UNBOUNDED = 1e6

@@ -17,7 +17,6 @@ from wrench_estimators.control.graph import Mode
 from wrench_estimators.control.inputs import Inputs
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import ControlParameters
-from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, Sender
 from wrench_estimators.control.safety.link_contact import LinkContact
 from wrench_estimators.control.safety.output_guard import DOES_NOT_FOLLOW
 from wrench_estimators.control.safety.pose_lease import PoseLease
@@ -28,7 +27,8 @@ from wrench_estimators.control.safety.steady_load import SteadyLoad
 from wrench_estimators.control.safety.unloading import Unloading
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.samples.input_check import UNKNOWN_SENDER, Sender
+from wrench_estimators.types import Array
 
 # A longer pause becomes a stop, since by then nobody expects the arm to resume by itself.
 RESUME_WITHIN_S = 0.5

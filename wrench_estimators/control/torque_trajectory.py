@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wrench_estimators.model.chain import Chain
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The torque stays on until the second time, and has faded by the third, in s. That is slow enough
 # for a Franka's limit of 1000 Nm/s.

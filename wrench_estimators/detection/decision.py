@@ -16,7 +16,7 @@ from wrench_estimators.kernels.algebra import DENORMAL_GUARD, exponential_decay
 from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.low_pass import low_pass
-from wrench_estimators.signals import EVIDENCE
+from wrench_estimators.types import EVIDENCE
 
 # Hysteresis: a contact ends once the level has stayed under this value for this long.
 _RELEASE_LEVEL = 0.8

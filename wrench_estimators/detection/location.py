@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The smallest assumed distance from a link's centre to the contact: about the radius of its shell.
 _MIN_LEVER_M = 0.05

@@ -13,7 +13,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, EffortMeaning
+from wrench_estimators.types import Array, EffortMeaning
 
 # The weighted norm of the gravity torque that is needed to give a ratio.
 _MIN_GRAVITY_NORM = 1.5

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wrench_estimators.drivers.cdr import Stamp
+from wrench_estimators.cdr import Stamp
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The limit on cached lists of names, in case a publisher keeps shuffling them.
 _MAX_CACHED_ORDERS = 1000

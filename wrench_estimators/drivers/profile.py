@@ -8,15 +8,15 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from wrench_estimators.config.files import share_folder
-from wrench_estimators.config.parameters import Number, Schema, Vector3, validate
-from wrench_estimators.config.yaml_files import read_yaml
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, STATUS_TYPES
 from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.files.reading import share_folder
+from wrench_estimators.files.yaml_files import read_yaml
 from wrench_estimators.model.profile import GENERIC
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import EffortMeaning
+from wrench_estimators.parameters import Number, Schema, Vector3, validate
+from wrench_estimators.types import EffortMeaning
 
 DEFAULT_JOINT_TOPIC = "joint_states"
 # The sample period of KUKA's Fast Robot Interface, as lbr_fri_ros2_stack runs it by default.

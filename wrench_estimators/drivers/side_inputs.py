@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.config.parameters import Schema, parameter
-from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, JointStateCheck, Sender
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.vendor_messages import (
@@ -22,7 +20,9 @@ from wrench_estimators.drivers.vendor_messages import (
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, impedance_fields
+from wrench_estimators.parameters import Schema, parameter
+from wrench_estimators.samples.input_check import UNKNOWN_SENDER, JointStateCheck, Sender
+from wrench_estimators.types import Array, impedance_fields
 
 IMPEDANCE_TOPIC = "cartesian_impedance/impedance"
 SET_POINT_TOPIC = "set_points"

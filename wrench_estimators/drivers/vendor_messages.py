@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pinocchio as pin
 
-from wrench_estimators.config.parameters import validate
-from wrench_estimators.drivers.cdr import Header, JointMessage, Stamp
+from wrench_estimators.cdr import Header, JointMessage, Stamp
 from wrench_estimators.model.inertia import TENSOR_INDEX
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.parameters import validate
+from wrench_estimators.types import Array
 
 JOINT_STATE = "sensor_msgs/msg/JointState"
 TRAJECTORY_CONTROLLER_STATE = "control_msgs/msg/JointTrajectoryControllerState"

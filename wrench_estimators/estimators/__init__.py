@@ -1,4 +1,4 @@
-"""The estimation methods, one module each, behind the interface in `common.base`.
+"""The estimation methods, one module each, behind the interface in `base`.
 
 A method writes one filter step as a CasADi expression (a "graph"), which is then compiled. So the
 code in a ``_build`` method runs once, on symbols, and branches with ``ca.if_else``.

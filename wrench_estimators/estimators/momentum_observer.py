@@ -21,14 +21,14 @@ import math
 
 import casadi as ca
 
-from wrench_estimators.config.parameters import Number, parameter
-from wrench_estimators.estimators.common.arm_graph import ArmGraph
-from wrench_estimators.estimators.common.base import EstimatorParameters
-from wrench_estimators.estimators.common.joint_estimator import JointEstimator
-from wrench_estimators.estimators.common.output_axes import root_to_output
-from wrench_estimators.estimators.parts.residual import add_residual
+from wrench_estimators.estimators.arm_graph import ArmGraph
+from wrench_estimators.estimators.base import EstimatorParameters
+from wrench_estimators.estimators.joint_estimator import JointEstimator
+from wrench_estimators.estimators.output_axes import root_to_output
+from wrench_estimators.estimators.residual import add_residual
 from wrench_estimators.kernels.algebra import exponential_decay, whiten
 from wrench_estimators.model.dynamics import Tool
+from wrench_estimators.parameters import Number, parameter
 
 
 class MomentumObserverParameters(EstimatorParameters):

@@ -6,7 +6,7 @@ from wrench_estimators.calibration.known_pushes import FORCE_RANGES_N
 from wrench_estimators.detection.detector import Contact, ContactDetector
 from wrench_estimators.kernels.clock import longest_step
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
+from wrench_estimators.types import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
 
 NO_ESTIMATE = "no estimate"
 OUTSIDE_CALIBRATION = "outside the calibration"

@@ -8,9 +8,9 @@ import numpy as np
 from wrench_estimators.calibration.known_pushes import PushAdder, smallest_detected_force
 from wrench_estimators.detection.detector import DETECTING_METHODS, ContactDetector
 from wrench_estimators.errors import DataError, ParameterError
-from wrench_estimators.estimators.common.base import Estimator
+from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.evaluation.scores import Score, reference_wrench
-from wrench_estimators.signals import Recording
+from wrench_estimators.types import Recording
 
 SEEDS = range(5)
 MAX_ROWS = 120_000

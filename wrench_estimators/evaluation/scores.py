@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Axes, Estimates, Recording
+from wrench_estimators.types import Array, Axes, Estimates, Recording
 
 # Coverage is scored only while some joint exceeds this speed, since stiction dominates at rest.
 _MOVING_RAD_S = 0.05

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wrench_estimators.estimators.common.base import Estimator
-from wrench_estimators.estimators.payload_kalman import PayloadKalman
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.payload_kalman.estimator import PayloadKalman
 from wrench_estimators.model.inertia import inertia_transform
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 class PayloadSlot(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 Expr = Any
 """A ``casadi.SX`` matrix, or a number that stands in for one."""

@@ -12,7 +12,7 @@ import numpy as np
 from wrench_estimators.kernels.c_code import c_code, inline_helpers, restore_state_code
 from wrench_estimators.kernels.compiler import load_library
 from wrench_estimators.kernels.graph import StepGraph
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The C entry point. It loops over the samples, so that a recording costs one call from Python.
 _LOOP = """

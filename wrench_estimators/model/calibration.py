@@ -5,12 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from wrench_estimators.config.file_kinds import Kind
-from wrench_estimators.config.files import PathLike
-from wrench_estimators.config.outputs import save_text
-from wrench_estimators.config.parameters import Number, Numbers, Schema, Vector3, Vector6
-from wrench_estimators.config.yaml_files import dump_versioned, read_versioned
 from wrench_estimators.errors import CalibrationError
+from wrench_estimators.files.kinds import Kind
+from wrench_estimators.files.outputs import save_text
+from wrench_estimators.files.reading import PathLike
+from wrench_estimators.files.yaml_files import dump_versioned, read_versioned
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.joints.fit_uncertainty import factor_size
 from wrench_estimators.model.joints.friction import JointTerms
@@ -18,7 +17,8 @@ from wrench_estimators.model.joints.noise import DetectionNoise, JointNoise, Noi
 from wrench_estimators.model.joints.servo import JointServo, Servo
 from wrench_estimators.model.joints.sweeps import Smoothing, Sweeps
 from wrench_estimators.model.profile import GENERIC
-from wrench_estimators.signals import Array, EffortKind
+from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, Vector6
+from wrench_estimators.types import Array, EffortKind
 
 FORMAT_VERSION = 2
 # Factory calibrations move a joint by about a millimetre; other models differ by centimetres.

@@ -7,8 +7,8 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.errors import ModelError
-from wrench_estimators.model.urdf import Urdf
-from wrench_estimators.signals import Array
+from wrench_estimators.model.urdf.link_tree import Urdf
+from wrench_estimators.types import Array
 
 
 class Chain:

@@ -18,7 +18,7 @@ from wrench_estimators.kernels.algebra import symmetric
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.inertia import spatial_momentum
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 def _constant(values: Array) -> Expr:

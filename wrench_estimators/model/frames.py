@@ -6,7 +6,7 @@ import pinocchio as pin
 from wrench_estimators.errors import DataError
 from wrench_estimators.kernels.clock import MAX_MAGNITUDE
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 class Frames:

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 TENSOR_INDEX = np.array([[4, 5, 7], [5, 6, 8], [7, 8, 9]])
 """``body[TENSOR_INDEX]`` is the 3 x 3 inertia tensor."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.inertia import spatial_momentum
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 def load_wrench(body: Expr, apparent_gravity: Expr, omega: Expr, alpha: Expr) -> Expr:

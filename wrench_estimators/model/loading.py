@@ -11,28 +11,28 @@ import numpy as np
 import pinocchio as pin
 from pydantic import field_validator
 
-from wrench_estimators.config.files import PathLike, read_text, share_folder
-from wrench_estimators.config.parameters import (
+from wrench_estimators.errors import ModelError, unknown_name
+from wrench_estimators.files.reading import PathLike, read_text, share_folder
+from wrench_estimators.model.calibration import Calibration
+from wrench_estimators.model.chain import NoChain
+from wrench_estimators.model.inertia import transform_inertia
+from wrench_estimators.model.payload import PayloadLike, as_payload
+from wrench_estimators.model.profile import NO_ARM, bundled_arms, find_profile
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.model.sensor import SensorSettings
+from wrench_estimators.model.urdf.arm import DescribedArm, read_arm
+from wrench_estimators.model.urdf.link_tree import Urdf
+from wrench_estimators.model.urdf.recognition import recognise_arm
+from wrench_estimators.model.urdf.xacro_files import expand_xacro, split_arguments
+from wrench_estimators.model.urdf.xml_checks import MAX_URDF_BYTES
+from wrench_estimators.parameters import (
     Schema,
     Vector3,
     check_tool_offset,
     parameter,
     validate,
 )
-from wrench_estimators.errors import ModelError, unknown_name
-from wrench_estimators.model.calibration import Calibration
-from wrench_estimators.model.chain import NoChain
-from wrench_estimators.model.inertia import transform_inertia
-from wrench_estimators.model.parsing.arm import DescribedArm, read_arm
-from wrench_estimators.model.parsing.recognition import recognise_arm
-from wrench_estimators.model.parsing.xacro_files import expand_xacro, split_arguments
-from wrench_estimators.model.parsing.xml_checks import MAX_URDF_BYTES
-from wrench_estimators.model.payload import PayloadLike, as_payload
-from wrench_estimators.model.profile import NO_ARM, bundled_arms, find_profile
-from wrench_estimators.model.robot import Robot
-from wrench_estimators.model.sensor import SensorSettings
-from wrench_estimators.model.urdf import Urdf
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 STANDARD_GRAVITY = (0.0, 0.0, -9.81)
 # A calibration's gravity and a URDF's that differ by more, in m/s², are for different mounts.

@@ -7,10 +7,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from wrench_estimators.config.file_kinds import Kind
-from wrench_estimators.config.files import PathLike
-from wrench_estimators.config.outputs import save_text
-from wrench_estimators.config.parameters import (
+from wrench_estimators.errors import ParameterError
+from wrench_estimators.files.kinds import Kind
+from wrench_estimators.files.outputs import save_text
+from wrench_estimators.files.reading import PathLike
+from wrench_estimators.files.yaml_files import dump_versioned, read_versioned
+from wrench_estimators.model.inertia import from_centroidal, pseudo_inertia
+from wrench_estimators.model.sensor import WristSensor
+from wrench_estimators.parameters import (
     NonNegative,
     NonNegative6,
     Number,
@@ -21,11 +25,7 @@ from wrench_estimators.config.parameters import (
     parameter,
     validate,
 )
-from wrench_estimators.config.yaml_files import dump_versioned, read_versioned
-from wrench_estimators.errors import ParameterError
-from wrench_estimators.model.inertia import from_centroidal, pseudo_inertia
-from wrench_estimators.model.sensor import WristSensor
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 FORMAT_VERSION = 2
 WEIGHING_S = 2.5

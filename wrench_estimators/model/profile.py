@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from wrench_estimators.config.files import share_folder
-from wrench_estimators.config.parameters import Numbers, Schema, validate
-from wrench_estimators.config.yaml_files import read_yaml
+from wrench_estimators.files.reading import share_folder
+from wrench_estimators.files.yaml_files import read_yaml
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.joints.friction import JointTerms
 from wrench_estimators.model.joints.noise import DetectionNoise, JointNoise
-from wrench_estimators.signals import EffortMeaning
+from wrench_estimators.parameters import Numbers, Schema, validate
+from wrench_estimators.types import EffortMeaning
 
 GENERIC = "generic"
 """The profile name of any arm that is not bundled."""

@@ -16,7 +16,7 @@ from wrench_estimators.model.joints.noise import NOISE_TERMS
 from wrench_estimators.model.payload import Payload, PayloadLike, as_payload
 from wrench_estimators.model.profile import ArmProfile
 from wrench_estimators.model.sensor import SensorSettings, link_in_flange
-from wrench_estimators.signals import Array, Axes, Recording
+from wrench_estimators.types import Array, Axes, Recording
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,9 @@ import numpy as np
 import pinocchio as pin
 from pydantic import Field, field_validator
 
-from wrench_estimators.config.parameters import (
+from wrench_estimators.errors import DataError, ModelError
+from wrench_estimators.model.chain import Chain
+from wrench_estimators.parameters import (
     Number,
     Numbers,
     Positive2,
@@ -21,9 +23,7 @@ from wrench_estimators.config.parameters import (
     check_tool_offset,
     parameter,
 )
-from wrench_estimators.errors import DataError, ModelError
-from wrench_estimators.model.chain import Chain
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 MAX_MISALIGNMENT_RAD = np.radians(7.5)
 """A larger rotation is a different mounting: this is half the usual 15° between bolt holes."""

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from wrench_estimators.nodes.common.spinning import run_node
 from wrench_estimators.nodes.control.controller_node import ControllerNode
+from wrench_estimators.nodes.runtime.spinning import run_node
 from wrench_estimators.settings.parameter_sets import ADMITTANCE_NAME
 
 

@@ -6,16 +6,16 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Bool, Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
-from wrench_estimators.control.safety.input_check import Sender
+from wrench_estimators.cdr import CdrReader
 from wrench_estimators.detection.detector import Contact, ContactDetector
-from wrench_estimators.drivers.cdr import CdrReader
 from wrench_estimators.errors import DataError, WrenchError
-from wrench_estimators.nodes.common.diagnostics import ERROR, Health, ok_unless
-from wrench_estimators.nodes.common.lazy_publishers import LazyPublishers
-from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
-from wrench_estimators.nodes.common.paced_subscription import PacedSubscription
-from wrench_estimators.nodes.common.spinning import run_node
 from wrench_estimators.nodes.messages.contacts import event_message, marker_message
+from wrench_estimators.nodes.runtime.diagnostics import ERROR, Health, ok_unless
+from wrench_estimators.nodes.runtime.lazy_publishers import LazyPublishers
+from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
+from wrench_estimators.nodes.runtime.paced_subscription import PacedSubscription
+from wrench_estimators.nodes.runtime.spinning import run_node
+from wrench_estimators.samples.input_check import Sender
 from wrench_estimators.settings.parameter_sets import DETECTOR_NAME, ESTIMATOR_NAME
 
 _INPUT = f"{ESTIMATOR_NAME}/evidence"

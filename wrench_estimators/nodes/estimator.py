@@ -8,13 +8,9 @@ import numpy as np
 
 from wrench_estimators.drivers.vendor_messages import as_joint_state, configured_load, vendor_wrench
 from wrench_estimators.errors import DataError, NotReadyError, ParameterError, WrenchError
-from wrench_estimators.estimators.common.base import Estimator
+from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.nodes.common.diagnostics import ERROR, WARNING_SHOWN_S, Health, ok_unless
-from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
-from wrench_estimators.nodes.common.spinning import run_node
-from wrench_estimators.nodes.common.tf import TfLookup
 from wrench_estimators.nodes.driver.status import ArmStatus
 from wrench_estimators.nodes.estimation.estimate_publisher import EstimatePublisher
 from wrench_estimators.nodes.estimation.inputs import (
@@ -24,9 +20,13 @@ from wrench_estimators.nodes.estimation.inputs import (
     WristSensorSource,
 )
 from wrench_estimators.nodes.estimation.services import ZeroingServices
+from wrench_estimators.nodes.runtime.diagnostics import ERROR, WARNING_SHOWN_S, Health, ok_unless
+from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
+from wrench_estimators.nodes.runtime.spinning import run_node
+from wrench_estimators.nodes.runtime.tf import TfLookup
 from wrench_estimators.settings.parameter_sets import ESTIMATOR_NAME
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import MAX_EXTRAPOLATION, Estimate
+from wrench_estimators.types import MAX_EXTRAPOLATION, Estimate
 
 # The parameters that may change while the node is configured, by prefix.
 _CHANGEABLE = ("payload.", "impedance_stiffness", "impedance_damping", "impedance_mass")

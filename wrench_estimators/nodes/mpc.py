@@ -10,16 +10,16 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from rclpy.duration import Duration
 from std_msgs.msg import Float64MultiArray, String
 
+from wrench_estimators.cdr import CdrReader
 from wrench_estimators.control.mpc.planner import WHERE_THE_TOOL_IS, ContactMpc
-from wrench_estimators.drivers.cdr import CdrReader
 from wrench_estimators.errors import DataError
-from wrench_estimators.nodes.common.diagnostics import ERROR, WARNING_SHOWN_S, Health, ok_unless
-from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
-from wrench_estimators.nodes.common.qos import NEWEST_QOS, OUTPUT_QOS
-from wrench_estimators.nodes.common.spinning import run_node
 from wrench_estimators.nodes.messages.geometry import pose_message, read_pose, read_wrench
+from wrench_estimators.nodes.runtime.diagnostics import ERROR, WARNING_SHOWN_S, Health, ok_unless
+from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
+from wrench_estimators.nodes.runtime.qos import NEWEST_QOS, OUTPUT_QOS
+from wrench_estimators.nodes.runtime.spinning import run_node
 from wrench_estimators.settings.parameter_sets import ESTIMATOR_NAME, IMPEDANCE_NAME, MPC_NAME
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # On deactivation the target is set to where the tool is. The controller subscribes best effort,
 # so that message is repeated.

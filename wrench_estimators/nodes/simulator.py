@@ -9,22 +9,22 @@ from geometry_msgs.msg import Vector3Stamped, WrenchStamped
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 
-from wrench_estimators.drivers.cdr import joint_bytes, wrench_bytes
-from wrench_estimators.drivers.emulator import DriverEmulator
+from wrench_estimators.cdr import joint_bytes, wrench_bytes
 from wrench_estimators.drivers.joint_state import seconds_to_stamp, stamp_to_seconds
 from wrench_estimators.drivers.profile import DEFAULT_JOINT_TOPIC
 from wrench_estimators.drivers.side_inputs import SENSOR_TOPIC
 from wrench_estimators.errors import DataError, ParameterError, WrenchError
 from wrench_estimators.model.frames import Frames
-from wrench_estimators.nodes.common.diagnostics import Health, ok_unless
-from wrench_estimators.nodes.common.discovery import discovery_seconds, require_no_other_publisher
-from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
-from wrench_estimators.nodes.common.qos import INPUT_QOS, OUTPUT_QOS
-from wrench_estimators.nodes.common.spinning import run_node
-from wrench_estimators.nodes.driver.simulated import SimulatedDriver
 from wrench_estimators.nodes.messages.commands import MESSAGE_TYPES, read_command
 from wrench_estimators.nodes.messages.geometry import read_wrench
+from wrench_estimators.nodes.runtime.diagnostics import Health, ok_unless
+from wrench_estimators.nodes.runtime.discovery import discovery_seconds, require_no_other_publisher
+from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
+from wrench_estimators.nodes.runtime.qos import INPUT_QOS, OUTPUT_QOS
+from wrench_estimators.nodes.runtime.spinning import run_node
+from wrench_estimators.nodes.simulated_driver import SimulatedDriver
 from wrench_estimators.settings.parameter_sets import SIMULATOR_NAME
+from wrench_estimators.simulation.driver_emulator import DriverEmulator
 
 # How often to check that no real driver publishes the joint states.
 _CHECK_PERIOD_S = 0.25

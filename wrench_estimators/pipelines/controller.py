@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from wrench_estimators.cdr import JointMessage
 from wrench_estimators.control.supervisor import Supervisor
-from wrench_estimators.drivers.cdr import JointMessage
 from wrench_estimators.drivers.joint_state import JointPicker
 from wrench_estimators.errors import DataError
 from wrench_estimators.settings.controller import ControllerConfig
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 class ControllerPipeline:

@@ -6,7 +6,7 @@ import numpy as np
 
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, describe_low_rate, median_period
+from wrench_estimators.types import Array, describe_low_rate, median_period
 
 # A log that seems slower than this probably has its time in ms or us.
 _MIN_PLAUSIBLE_RATE_HZ = 10

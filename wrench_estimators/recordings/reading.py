@@ -8,23 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.config.files import PathLike
-from wrench_estimators.config.parameters import validate
 from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortConverter
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError
+from wrench_estimators.files.reading import PathLike
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.parameters import validate
 from wrench_estimators.recordings import plausibility
 from wrench_estimators.recordings.bags.joint_states import find_driver, read_bag
 from wrench_estimators.recordings.bags.storage import is_bag, open_bag
 from wrench_estimators.recordings.bags.wrist_sensor import read_sensor_bag
-from wrench_estimators.recordings.request import Columns, ReadOptions, TableUnits
+from wrench_estimators.recordings.read_options import Columns, ReadOptions, TableUnits
 from wrench_estimators.recordings.tables.columns import side_columns
 from wrench_estimators.recordings.tables.reader import read_table
 from wrench_estimators.recordings.tables.vendor_logs import apply_vendor_columns
 from wrench_estimators.recordings.unwrapping import AngleUnwrapper, nearest_turn
-from wrench_estimators.signals import (
+from wrench_estimators.types import (
     MIN_EFFORT,
     EffortKind,
     EffortMeaning,

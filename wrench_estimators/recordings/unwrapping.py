@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from wrench_estimators.model.chain import Chain
-from wrench_estimators.signals import MAX_TRAVEL_RAD, Array
+from wrench_estimators.types import MAX_TRAVEL_RAD, Array
 
 # In a longer time, a joint may really have turned as far as a wrapped angle jumps.
 _MAX_STEP_S = 0.25

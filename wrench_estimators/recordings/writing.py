@@ -18,7 +18,7 @@ from wrench_estimators.drivers.effort import to_driver_effort
 from wrench_estimators.errors import OutputError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.tables.columns import numbered, side_columns
-from wrench_estimators.signals import WRENCH_AXES, Array, Axes, Estimates, Recording
+from wrench_estimators.types import WRENCH_AXES, Array, Axes, Estimates, Recording
 
 TABLE_SUFFIXES = (".csv", ".parquet")
 SUFFIXES = (*TABLE_SUFFIXES, ".mcap")

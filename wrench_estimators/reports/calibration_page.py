@@ -17,7 +17,7 @@ from wrench_estimators.reports.figures import COLORS, Subplot, apply_style, deci
 from wrench_estimators.reports.pages import Section, write_page
 from wrench_estimators.reports.tables import Table, calibration_table, method_tables, push_tables
 from wrench_estimators.reports.verdict import Verdict, describe_detected_force
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _MAX_DOTS = 1500  # in one friction plot
 _CURVE_POINTS = 100  # in each direction

@@ -9,7 +9,7 @@ from plotly.subplots import make_subplots
 from wrench_estimators.calibration.contact.regression import ContactFit
 from wrench_estimators.model.contact.primitives import ContactModel, Primitive
 from wrench_estimators.reports.figures import COLORS, Subplot, apply_style, decimation
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 def contact_figure(fit: ContactFit, time: Array, baseline: Array) -> go.Figure:

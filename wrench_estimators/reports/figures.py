@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from wrench_estimators.reports.guided import GuidedRun
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 COLORS = ("#1f77b4", "#e67e22", "#2ca02c", "#9467bd", "#d62728", "#8c564b", "#17becf")
 """The colours of methods, axes or joints, in turn."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from wrench_estimators.calibration.common import rms_norm
 from wrench_estimators.reports.tables import Table
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _AT_REST_M_S = 0.003  # a slower tool counts as stopped
 _SPEED_WINDOW = 5  # speed and path are taken over this many samples, since the stamps jitter

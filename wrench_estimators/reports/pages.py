@@ -8,8 +8,8 @@ import jinja2
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from wrench_estimators.config.file_kinds import Kind
-from wrench_estimators.config.outputs import replacing
+from wrench_estimators.files.kinds import Kind
+from wrench_estimators.files.outputs import replacing
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.verdict import Verdict
 

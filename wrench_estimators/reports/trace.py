@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wrench_estimators.signals import Array, Estimates
+from wrench_estimators.types import Array, Estimates
 
 _MAX_POINTS = 6000  # with more, half of the rows are dropped
 

@@ -19,7 +19,7 @@ from wrench_estimators.reports.pages import Section
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
 from wrench_estimators.reports.verdict import Grade, Verdict
-from wrench_estimators.signals import WRENCH_AXES, Array
+from wrench_estimators.types import WRENCH_AXES, Array
 
 _MAX_LISTED_CONTACTS = 20
 _START_UP_S = 0.5  # every filter starts with wide sigmas, which deserve no remark

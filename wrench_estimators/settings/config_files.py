@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from wrench_estimators.config.parameters import flatten
-from wrench_estimators.config.yaml_files import read_yaml
 from wrench_estimators.errors import ParameterError
+from wrench_estimators.files.yaml_files import read_yaml
+from wrench_estimators.parameters import flatten
 from wrench_estimators.settings.parameter_sets import (
     ESTIMATOR_NAME,
     OTHER_NODES,

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from wrench_estimators.config.parameters import check_ros_name
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import READ_ON_CONFIGURE, ControlParameters, Output
 from wrench_estimators.drivers.profile import Driver, DriverProfile
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings.parameter_sets import LAWS, group_of
 from wrench_estimators.settings.settings import Settings
 

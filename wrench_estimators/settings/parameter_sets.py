@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 from pydantic import model_validator
 from pydantic.fields import FieldInfo
 
-from wrench_estimators.config.parameters import Number, Schema, definitions, parameter
 from wrench_estimators.control.admittance import Admittance
 from wrench_estimators.control.impedance import Impedance
 from wrench_estimators.control.law import Law
@@ -18,11 +17,12 @@ from wrench_estimators.control.parameters import (
 from wrench_estimators.detection.detector import DetectorParameters
 from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.side_inputs import SideTopics
-from wrench_estimators.estimators.common.registry import METHODS
+from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.model.loading import Mounting
 from wrench_estimators.model.payload import Payload, RigidTool, as_payload
 from wrench_estimators.model.sensor import SensorSettings
-from wrench_estimators.recordings.request import TableUnits
+from wrench_estimators.parameters import Number, Schema, definitions, parameter
+from wrench_estimators.recordings.read_options import TableUnits
 from wrench_estimators.settings.simulator import SimulatorParameters
 
 ESTIMATOR_NAME = "wrench_estimator"

@@ -7,21 +7,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from wrench_estimators.config.parameters import SchemaT, definitions, unflatten, validate
 from wrench_estimators.control.mpc.planner import ContactMpc
 from wrench_estimators.detection.detector import ContactDetector, DetectorParameters
 from wrench_estimators.drivers.profile import driver_profile, driver_profiles
 from wrench_estimators.errors import ParameterError, WrenchError, unknown_name
-from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S, Estimator
-from wrench_estimators.estimators.common.registry import METHODS, find_method, make_estimator
-from wrench_estimators.estimators.payload_kalman import PayloadKalman
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, Estimator
+from wrench_estimators.estimators.payload_kalman.estimator import PayloadKalman
+from wrench_estimators.estimators.registry import METHODS, find_method, make_estimator
 from wrench_estimators.model.contact.primitives import as_contact
-from wrench_estimators.model.description import split_description, with_frames_of
 from wrench_estimators.model.loading import load_robot
-from wrench_estimators.model.parsing.xacro_files import split_arguments
 from wrench_estimators.model.payload import as_payload
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.model.urdf.description import split_description, with_frames_of
+from wrench_estimators.model.urdf.xacro_files import split_arguments
+from wrench_estimators.parameters import SchemaT, definitions, unflatten, validate
 from wrench_estimators.settings.parameter_sets import (
     GeneralSettings,
     ParameterGroups,

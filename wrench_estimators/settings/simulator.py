@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import model_validator
 
-from wrench_estimators.config.parameters import Number, Numbers, Schema, Vector3, parameter
+from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, parameter
 
 # Rigid joints chatter against anything stiffer; see `ContactSpring`.
 _MAX_RIGID_STIFFNESS_N_M = 3e5

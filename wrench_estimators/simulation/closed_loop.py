@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from wrench_estimators.cdr import Header, JointMessage, Stamp
 from wrench_estimators.control.mpc.planner import WHERE_THE_TOOL_IS, ContactMpc
 from wrench_estimators.control.safety.estimate_changes import CHANGING, WITHDRAWN, EstimateChanges
-from wrench_estimators.control.safety.input_check import UNKNOWN_SENDER, JointStateCheck, Sender
 from wrench_estimators.control.supervisor import Supervisor
-from wrench_estimators.drivers.cdr import Header, JointMessage, Stamp
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.errors import DataError
-from wrench_estimators.estimators.common.base import Estimator
+from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.pipelines.controller import ControllerPipeline
+from wrench_estimators.samples.input_check import UNKNOWN_SENDER, JointStateCheck, Sender
 from wrench_estimators.settings.controller import ControllerConfig, for_simulator
 from wrench_estimators.settings.parameter_sets import control_law_name
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Array, Estimate, Recording, Sample
 from wrench_estimators.simulation.plant.cell import Workcell
 from wrench_estimators.simulation.scenes.recording import as_recording
+from wrench_estimators.types import Array, Estimate, Recording, Sample
 
 _STARTUP_S = 1.0  # the longest that `ClosedLoop.start` waits for the controller
 # The node reads the stamp from the header, and passes it on in seconds.

@@ -23,10 +23,10 @@ from support.trials import methods as method_trials
 from support.trials import real_recordings as real
 from wrench_estimators import WrenchError, load_robot, make_estimator, read_recording
 from wrench_estimators.drivers.joint_state import stamp_to_seconds
-from wrench_estimators.nodes.common.discovery import discovery_seconds
+from wrench_estimators.nodes.runtime.discovery import discovery_seconds
 from wrench_estimators.recordings.writing import write_recording
-from wrench_estimators.signals import WRENCH_AXES
 from wrench_estimators.simulation.plant.servo import PID_GAINS
+from wrench_estimators.types import WRENCH_AXES
 
 
 def short_table(folder, name):

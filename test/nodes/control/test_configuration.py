@@ -11,7 +11,7 @@ from support.descriptions import inertial
 from support.fixtures import ROOT, controlled
 from support.rig import rig
 from wrench_estimators import load_robot
-from wrench_estimators.nodes.common.qos import LATCHED_QOS
+from wrench_estimators.nodes.runtime.qos import LATCHED_QOS
 
 RELAXED = {"simulator.rate": 125}
 

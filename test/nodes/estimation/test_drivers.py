@@ -10,7 +10,7 @@ from support.dds import estimator_node, nodes_of, wrench_of
 from support.fixtures import ROOT, controlled, exact_recording
 from support.rig import rig
 from wrench_estimators import load_robot
-from wrench_estimators.nodes.common.qos import LATCHED_QOS
+from wrench_estimators.nodes.runtime.qos import LATCHED_QOS
 
 for _package in ("franka_msgs", "lbr_fri_idl", "ur_dashboard_msgs"):
     pytest.importorskip(f"{_package}.msg", reason="`make test` generates the vendors' messages")

@@ -10,7 +10,7 @@ from std_msgs.msg import String
 from support.dds import estimator_node, nodes_of, wrench_of
 from support.fixtures import exact_recording, simulated
 from wrench_estimators import load_robot, make_estimator
-from wrench_estimators.drivers.cdr import joint_bytes
+from wrench_estimators.cdr import joint_bytes
 from wrench_estimators.drivers.joint_state import seconds_to_stamp, stamp_to_seconds
 from wrench_estimators.nodes.bringup.plan import NodePlan
 

@@ -13,8 +13,8 @@ from support.rig import rig
 from support.speedups.warm_start import WarmCommand, run_warm
 from wrench_estimators import load_robot, make_estimator
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
-from wrench_estimators.nodes.common.qos import LATCHED_QOS
 from wrench_estimators.nodes.messages.geometry import pose_message, wrench_message
+from wrench_estimators.nodes.runtime.qos import LATCHED_QOS
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.simulation.scenes import payload_experiments as wrist
 from wrench_estimators.simulation.scenes import registry as scenes

@@ -15,7 +15,7 @@ from support.dds import nodes_of
 from support.fixtures import controlled
 from support.trials.payload import pick_up
 from wrench_estimators.model.payload import WEIGHING_S
-from wrench_estimators.nodes.common.qos import LATCHED_QOS
+from wrench_estimators.nodes.runtime.qos import LATCHED_QOS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 PART_KG = 1.5

@@ -9,7 +9,7 @@ from wrench_estimators.calibration.arm.coverage import MIN_RANGE_RAD, Coverage
 from wrench_estimators.calibration.arm.regressors import Regressors
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _MIN_DURATION_S = 5.0
 # Efforts that are off the nominal model by more than this factor are probably in another unit.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wrench_estimators.model.chain import Chain
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # A joint is excited if it exceeds this speed, for this long in each direction, over this range.
 _MOVING_RAD_S, _MIN_EACH_DIRECTION_S = 0.03, 0.5

@@ -5,7 +5,7 @@
 3. `cross_validation` runs the `bayesian` estimator on each fold with the fit that left it out.
 4. `noise_fit` fits the noise model and the detector's thresholds to those held-out errors, and
    finds how uncertain the fit is. `cross_validation` then scores the result, with known pushes too.
-5. `method_fits` adds the parameters that only `momentum_kalman` and `position_ekf` need.
+5. `filter_parameters` adds the parameters that only `momentum_kalman` and `position_ekf` need.
 """
 
 from collections.abc import Callable, Iterable
@@ -36,11 +36,11 @@ from wrench_estimators.calibration.arm.regressors import (
     Regressors,
 )
 from wrench_estimators.calibration.common import as_list, rms_norm, source_names
-from wrench_estimators.calibration.method_fits.identification import add_method_fits
+from wrench_estimators.calibration.filter_parameters.identification import add_filter_parameters
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.estimators.common.arm_graph import check_stamps
-from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S
-from wrench_estimators.estimators.common.registry import make_estimator
+from wrench_estimators.estimators.arm_graph import check_stamps
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.model.calibration import (
     Calibration,
     HeldOutScore,
@@ -51,7 +51,7 @@ from wrench_estimators.model.inertia import to_centroidal
 from wrench_estimators.model.joints.friction import TERMS, JointTerms
 from wrench_estimators.model.joints.noise import NOISE_TERMS, DetectionNoise, JointNoise, NoiseBands
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import MIN_EFFORT, Array, Progress, Recording, no_progress
+from wrench_estimators.types import MIN_EFFORT, Array, Progress, Recording, no_progress
 
 # Prior sigmas of a log gain: for efforts in an unknown unit, and for joint torque sensors.
 _UNKNOWN_GAIN_SIGMA, _TORQUE_SENSOR_GAIN_SIGMA = 0.5, 0.03
@@ -180,7 +180,7 @@ def identify_arm(
         pushes=validation.push_score(fitted, uncalibrated, *fold_robots),
     )
     fitted = replace(robot, calibration=calibration.model_copy(update={"held_out": score}))
-    calibration = add_method_fits(fitted, [builder.samples(fitted, r) for r in recordings])
+    calibration = add_filter_parameters(fitted, [builder.samples(fitted, r) for r in recordings])
     progress(1.0)
     detected_force = partial(validation.detected_force, fitted, uncalibrated)
     return Identification(

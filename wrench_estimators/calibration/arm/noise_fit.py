@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from wrench_estimators.calibration.arm.regressors import GRAVITY, MOVING, SLOW, STUCK, Regressors
 from wrench_estimators.model.joints.noise import STICTION_SIGMAS, DetectionNoise, NoiseBands
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The sigma in motion stays above this fraction of the uncalibrated one, whatever one run says.
 _MIN_SIGMA_FRACTION = 0.02

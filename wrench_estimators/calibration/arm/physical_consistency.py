@@ -15,7 +15,7 @@ import numpy as np
 from wrench_estimators.calibration.arm.priors import POSITIVE_TERMS, Prior
 from wrench_estimators.model.inertia import pseudo_inertia
 from wrench_estimators.model.joints.friction import TERMS
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The derivative of P with respect to each of the ten parameters.
 _BASIS = np.array([pseudo_inertia(unit) for unit in np.eye(10)])

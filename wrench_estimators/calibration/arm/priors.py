@@ -10,7 +10,7 @@ from wrench_estimators.model.inertia import from_pseudo_inertia, pseudo_inertia
 from wrench_estimators.model.joints.fit_uncertainty import FEATURE_TERMS
 from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 POSITIVE_TERMS = [TERMS.index("viscous"), TERMS.index("rotor_inertia")]
 """The indices of the joint coefficients that must stay positive."""

@@ -19,7 +19,7 @@ from wrench_estimators.calibration.arm.priors import Prior
 from wrench_estimators.calibration.arm.regressors import Regressors
 from wrench_estimators.model.joints.friction import SLOW_SLIDING_TERMS, TERMS
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _STUDENT_DOF = 4.0  # degrees of freedom; few of them make outliers count for little
 _ITERATIONS = 6  # Gauss-Newton steps; there is no test for convergence

@@ -1,6 +1,6 @@
 """The joint torque that an impedance controller commands, for a recording without efforts.
 
-With the symbols of `estimators.impedance_ekf`, and ``F = K (x_target - x) - D v``::
+With the symbols of `estimators.joint_kalman.impedance_ekf`, and ``F = K (x_target - x) - D v``::
 
     jacobian_transpose:  torque = J^T F + C dq + g + tau_extra
     inertia_shaping:     torque = M J^+ (M_d^-1 F - dJ/dt dq) + C dq + g + tau_extra
@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording, impedance_fields
+from wrench_estimators.types import Array, Recording, impedance_fields
 
 _CHUNK_ROWS = 4000  # bounds the memory of the regressors
 

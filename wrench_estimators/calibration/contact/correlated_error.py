@@ -12,7 +12,7 @@ white noise has ``s_w``. The correlation ``a`` is fixed, and the two variances a
 import numpy as np
 from scipy import linalg
 
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # Traces and determinants are approximated by means over the spectrum, as for an endless series.
 _FREQUENCIES = np.linspace(0, np.pi, 400)  # in rad per row

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import stats
 
 from wrench_estimators.calibration.contact.commanded_torque import with_commanded_torque
-from wrench_estimators.estimators.contact_ekf import ContactEkf, ContactEkfParameters
+from wrench_estimators.estimators.joint_kalman.contact_ekf import ContactEkf, ContactEkfParameters
 from wrench_estimators.model.contact.primitives import ContactModel
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Recording
+from wrench_estimators.types import Recording
 
 _DEFAULT_NOISE_RAD = ContactEkfParameters().position_noise
 

@@ -20,11 +20,11 @@ from wrench_estimators.calibration.contact import filtered_motion, observations
 from wrench_estimators.calibration.contact.commanded_torque import with_commanded_torque
 from wrench_estimators.calibration.contact.regression import ContactFit, regress
 from wrench_estimators.errors import CalibrationError, ParameterError, unknown_name
-from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.contact.primitives import ContactModel
 from wrench_estimators.model.contact.unknowns import Unknowns
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Progress, Recording, no_progress
+from wrench_estimators.types import Progress, Recording, no_progress
 
 FITS = ("auto", "regression", "em")
 # With positions noisier than this, the regression reads the stiffness too low.

@@ -4,7 +4,7 @@ import numpy as np
 
 from wrench_estimators.calibration.contact.observations import ContactObservations
 from wrench_estimators.model.contact.primitives import ContactModel, Primitive
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # A row is in contact if its force exceeds this fraction of the largest force, or the median.
 _CONTACT_FRACTION = 0.3

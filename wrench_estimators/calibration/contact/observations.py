@@ -10,7 +10,7 @@ from wrench_estimators.calibration.common import with_torques
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.joints.friction import DAHL_PRESLIDING_RAD
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.types import Array, Recording
 
 _PERIOD_S = 0.06  # between rows; longer where there would be too many
 _MIN_ROWS, _MAX_ROWS = 15, 2000

@@ -33,7 +33,6 @@ from scipy import linalg
 
 from wrench_estimators.calibration.contact import initial_guess, observations
 from wrench_estimators.calibration.contact.correlated_error import CorrelatedError
-from wrench_estimators.config.parameters import validate
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.contact.observability import (
     posterior_covariance,
@@ -42,7 +41,8 @@ from wrench_estimators.model.contact.observability import (
 from wrench_estimators.model.contact.primitives import ContactModel
 from wrench_estimators.model.contact.springs import wrenches_and_jacobians
 from wrench_estimators.model.contact.unknowns import Unknowns
-from wrench_estimators.signals import Array, Progress, no_progress
+from wrench_estimators.parameters import validate
+from wrench_estimators.types import Array, Progress, no_progress
 
 _ITERATIONS = 25
 _STEP_LENGTHS = 0.5 ** np.arange(8)  # what the line search tries, in turn

@@ -10,9 +10,9 @@ the bound on the travel is a ``max``, not a ``min``, and the travel keeps its si
 
 import numpy as np
 
-from wrench_estimators.estimators.common.registry import make_estimator
+from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.types import Array, Recording
 
 # The momentum observer's gain.
 _OBSERVER_GAIN_PER_S = 20.0

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _POINTS_PER_LINK = 6  # each capsule is checked as this many spheres
 _RADIUS_FACTOR = 0.07  # the capsules' radius is this times the square root of the arm's length in m

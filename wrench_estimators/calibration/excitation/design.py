@@ -17,11 +17,11 @@ import numpy as np
 
 from wrench_estimators.calibration.arm.priors import make_prior
 from wrench_estimators.calibration.excitation.clearance import Clearance
-from wrench_estimators.config.parameters import Number, Schema, parameter
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Progress, no_progress
+from wrench_estimators.parameters import Number, Schema, parameter
+from wrench_estimators.types import Array, Progress, no_progress
 
 _PERIOD_S = 0.02  # between set points
 _CANDIDATES = 24  # for each wide move

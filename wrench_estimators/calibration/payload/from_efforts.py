@@ -28,7 +28,7 @@ from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.model.joints.friction import FRICTION
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Recording
+from wrench_estimators.types import Recording
 
 _MIN_DURATION_S = 1.0
 # Prior sigmas of the relative change in friction, of each joint and of all joints together.

@@ -9,10 +9,10 @@ from wrench_estimators.calibration.payload.from_efforts import fit_to_efforts
 from wrench_estimators.calibration.payload.from_sensor import fit_to_sensor
 from wrench_estimators.calibration.payload.least_squares import PayloadFit
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.types import Array, Recording
 
 # Weighing fails if the mass's sigma exceeds this much plus this fraction of the mass.
 _MAX_SIGMA_KG, _MAX_SIGMA_FRACTION = 0.02, 0.05

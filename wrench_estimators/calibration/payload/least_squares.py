@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from wrench_estimators.config.parameters import MAX_TOOL_LENGTH_M
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.inertia import (
     from_centroidal,
@@ -19,7 +18,8 @@ from wrench_estimators.model.inertia import (
     to_centroidal,
 )
 from wrench_estimators.model.payload import Payload, PayloadSigma
-from wrench_estimators.signals import Array
+from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
+from wrench_estimators.types import Array
 
 _TOOL_SIZE_M = 0.15  # the prior sigma of the centre of mass, and of the radius of gyration
 _MIN_MASS_KG = 0.05  # a smaller mass neither scales the prior nor gives a centre of mass

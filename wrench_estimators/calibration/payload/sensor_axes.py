@@ -14,7 +14,7 @@ from scipy import linalg
 from wrench_estimators.calibration.payload.least_squares import Observations, Solution, solve
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.sensor import axes_matrix
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The unknowns are four logarithms of gain ratios and a rotation vector. These are their priors.
 _PRIOR_SIGMAS = np.r_[[0.05] * 4, [np.radians(3)] * 3]

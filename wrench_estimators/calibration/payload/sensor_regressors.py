@@ -17,7 +17,7 @@ from scipy.spatial.transform import Rotation
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.load_wrench import load_regressors
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.types import Array, Recording
 
 _PERIOD_S = 0.005  # of the even resampling
 _EDGE_S = 0.2  # this much is dropped at each end of a motion; the filter reaches no further

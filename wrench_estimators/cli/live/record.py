@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 from wrench_estimators.errors import DataError, ParameterError
 
 if TYPE_CHECKING:
@@ -40,9 +40,9 @@ def record(
     It never moves the arm. While you move it with your own program, the command shows the rate and
     what kind of motion a calibration still lacks.
     """
-    from wrench_estimators.cli.common import console
-    from wrench_estimators.config.file_kinds import Kind
-    from wrench_estimators.config.outputs import check_outputs, make_room
+    from wrench_estimators.cli import console
+    from wrench_estimators.files.kinds import Kind
+    from wrench_estimators.files.outputs import check_outputs, make_room
     from wrench_estimators.nodes.bringup.processes import require_ros
     from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
     from wrench_estimators.recordings.writing import check_suffix

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 from wrench_estimators.errors import ParameterError
 
 # The time that the last messages get to leave before the node is destroyed.
@@ -29,15 +29,15 @@ def replay(
     as_json: options.Json = False,
 ) -> None:
     """Publish a recording on joint_states, like a driver."""
-    from wrench_estimators.cli.common.console import print_summary
-    from wrench_estimators.cli.common.estimation import read_input
-    from wrench_estimators.config.parameters import check_ros_name
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.offline.estimation import read_input
     from wrench_estimators.nodes.bringup.processes import require_ros
+    from wrench_estimators.parameters import check_ros_name
     from wrench_estimators.settings.from_recording import with_default_method
 
     require_ros()
     from wrench_estimators.nodes.clients.replay import Replay
-    from wrench_estimators.nodes.common.spinning import plain_node
+    from wrench_estimators.nodes.runtime.spinning import plain_node
 
     if not 0 < rate < math.inf:
         raise ParameterError(f"--rate {rate}: expected a speed above zero")

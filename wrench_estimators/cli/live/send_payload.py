@@ -1,6 +1,6 @@
 """``wrench send-payload``: set the payload in the robot's own controller."""
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 from wrench_estimators.errors import ParameterError
 
 
@@ -12,7 +12,7 @@ def send_payload(
 
     The payload is the whole tool. The command asks before it sends.
     """
-    from wrench_estimators.cli.common import console
+    from wrench_estimators.cli import console
     from wrench_estimators.nodes.bringup.processes import require_ros
 
     if not any(name.startswith("payload.") for name in settings.values):

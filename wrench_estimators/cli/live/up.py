@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from wrench_estimators.cli.common import options
+from wrench_estimators.cli import options
 from wrench_estimators.errors import WrenchError
 
 logger = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from wrench_estimators.kernels.rotations import pose_difference, quaternion_to_m
 from wrench_estimators.model.contact.primitives import ROW_SIZE, ContactModel
 from wrench_estimators.model.dynamics import Dynamics, Tool
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, impedance_fields
+from wrench_estimators.types import Array, impedance_fields
 
 # Bounds the inertia near a singularity: at 200 kg, and 10 kg m².
 _MIN_MOBILITY = np.repeat([5e-3, 0.1], 3)

@@ -27,7 +27,7 @@ from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.contact.primitives import ContactModel
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The inputs: the contact filter's state, the controller's rest pose and gains, and its `State`.
 _SOURCES = ("contact_state", "controller", "controller_state")

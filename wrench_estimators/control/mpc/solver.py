@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from wrench_estimators.control.mpc.problem import transcribe
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _MAX_ITERATIONS = 15
 _LINE_SEARCH_STEPS = 0.5 ** np.arange(8)

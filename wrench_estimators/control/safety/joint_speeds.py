@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The travel that the speeds claim is compared with the true one over about this time.
 _WINDOW_S = 0.05

@@ -11,7 +11,7 @@ import numpy as np
 from wrench_estimators.control.law import Law
 from wrench_estimators.detection.location import fit_links
 from wrench_estimators.model.joints.noise import residual_variance
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The fit is too dear for every step.
 _PERIOD_S = 0.02

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from wrench_estimators.control.law import Law
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _WAYPOINT_SPACING_RAD, _MAX_WAYPOINTS = 0.001, 500
 # A turn of the tool counts as the motion of a point this far from its axis.

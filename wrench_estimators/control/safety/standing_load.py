@@ -8,7 +8,7 @@ import numpy as np
 from wrench_estimators.control.inputs import force_and_moment
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import ControlParameters
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The time constant of the mean load, and how much unbroken data it takes to trust that mean.
 _MEAN_OVER_S = 0.1

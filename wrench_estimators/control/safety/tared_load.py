@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from wrench_estimators.control.law import Law
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # The tared torques are turned into a wrench anew once a joint has turned this far.
 _VALID_RAD = 0.02

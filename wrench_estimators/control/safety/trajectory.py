@@ -15,7 +15,7 @@ import numpy as np
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.safety.output_guard import PositionGuard
 from wrench_estimators.errors import DataError
-from wrench_estimators.signals import Array, Sample
+from wrench_estimators.types import Array, Sample
 
 # Within these, the arm counts as at a motion's start, and as still.
 AT_START_RAD, STILL_RAD_S = 0.01, 0.02

@@ -11,7 +11,7 @@ import numpy as np
 from wrench_estimators.control.inputs import force_and_moment
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.safety.recent_path import RecentPath
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 MAX_RETREAT_M = 0.05
 # The speed grows with the load, between these bounds.

@@ -14,7 +14,7 @@ import yaml
 from wrench_estimators.control.moveit_servo import start_advice
 from wrench_estimators.drivers.profile import DriverProfile
 from wrench_estimators.evaluation.doctor.findings import Finding
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _CHECK = "commands"
 _FORWARD = "forward_command_controller/ForwardCommandController"

@@ -14,7 +14,7 @@ from scipy import ndimage
 from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
+from wrench_estimators.types import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
 
 MIN_UNTOUCHED_FRACTION = 0.3
 """A robust fit keeps at least this fraction of the rows."""

@@ -26,7 +26,7 @@ from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.loading import load_robot
 from wrench_estimators.model.profile import GENERIC, bundled_arms
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Recording, median_period
+from wrench_estimators.types import Array, Recording, median_period
 
 _MAX_ROWS, _SMOOTHING_S = 300, 0.1  # so many rows are compared, each averaged over this time
 # Under the first misfit no alternative is tried, and over the second a hypothesis is rejected.

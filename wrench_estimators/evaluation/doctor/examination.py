@@ -7,7 +7,7 @@ import numpy as np
 
 from wrench_estimators.calibration.payload.identification import identify_payload
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.estimators.common.registry import make_estimator
+from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.evaluation.doctor.disturbances import (
     find_disturbances,
     mean_speeds,
@@ -25,7 +25,7 @@ from wrench_estimators.evaluation.doctor.signals import check_signals
 from wrench_estimators.kernels.clock import MAX_USUAL_PERIOD_S
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import MAX_EXTRAPOLATION, Recording, median_period
+from wrench_estimators.types import MAX_EXTRAPOLATION, Recording, median_period
 
 _MIN_MOVING_S = 2.0  # a joint's calibration is judged only if it moves for this long
 # Less contact than the first may be the model's error. With more than the second, too little of

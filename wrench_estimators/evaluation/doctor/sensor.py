@@ -9,7 +9,7 @@ from wrench_estimators.calibration.payload.identification import identify_payloa
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.evaluation.doctor.findings import MASS_TOLERANCE_KG, Finding, compare_masses
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Recording
+from wrench_estimators.types import Recording
 
 # A robot that compensates a tool still leaves up to this fraction of its weight.
 _LEFT_BY_COMPENSATION = 0.05

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from wrench_estimators.estimators.bayesian import Bayesian, BayesianParameters
-from wrench_estimators.estimators.common.arm_graph import sample_rows
-from wrench_estimators.estimators.health.faults import Fault
+from wrench_estimators.estimators.arm_graph import sample_rows
+from wrench_estimators.estimators.bayesian.estimator import Bayesian, BayesianParameters
 from wrench_estimators.evaluation.doctor.findings import Finding
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Recording
+from wrench_estimators.samples.faults import Fault
+from wrench_estimators.types import Recording
 
 # The estimators mend these, so the efforts can still be judged.
 _MENDED = {

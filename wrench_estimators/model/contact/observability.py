@@ -11,7 +11,7 @@ import pinocchio as pin
 
 from wrench_estimators.model.contact.springs import wrenches_and_jacobians
 from wrench_estimators.model.contact.unknowns import Unknowns
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 def posterior_covariance(prior: Array, information: Array) -> Array:

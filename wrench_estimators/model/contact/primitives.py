@@ -11,13 +11,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from wrench_estimators.config.file_kinds import Kind
-from wrench_estimators.config.files import PathLike, share_folder
-from wrench_estimators.config.outputs import save_text
-from wrench_estimators.config.parameters import Number, Schema, Vector3, check_tool_offset, validate
-from wrench_estimators.config.yaml_files import dump_versioned, read_versioned
 from wrench_estimators.errors import ParameterError, unknown_name
-from wrench_estimators.signals import Array
+from wrench_estimators.files.kinds import Kind
+from wrench_estimators.files.outputs import save_text
+from wrench_estimators.files.reading import PathLike, share_folder
+from wrench_estimators.files.yaml_files import dump_versioned, read_versioned
+from wrench_estimators.parameters import Number, Schema, Vector3, check_tool_offset, validate
+from wrench_estimators.types import Array
 
 FORMAT_VERSION = 1
 PARTS = ("stiffness", "rest_position", "point")

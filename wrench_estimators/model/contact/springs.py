@@ -19,7 +19,7 @@ import numpy as np
 from wrench_estimators.kernels.algebra import safe_norm
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.contact.primitives import ROW_SIZE
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 class Spring(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from wrench_estimators.model.contact.primitives import PARTS, ROW_SIZE, ContactModel
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # Prior standard deviations: of the stiffness's size and of a plane's tilt, both as fractions of the
 # stiffness, then of the rest position and of the contact point.

@@ -18,10 +18,10 @@ Stored calibrations depend on these shapes and constants: add terms, but never c
 
 import casadi as ca
 
-from wrench_estimators.config.parameters import Number, Schema
 from wrench_estimators.kernels.algebra import exponential_decay
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.signals import Array
+from wrench_estimators.parameters import Number, Schema
+from wrench_estimators.types import Array
 
 DAHL_PRESLIDING_RAD = (1e-4, 1e-3, 5e-3)
 """The presliding displacement ``L`` of the fine, the medium and the coarse Dahl state."""

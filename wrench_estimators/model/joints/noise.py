@@ -14,10 +14,10 @@ import casadi as ca
 import numpy as np
 from pydantic import Field
 
-from wrench_estimators.config.parameters import Number, Schema
 from wrench_estimators.kernels.algebra import exponential_decay
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.signals import Array
+from wrench_estimators.parameters import Number, Schema
+from wrench_estimators.types import Array
 
 # Below about this speed, the sign of the friction is uncertain.
 _SLOW_SPEED_RAD_S = 0.03

@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from wrench_estimators.config.parameters import Number, Schema
+from wrench_estimators.parameters import Number, Schema
 
 FeedForward = Literal["none", "gravity", "friction", "inertia"]
 FEED_FORWARDS: tuple[FeedForward, ...] = ("none", "gravity", "friction", "inertia")

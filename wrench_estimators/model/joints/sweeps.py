@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from wrench_estimators.config.parameters import Number, Schema
+from wrench_estimators.parameters import Number, Schema
 
 MAX_SPAN = 25
 """The most samples that the weighted moving average may cover."""

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wrench_estimators.config.files import share_folder
 from wrench_estimators.errors import WrenchError
+from wrench_estimators.files.reading import share_folder
 from wrench_estimators.nodes.bringup.plan import NodePlan, make_plan, with_sim_time
 from wrench_estimators.nodes.bringup.processes import write_parameter_file
 from wrench_estimators.nodes.bringup.replay_and_rviz import (

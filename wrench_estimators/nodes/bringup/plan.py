@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from wrench_estimators.config.parameters import check_ros_name
 from wrench_estimators.detection.detector import DETECTING_METHODS, NO_EVIDENCE_MESSAGE
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings.controller import choose_output, for_simulator
 from wrench_estimators.settings.parameter_sets import (
     CONTROLLER_NAMES,

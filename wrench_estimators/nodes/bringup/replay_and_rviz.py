@@ -5,9 +5,9 @@ from pathlib import Path
 
 import yaml
 
-from wrench_estimators.config.files import share_folder
 from wrench_estimators.drivers.profile import DEFAULT_JOINT_TOPIC, default_driver
 from wrench_estimators.errors import DataError
+from wrench_estimators.files.reading import share_folder
 from wrench_estimators.model.loading import urdf_text
 from wrench_estimators.model.profile import GENERIC
 from wrench_estimators.nodes.bringup.plan import NodePlan

@@ -6,7 +6,6 @@ from typing import Any
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 
-from wrench_estimators.config.parameters import check_ros_name
 from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.control.torque_trajectory import holding_gains
 from wrench_estimators.drivers.profile import open_loop_warning
@@ -14,8 +13,9 @@ from wrench_estimators.errors import ParameterError
 from wrench_estimators.evaluation.doctor import command_path as checks
 from wrench_estimators.evaluation.doctor.findings import Finding
 from wrench_estimators.nodes.clients.live_system import TIMEOUT_S, LiveSystem
-from wrench_estimators.nodes.driver.detection import interface_type
+from wrench_estimators.nodes.driver.discovery import interface_type
 from wrench_estimators.nodes.driver.status import CommandPathStatus
+from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings.controller import choose_output
 from wrench_estimators.settings.settings import Settings
 

@@ -20,9 +20,9 @@ from wrench_estimators.errors import WrenchError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.processes import running
-from wrench_estimators.nodes.common.spinning import plain_node
-from wrench_estimators.nodes.common.wait_set import take
 from wrench_estimators.nodes.messages.geometry import read_wrench
+from wrench_estimators.nodes.runtime.spinning import plain_node
+from wrench_estimators.nodes.runtime.wait_set import take
 from wrench_estimators.reports.guided import GuidedRun
 from wrench_estimators.settings.parameter_sets import (
     ADMITTANCE_NAME,
@@ -31,8 +31,8 @@ from wrench_estimators.settings.parameter_sets import (
     SIMULATOR_NAME,
 )
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Progress
 from wrench_estimators.simulation.plant.cell import GUIDED_END_S, GUIDED_IMPACT_S
+from wrench_estimators.types import Progress
 
 # For the whole run, which on first use includes compiling the kernels.
 _TIMEOUT_S = 90.0

@@ -14,7 +14,7 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.nodes.clients.view_source import ViewSource
-from wrench_estimators.nodes.common.spinning import plain_node
+from wrench_estimators.nodes.runtime.spinning import plain_node
 from wrench_estimators.reports.view.snapshot import Snapshot
 from wrench_estimators.settings.parameter_sets import ADMITTANCE_NAME, DETECTOR_NAME
 from wrench_estimators.settings.settings import Settings

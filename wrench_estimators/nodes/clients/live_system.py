@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.config.parameters import check_ros_name
+from wrench_estimators.cdr import JointMessage
 from wrench_estimators.control.safety.trajectory import ArmState, FreshnessCheck
-from wrench_estimators.drivers.cdr import JointMessage
 from wrench_estimators.drivers.live import JointStateConverter
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, configured_load
 from wrench_estimators.errors import DataError
-from wrench_estimators.nodes.common.discovery import discovery_seconds
-from wrench_estimators.nodes.common.spinning import plain_node, spin_until
-from wrench_estimators.nodes.driver.detection import DriverDetector
+from wrench_estimators.nodes.driver.discovery import DriverDetector
 from wrench_estimators.nodes.driver.joint_states import subscribe_to_joints
 from wrench_estimators.nodes.driver.status import ArmStatus
+from wrench_estimators.nodes.runtime.discovery import discovery_seconds
+from wrench_estimators.nodes.runtime.spinning import plain_node, spin_until
+from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Recording, Sample
+from wrench_estimators.types import Recording, Sample
 
 TIMEOUT_S = 5.0
 """How long a command waits for a topic, a message or a service."""

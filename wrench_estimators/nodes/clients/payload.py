@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.config.parameters import validate
 from wrench_estimators.drivers.vendor_messages import FRANKA_MOVE, configured_load
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.inertia import TENSOR_INDEX, to_centroidal
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.nodes.clients.live_system import TIMEOUT_S, LiveSystem
-from wrench_estimators.nodes.driver.detection import interface_type
+from wrench_estimators.nodes.driver.discovery import interface_type
 from wrench_estimators.nodes.messages.geometry import set_xyz
+from wrench_estimators.parameters import validate
 
 # Masses that differ by less than this count as equal.
 _SAME_MASS_KG = 0.02

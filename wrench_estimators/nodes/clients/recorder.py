@@ -15,14 +15,14 @@ from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.nodes.common.wait_set import take_all
-from wrench_estimators.nodes.driver.detection import interface_type, publisher_of
+from wrench_estimators.nodes.driver.discovery import interface_type, publisher_of
 from wrench_estimators.nodes.driver.joint_states import joint_decoder
 from wrench_estimators.nodes.messages.definitions import message_definition
+from wrench_estimators.nodes.runtime.wait_set import take_all
 from wrench_estimators.recordings.bags.recovery import Topic
 from wrench_estimators.recordings.unwrapping import nearest_turn
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _QUEUE_DEPTH = 2000  # two seconds of the fastest driver
 _POLL_S = 0.02

@@ -21,10 +21,10 @@ from wrench_estimators.drivers.side_inputs import (
     SET_POINT_TOPIC,
 )
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.nodes.common.discovery import discovery_seconds, require_no_other_publisher
-from wrench_estimators.nodes.common.spinning import spin_until
 from wrench_estimators.nodes.messages.geometry import pose_message, wrench_message
-from wrench_estimators.signals import Recording
+from wrench_estimators.nodes.runtime.discovery import discovery_seconds, require_no_other_publisher
+from wrench_estimators.nodes.runtime.spinning import spin_until
+from wrench_estimators.types import Recording
 
 # A subscriber may learn of us a little later than we learn of it.
 _MATCHING_S = 0.5

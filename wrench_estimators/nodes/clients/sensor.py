@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
 
-from wrench_estimators.config.parameters import check_ros_name
-from wrench_estimators.nodes.common.qos import INPUT_QOS
 from wrench_estimators.nodes.messages.geometry import read_wrench
-from wrench_estimators.signals import Array, Recording
+from wrench_estimators.nodes.runtime.qos import INPUT_QOS
+from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.types import Array, Recording
 
 
 class SensorRecorder:

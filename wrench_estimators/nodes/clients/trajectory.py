@@ -11,8 +11,6 @@ from contextlib import contextmanager
 import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
-from wrench_estimators.config.parameters import check_ros_name
-from wrench_estimators.control.safety.input_check import TRUST_AFTER_S
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.safety.trajectory import (
     STILL_RAD_S,
@@ -27,7 +25,9 @@ from wrench_estimators.nodes.clients.live_system import TIMEOUT_S, LiveSystem
 from wrench_estimators.nodes.clients.trajectory_channels import open_channel
 from wrench_estimators.nodes.driver.status import CommandPathStatus
 from wrench_estimators.nodes.messages.commands import trajectory_message
-from wrench_estimators.signals import Progress
+from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.samples.input_check import TRUST_AFTER_S
+from wrench_estimators.types import Progress
 
 _log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.nodes.clients.live_system import TIMEOUT_S, LiveSystem
-from wrench_estimators.nodes.common.qos import OUTPUT_QOS
-from wrench_estimators.nodes.driver.detection import interface_type
+from wrench_estimators.nodes.driver.discovery import interface_type
+from wrench_estimators.nodes.runtime.qos import OUTPUT_QOS
 
 # The values of action_msgs/GoalStatus for a goal that has ended well, and for a cancelled one.
 _SUCCEEDED, _CANCELED = 4, 5

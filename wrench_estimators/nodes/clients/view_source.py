@@ -12,21 +12,21 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from visualization_msgs.msg import MarkerArray
 
-from wrench_estimators.drivers.cdr import CdrReader
+from wrench_estimators.cdr import CdrReader
 from wrench_estimators.drivers.joint_state import JointPicker
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.nodes.common.diagnostics import OK, WARN
-from wrench_estimators.nodes.common.qos import OUTPUT_QOS
-from wrench_estimators.nodes.common.wait_set import take_all
 from wrench_estimators.nodes.driver.joint_states import joint_decoder
 from wrench_estimators.nodes.messages.geometry import wrench_message
+from wrench_estimators.nodes.runtime.diagnostics import OK, WARN
+from wrench_estimators.nodes.runtime.qos import OUTPUT_QOS
+from wrench_estimators.nodes.runtime.wait_set import take_all
 from wrench_estimators.reports.verdict import Grade
 from wrench_estimators.reports.view.snapshot import HISTORY_COLUMNS, HISTORY_S, NodeState, Snapshot
 from wrench_estimators.settings.parameter_sets import DETECTOR_NAME, ESTIMATOR_NAME, SIMULATOR_NAME
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.signals import Array, Axes
+from wrench_estimators.types import Array, Axes
 
 _STALE_S = 0.35  # an older value is not shown
 _SILENT_S = 1.5  # three periods of the diagnostics

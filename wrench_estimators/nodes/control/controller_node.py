@@ -10,21 +10,21 @@ from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
+from wrench_estimators.cdr import CdrReader, JointMessage, array_bytes
 from wrench_estimators.control.safety.estimate_changes import ANNOUNCE_EVERY_S
 from wrench_estimators.control.supervisor import Supervisor
-from wrench_estimators.drivers.cdr import CdrReader, JointMessage, array_bytes
 from wrench_estimators.drivers.joint_state import seconds_to_stamp, stamp_to_seconds
 from wrench_estimators.drivers.profile import open_loop_warning
 from wrench_estimators.errors import DataError
-from wrench_estimators.nodes.common.diagnostics import ERROR, Health, ok_unless
-from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
-from wrench_estimators.nodes.common.qos import NEWEST_QOS, OUTPUT_QOS
-from wrench_estimators.nodes.common.wait_set import sender_of, subscribe_with_info
 from wrench_estimators.nodes.control.interlock import ControllerInterlock
 from wrench_estimators.nodes.driver.joint_states import subscribe_to_joints
 from wrench_estimators.nodes.driver.status import CommandPathStatus
 from wrench_estimators.nodes.messages.commands import MESSAGE_TYPES, command_message
 from wrench_estimators.nodes.messages.geometry import read_pose, read_wrench
+from wrench_estimators.nodes.runtime.diagnostics import ERROR, Health, ok_unless
+from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
+from wrench_estimators.nodes.runtime.qos import NEWEST_QOS, OUTPUT_QOS
+from wrench_estimators.nodes.runtime.wait_set import sender_of, subscribe_with_info
 from wrench_estimators.pipelines.controller import ControllerPipeline
 from wrench_estimators.settings.controller import ControllerConfig
 from wrench_estimators.settings.parameter_sets import DETECTOR_NAME

@@ -12,14 +12,14 @@ from collections.abc import Callable
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, String
 
+from wrench_estimators.cdr import array_bytes
 from wrench_estimators.control.safety.estimate_changes import (
     CHANGING,
     WITHDRAWN,
     EstimateChanges,
 )
-from wrench_estimators.drivers.cdr import array_bytes
-from wrench_estimators.nodes.common.qos import INPUT_QOS, NEWEST_QOS, OUTPUT_QOS
-from wrench_estimators.signals import Array
+from wrench_estimators.nodes.runtime.qos import INPUT_QOS, NEWEST_QOS, OUTPUT_QOS
+from wrench_estimators.types import Array
 
 
 class ControllerInterlock:

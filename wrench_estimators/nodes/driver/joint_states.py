@@ -7,14 +7,14 @@ from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
-from wrench_estimators.control.safety.input_check import Sender
-from wrench_estimators.drivers.cdr import CdrReader, JointMessage
+from wrench_estimators.cdr import CdrReader, JointMessage
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, as_joint_state
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.nodes.common.paced_subscription import PacedSubscription
-from wrench_estimators.nodes.driver.detection import interface_type
+from wrench_estimators.nodes.driver.discovery import interface_type
+from wrench_estimators.nodes.runtime.paced_subscription import PacedSubscription
+from wrench_estimators.samples.input_check import Sender
 
 
 def joint_decoder(driver: Driver, robot: Robot) -> tuple[Any, Callable[[bytes], JointMessage]]:

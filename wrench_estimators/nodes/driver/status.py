@@ -14,8 +14,8 @@ from wrench_estimators.drivers.halt import HaltMonitor
 from wrench_estimators.drivers.profile import Driver, driver_profiles
 from wrench_estimators.drivers.vendor_messages import STATUS_TYPES, UR_ROBOT_MODE, UR_SAFETY_MODE
 from wrench_estimators.errors import DataError, ParameterError
-from wrench_estimators.nodes.common.qos import LATCHED_QOS, NEWEST_QOS
-from wrench_estimators.nodes.driver.detection import interface_type, publisher_of
+from wrench_estimators.nodes.driver.discovery import interface_type, publisher_of
+from wrench_estimators.nodes.runtime.qos import LATCHED_QOS, NEWEST_QOS
 
 # The drivers stream their state at 100 Hz or more. This leaves time for a subscription to connect.
 _SILENT_AFTER_S = 3.0

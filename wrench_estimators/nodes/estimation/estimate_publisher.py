@@ -12,20 +12,20 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from wrench_estimators.config.parameters import check_ros_name
-from wrench_estimators.drivers.cdr import array_bytes, joint_bytes, wrench_bytes
-from wrench_estimators.estimators.common.base import Estimator
+from wrench_estimators.cdr import array_bytes, joint_bytes, wrench_bytes
+from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.chain import NoChain
 from wrench_estimators.model.contact.primitives import ROW_SIZE
 from wrench_estimators.model.payload import Payload
-from wrench_estimators.nodes.common.lazy_publishers import LazyPublishers
-from wrench_estimators.nodes.common.qos import LATCHED_QOS
-from wrench_estimators.nodes.common.tf import TfLookup
 from wrench_estimators.nodes.estimation.frame_publisher import FramePublisher
 from wrench_estimators.nodes.messages.contacts import primitive_markers
 from wrench_estimators.nodes.messages.geometry import set_xyz
+from wrench_estimators.nodes.runtime.lazy_publishers import LazyPublishers
+from wrench_estimators.nodes.runtime.qos import LATCHED_QOS
+from wrench_estimators.nodes.runtime.tf import TfLookup
+from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings.parameter_sets import GeneralSettings
-from wrench_estimators.signals import Array, Estimate
+from wrench_estimators.types import Array, Estimate
 
 # The field of `Estimate` on each topic. ~/wrench goes out first, as controllers wait for it.
 _WRENCHES = {"~/wrench": "wrench", "~/wrench_sigma": "sigma"}

@@ -8,14 +8,14 @@ import numpy as np
 import pinocchio as pin
 from geometry_msgs.msg import TransformStamped, WrenchStamped
 
-from wrench_estimators.drivers.cdr import wrench_bytes
+from wrench_estimators.cdr import wrench_bytes
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.nodes.common.lazy_publishers import LazyPublishers
-from wrench_estimators.nodes.common.tf import TfLookup
-from wrench_estimators.nodes.driver.detection import interface_type
+from wrench_estimators.nodes.driver.discovery import interface_type
 from wrench_estimators.nodes.messages.geometry import set_xyz, with_header
-from wrench_estimators.signals import Array, Axes, Estimate
+from wrench_estimators.nodes.runtime.lazy_publishers import LazyPublishers
+from wrench_estimators.nodes.runtime.tf import TfLookup
+from wrench_estimators.types import Array, Axes, Estimate
 
 _TF_PERIOD_S = 0.02
 # A moving output frame whose transform is older than this is not used.

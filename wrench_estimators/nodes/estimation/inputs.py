@@ -9,21 +9,21 @@ import numpy as np
 import pinocchio as pin
 from geometry_msgs.msg import WrenchStamped
 
-from wrench_estimators.config.parameters import check_ros_name
-from wrench_estimators.control.safety.input_check import PublisherCheck, Sender
-from wrench_estimators.drivers.cdr import CdrReader, JointMessage
+from wrench_estimators.cdr import CdrReader, JointMessage
 from wrench_estimators.drivers.joint_state import stamp_to_seconds
 from wrench_estimators.drivers.live import JointStateConverter
 from wrench_estimators.drivers.side_inputs import sensor_pose_topic, wanted_topics
 from wrench_estimators.errors import DataError, ParameterError
-from wrench_estimators.estimators.common.base import Estimator
-from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
-from wrench_estimators.nodes.common.paced_subscription import PacedSubscription
-from wrench_estimators.nodes.common.tf import TfLookup
+from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.nodes.driver.joint_states import subscribe_to_joints
 from wrench_estimators.nodes.estimation.side_topics import SideSubscriptions
+from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
+from wrench_estimators.nodes.runtime.paced_subscription import PacedSubscription
+from wrench_estimators.nodes.runtime.tf import TfLookup
+from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.samples.input_check import PublisherCheck, Sender
 from wrench_estimators.settings.parameter_sets import GeneralSettings
-from wrench_estimators.signals import Sample, describe_low_rate
+from wrench_estimators.types import Sample, describe_low_rate
 
 
 class StampedSample(NamedTuple):

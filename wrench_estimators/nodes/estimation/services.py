@@ -9,11 +9,11 @@ from collections.abc import Callable
 from typing import Any
 
 from wrench_estimators.errors import WrenchError
-from wrench_estimators.estimators.common.base import Estimator
+from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.payload import WEIGHING_S, Payload
-from wrench_estimators.nodes.common.lifecycle_node import ManagedNode
 from wrench_estimators.nodes.control.interlock import EstimatorInterlock
 from wrench_estimators.nodes.estimation.weighing import SampleLog, Weighing
+from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
 
 # A tare averages the samples over this time.
 _TARE_S = 0.5

@@ -7,21 +7,21 @@ from typing import Any
 
 from rclpy.node import Node
 
-from wrench_estimators.config.parameters import check_ros_name
 from wrench_estimators.drivers.side_inputs import MESSAGE_TYPES, SideInput
 from wrench_estimators.errors import DataError
-from wrench_estimators.estimators.common.base import Estimator
-from wrench_estimators.estimators.common.needs import describe_missing_inputs
-from wrench_estimators.nodes.common.qos import INPUT_QOS
-from wrench_estimators.nodes.common.wait_set import (
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.needs import describe_missing_inputs
+from wrench_estimators.nodes.driver.discovery import interface_type
+from wrench_estimators.nodes.runtime.qos import INPUT_QOS
+from wrench_estimators.nodes.runtime.wait_set import (
     deliver,
     sender_of,
     subscribe_with_info,
     take_all,
 )
-from wrench_estimators.nodes.driver.detection import interface_type
+from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.settings.parameter_sets import GeneralSettings
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 class SideSubscriptions:

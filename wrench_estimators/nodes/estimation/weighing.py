@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.estimators.common.base import Estimator
-from wrench_estimators.estimators.payload_kalman import PayloadKalman
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.estimators.payload_kalman.estimator import PayloadKalman
 from wrench_estimators.model.payload import WEIGHING_S, Payload
 from wrench_estimators.nodes.estimation.fit_process import FitProcess
-from wrench_estimators.signals import Recording
+from wrench_estimators.types import Recording
 
 # A weighing fails if its samples have not all come by then, or if its result has not.
 _SAMPLES_TIMEOUT_S, _RESULT_TIMEOUT_S = 20.0, 180.0

@@ -8,12 +8,12 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from wrench_estimators.cdr import array_bytes
 from wrench_estimators.control.torque_trajectory import TorqueTrajectory
-from wrench_estimators.drivers.cdr import array_bytes
 from wrench_estimators.drivers.joint_state import seconds_to_stamp, stamp_to_seconds
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.messages import geometry
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 MESSAGE_TYPES = {
     "position": Float64MultiArray,

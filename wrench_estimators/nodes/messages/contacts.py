@@ -7,9 +7,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from wrench_estimators.detection.detector import Contact
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
-from wrench_estimators.nodes.common.diagnostics import key_values
 from wrench_estimators.nodes.messages.geometry import pose_message
-from wrench_estimators.signals import Array
+from wrench_estimators.nodes.runtime.diagnostics import key_values
+from wrench_estimators.types import Array
 
 _COLOURS = {"contact": (1.0, 0.7, 0.0), "collision": (1.0, 0.0, 0.0)}
 # The markers' sizes.

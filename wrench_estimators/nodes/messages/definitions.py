@@ -6,7 +6,7 @@ The ``.msg`` files would do too, but packages from PyPI do not all come with the
 import re
 from typing import Any
 
-from wrench_estimators.nodes.driver.detection import interface_type
+from wrench_estimators.nodes.driver.discovery import interface_type
 
 # The IDL's names for the types that a .msg file calls otherwise.
 _MSG_NAMES = {"boolean": "bool", "octet": "byte", "float": "float32", "double": "float64"}

@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped, WrenchStamped
 
 from wrench_estimators.drivers.vendor_messages import wrench_values
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 def set_xyz(vector: Any, values: Array) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.drivers.cdr import JointMessage, MessageLayout, decode_batch
+from wrench_estimators.cdr import JointMessage, MessageLayout, decode_batch
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.drivers.profile import Driver, default_driver, detect_drivers
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, as_joint_state
@@ -19,8 +19,8 @@ from wrench_estimators.recordings.bags.references import bag_reference
 from wrench_estimators.recordings.bags.side_topics import side_readers
 from wrench_estimators.recordings.bags.status import HaltIntervals
 from wrench_estimators.recordings.bags.storage import Bag
-from wrench_estimators.recordings.request import Columns, ReadOptions
-from wrench_estimators.signals import Array
+from wrench_estimators.recordings.read_options import Columns, ReadOptions
+from wrench_estimators.types import Array
 
 CHUNK_ROWS = 10_000  # how many messages are decoded at a time
 # How many of a topic's first messages are searched for the arm, when choosing among topics.

@@ -1,6 +1,6 @@
 """Writing estimates and recordings as a single-file ROS 2 bag, without ROS.
 
-rosbags writes the MCAP file. The messages come from ``drivers.cdr``, which serialises a
+rosbags writes the MCAP file. The messages come from ``cdr``, which serialises a
 ``JointState`` in a quarter of the CPU time that rosbags takes.
 """
 
@@ -14,13 +14,13 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from wrench_estimators.drivers.cdr import Stamp, array_bytes, joint_bytes, wrench_bytes
+from wrench_estimators.cdr import Stamp, array_bytes, joint_bytes, wrench_bytes
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
 from wrench_estimators.drivers.side_inputs import IMPEDANCE_TOPIC, SENSOR_TOPIC, SET_POINT_TOPIC
 from wrench_estimators.drivers.vendor_messages import JOINT_STATE, WRENCH_STAMPED
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags.references import TRUE_WRENCH_TOPIC
-from wrench_estimators.signals import Array, Axes, Estimates, Recording
+from wrench_estimators.types import Array, Axes, Estimates, Recording
 
 _NODE = "/wrench_estimator"
 _ARRAY = "std_msgs/msg/Float64MultiArray"

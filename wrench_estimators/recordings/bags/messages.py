@@ -8,14 +8,14 @@ from typing import Any
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from wrench_estimators.config.files import share_folder
-from wrench_estimators.drivers.cdr import CdrReader
+from wrench_estimators.cdr import CdrReader
 from wrench_estimators.drivers.vendor_messages import (
     JOINT_STATE,
     LBR_STATE,
     TRAJECTORY_CONTROLLER_STATE,
 )
 from wrench_estimators.errors import DataError
+from wrench_estimators.files.reading import share_folder
 from wrench_estimators.recordings.bags.storage import Bag
 
 # In characters. The limit keeps a damaged definition from stalling the parser.

@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
+from wrench_estimators.cdr import MessageLayout, decode_batch
 from wrench_estimators.drivers import vendor_messages as vendor
-from wrench_estimators.drivers.cdr import MessageLayout, decode_batch
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.errors import DataError, unknown_name
@@ -16,8 +16,8 @@ from wrench_estimators.model.frames import Frames
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags.messages import messages_on
 from wrench_estimators.recordings.bags.storage import Bag
-from wrench_estimators.recordings.request import NO_REFERENCE, Columns, ReadOptions
-from wrench_estimators.signals import Array
+from wrench_estimators.recordings.read_options import NO_REFERENCE, Columns, ReadOptions
+from wrench_estimators.types import Array
 
 TRUE_WRENCH_TOPIC = "/true_wrench"
 _REFERENCE_TYPES = (vendor.WRENCH_STAMPED, vendor.JOINT_STATE, *vendor.ARM_STATE_TYPES)

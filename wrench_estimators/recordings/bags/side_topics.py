@@ -13,11 +13,11 @@ from wrench_estimators.drivers.side_inputs import (
     wanted_topics,
 )
 from wrench_estimators.errors import DataError, unknown_name
-from wrench_estimators.estimators.common.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags.messages import messages_on
 from wrench_estimators.recordings.bags.storage import Bag
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 logger = logging.getLogger(__name__)
 

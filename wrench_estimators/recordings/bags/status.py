@@ -13,7 +13,7 @@ from wrench_estimators.drivers.vendor_messages import STATUS_TYPES, configured_l
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.recordings.bags.messages import make_decoder, messages_on
 from wrench_estimators.recordings.bags.storage import Bag
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 logger = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from wrench_estimators.recordings.bags.references import bag_reference, wrench_b
 from wrench_estimators.recordings.bags.side_topics import SideReader, match_topic
 from wrench_estimators.recordings.bags.status import HaltIntervals
 from wrench_estimators.recordings.bags.storage import Bag
-from wrench_estimators.recordings.request import Columns, ReadOptions
+from wrench_estimators.recordings.read_options import Columns, ReadOptions
 
 
 def read_sensor_bag(

@@ -12,10 +12,10 @@ import polars as pl
 
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings.request import Columns, ReadOptions
+from wrench_estimators.recordings.read_options import Columns, ReadOptions
 from wrench_estimators.recordings.tables.column_checks import ColumnChecks
 from wrench_estimators.recordings.tables.columns import TIME_UNITS, find_columns
-from wrench_estimators.signals import Array, median_period
+from wrench_estimators.types import Array, median_period
 
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none"]
 _ANGULAR = ("q", "dq", "q_ref", "dq_ref")

@@ -9,8 +9,8 @@ import logging
 import numpy as np
 
 from wrench_estimators.errors import DataError
-from wrench_estimators.recordings.request import Columns
-from wrench_estimators.signals import Array
+from wrench_estimators.recordings.read_options import Columns
+from wrench_estimators.types import Array
 
 # No sample is whole without these. Efforts that are all empty are no fault here, since some methods
 # do without them.

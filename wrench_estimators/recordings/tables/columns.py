@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wrench_estimators.drivers.cdr import Header, JointMessage, Stamp
+from wrench_estimators.cdr import Header, JointMessage, Stamp
 from wrench_estimators.drivers.joint_state import JointPicker
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings.request import ReadOptions
-from wrench_estimators.signals import WRENCH_AXES, impedance_fields
+from wrench_estimators.recordings.read_options import ReadOptions
+from wrench_estimators.types import WRENCH_AXES, impedance_fields
 
 # For each quantity, the units that a header may name, and their factors to SI.
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}

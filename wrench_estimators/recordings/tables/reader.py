@@ -16,10 +16,10 @@ from typing import TextIO
 
 import polars as pl
 
-from wrench_estimators.config.files import text_encoding
 from wrench_estimators.errors import DataError
+from wrench_estimators.files.reading import text_encoding
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings.request import Columns, ReadOptions
+from wrench_estimators.recordings.read_options import Columns, ReadOptions
 from wrench_estimators.recordings.tables.cells import CellParser
 from wrench_estimators.recordings.tables.columns import (
     MissingColumnsError,

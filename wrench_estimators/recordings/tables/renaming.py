@@ -18,7 +18,7 @@ from wrench_estimators.recordings.tables.columns import (
     numbered,
     side_columns,
 )
-from wrench_estimators.signals import WRENCH_AXES
+from wrench_estimators.types import WRENCH_AXES
 
 # What the name of each quantity's column usually contains. The first match counts.
 _USUAL_NAMES = {

@@ -9,8 +9,8 @@ import numpy as np
 from wrench_estimators.drivers.vendor_messages import ur_mode_reason, wrench_of_torques
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.recordings.request import NO_REFERENCE, Columns, ReadOptions
-from wrench_estimators.signals import Array
+from wrench_estimators.recordings.read_options import NO_REFERENCE, Columns, ReadOptions
+from wrench_estimators.types import Array
 
 # The CB3 arms, which estimate their wrench instead of measuring it.
 _CB3_ARMS = ("ur5", "ur10")

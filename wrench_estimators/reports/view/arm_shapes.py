@@ -12,10 +12,10 @@ import trimesh
 
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.loading import urdf_text
-from wrench_estimators.model.parsing.packages import find_package
-from wrench_estimators.model.parsing.xacro_files import split_arguments
-from wrench_estimators.model.parsing.xml_checks import parse_xml
-from wrench_estimators.signals import Array
+from wrench_estimators.model.urdf.packages import find_package
+from wrench_estimators.model.urdf.xacro_files import split_arguments
+from wrench_estimators.model.urdf.xml_checks import parse_xml
+from wrench_estimators.types import Array
 
 _DEFAULT_RGB = np.array([0.85, 0.85, 0.87])
 _MESH_SUFFIXES, _MAX_MESH_BYTES = (".stl", ".dae", ".obj", ".ply", ".glb"), 50_000_000

@@ -12,7 +12,7 @@ from wrench_estimators.evaluation.scores import reference_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.reports.view.page import PERIOD_S, Page
 from wrench_estimators.reports.view.snapshot import HISTORY_S, Snapshot
-from wrench_estimators.signals import Array, Axes, Estimates, Recording
+from wrench_estimators.types import Array, Axes, Estimates, Recording
 
 _FRAME_S = 0.04  # of the estimates within this time, the one with the largest force is kept
 # Later than this after a frame there is no estimate. It allows for a driver at 5 Hz.

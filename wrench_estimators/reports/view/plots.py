@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import viser
 
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 _HEIGHT_PX = 125
 # The colours of x, y and z. They differ from the arrows', which tell force from moment.

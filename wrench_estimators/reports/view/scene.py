@@ -11,7 +11,7 @@ from wrench_estimators.calibration.known_pushes import FORCE_RANGES_N
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.reports.view.arm_shapes import Shape
 from wrench_estimators.reports.view.snapshot import Snapshot
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 FORCE_RGB, MOMENT_RGB, TRUTH_RGB = (214, 39, 40), (31, 119, 180), (44, 160, 44)
 HANDLE_RGB = (255, 170, 0)

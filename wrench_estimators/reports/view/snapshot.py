@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wrench_estimators.reports.verdict import Grade
-from wrench_estimators.signals import Array, Axes
+from wrench_estimators.types import Array, Axes
 
 HISTORY_S = 10.0
 """The time span of the plots."""

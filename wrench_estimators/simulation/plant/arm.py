@@ -7,7 +7,6 @@ import numpy as np
 
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array, Sample
 from wrench_estimators.simulation.plant.contact_spring import StepResponse
 from wrench_estimators.simulation.plant.gears import ElasticGears, RigidGears, servo_rotor
 from wrench_estimators.simulation.plant.held_load import HeldLoad
@@ -17,6 +16,7 @@ from wrench_estimators.simulation.plant.known_dynamics import KnownDynamics
 from wrench_estimators.simulation.plant.mujoco_model import load_model, mujoco
 from wrench_estimators.simulation.plant.surroundings import ToolState, skew
 from wrench_estimators.simulation.plant.torque_limits import TorqueLimits
+from wrench_estimators.types import Array, Sample
 
 TIME_STEP_S = 0.001
 # The triple closed-loop pole of the stiff position servo.

@@ -9,7 +9,6 @@ from wrench_estimators.control.torque_trajectory import holding_gains
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.simulator import SimulatorParameters
-from wrench_estimators.signals import Array, Sample
 from wrench_estimators.simulation.plant.arm import SimulatedArm, steps_per_sample
 from wrench_estimators.simulation.plant.drive import Drive
 from wrench_estimators.simulation.plant.external_push import ExternalPush
@@ -27,6 +26,7 @@ from wrench_estimators.simulation.plant.surroundings import (
     is_passive,
 )
 from wrench_estimators.simulation.plant.wrist_sensor import SimulatedSensor
+from wrench_estimators.types import Array, Sample
 
 _UP = np.array([0.0, 0.0, 1.0])
 _HINGE_RADIUS_M = 0.3

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 # Contact damping over contact stiffness: enough to stop bouncing, too little to dominate.
 _DAMPING_S = 0.002

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.arm import TIME_STEP_S, SimulatedArm
 from wrench_estimators.simulation.plant.servo import Servo
 from wrench_estimators.simulation.plant.surroundings import rotation_error
+from wrench_estimators.types import Array
 
 # Robots smooth streamed set points; this triple pole lags by 20 ms.
 _SMOOTHING_POLE_RAD_S = 150.0

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.errors import DataError
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.arm import TIME_STEP_S, SimulatedArm
+from wrench_estimators.types import Array
 
 
 class ExternalPush:

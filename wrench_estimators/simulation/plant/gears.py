@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.imperfections import Imperfections
 from wrench_estimators.simulation.plant.known_dynamics import KnownDynamics
 from wrench_estimators.simulation.plant.mujoco_model import mujoco
+from wrench_estimators.types import Array
 
 # The speed over which static friction decays to sliding friction.
 _STRIBECK_SPEED_RAD_S = 0.03

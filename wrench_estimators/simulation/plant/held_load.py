@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from wrench_estimators.errors import ParameterError
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.loads import smooth_step
 from wrench_estimators.simulation.plant.mujoco_model import PAYLOAD_LINK, mujoco
 from wrench_estimators.simulation.plant.surroundings import skew
+from wrench_estimators.types import Array
 
 
 class HeldLoad:

@@ -6,7 +6,7 @@ import numpy as np
 
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.simulator import SimulatorParameters
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wrench_estimators.signals import Array, Sample
 from wrench_estimators.simulation.plant.imperfections import Imperfections
+from wrench_estimators.types import Array, Sample
 
 _NOISE_BLOCK = 256  # the number of samples whose noise is drawn at once
 

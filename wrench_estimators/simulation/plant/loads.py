@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wrench_estimators.signals import Array
+from wrench_estimators.types import Array
 
 
 @dataclass(frozen=True)

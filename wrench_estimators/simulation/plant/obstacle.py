@@ -6,9 +6,9 @@ import numpy as np
 
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.arm import SimulatedArm
 from wrench_estimators.simulation.plant.contact_spring import ContactSpring
+from wrench_estimators.types import Array
 
 # The tool's way down in `elbow_path`. It is long because a Franka's elbow at first stands still.
 _DESCENT_M, _DESCENT_STEPS = 0.2, 20

@@ -6,9 +6,9 @@ import numpy as np
 
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.arm import TIME_STEP_S, SimulatedArm
 from wrench_estimators.simulation.plant.imperfections import Imperfections
+from wrench_estimators.types import Array
 
 Servo = Callable[[Array, Array, Array], None]
 """Sets the joint torque for one step, from the reference position, velocity and acceleration."""

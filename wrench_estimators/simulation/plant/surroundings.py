@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.contact_spring import ContactSpring, StepResponse
+from wrench_estimators.types import Array
 
 # The tangential stiffness of a contact that sticks.
 _TANGENTIAL_STIFFNESS_N_M = 2e4

@@ -4,8 +4,8 @@ from operator import gt
 
 import numpy as np
 
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.mujoco_model import mujoco
+from wrench_estimators.types import Array
 
 
 class TorqueLimits:

@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.simulator import SimulatorParameters
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.arm import SimulatedArm
+from wrench_estimators.types import Array
 
 # Each array holds three forces in N, then three moments in Nm. The resolution is that of the
 # ATI Mini45 in Farsoni et al.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from wrench_estimators.config.files import share_folder
+from wrench_estimators.files.reading import share_folder
 from wrench_estimators.settings.config_files import read_config
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.surroundings import ToolState, Wall
+from wrench_estimators.types import Array
 
 # As in the paper, the torques reach the joints with no other controller in between.
 BARE_TORQUES = {"control.allow_persistent_output": True}

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.loads import Push, smooth_step
 from wrench_estimators.simulation.plant.servo import PID_GAINS
 from wrench_estimators.simulation.plant.surroundings import ToolState, rotation_error
+from wrench_estimators.types import Array
 
 
 def _gains(group: str, mass: tuple, stiffness: tuple, damping_ratio: float) -> dict[str, Any]:

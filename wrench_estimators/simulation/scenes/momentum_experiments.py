@@ -10,9 +10,9 @@ from scipy import interpolate, optimize
 
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.simulator import SimulatorParameters
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.loads import Push, smooth_step
 from wrench_estimators.simulation.scenes.scripted import Script
+from wrench_estimators.types import Array
 
 _SWEEP_SPEEDS_RAD_S = (0.015, 0.03, 0.06, 0.12, 0.25, 0.5)
 # The duration of one sweep in one direction, and of the acceleration at each of its ends.

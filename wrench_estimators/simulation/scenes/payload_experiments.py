@@ -8,10 +8,10 @@ import numpy as np
 
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.loads import Push, smooth_step
 from wrench_estimators.simulation.scenes.contact_experiments import preset
+from wrench_estimators.types import Array
 
 # Aluminium, 3.6 cm high and 11.5 cm across, behind an adapter.
 CYLINDER = Payload(

@@ -9,12 +9,12 @@ import numpy as np
 
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Progress, Recording, no_progress
 from wrench_estimators.simulation.plant.arm import TIME_STEP_S, SimulatedArm, steps_per_sample
 from wrench_estimators.simulation.plant.imperfections import Imperfections
 from wrench_estimators.simulation.plant.servo import make_servo
 from wrench_estimators.simulation.plant.wrist_sensor import SimulatedSensor
 from wrench_estimators.simulation.scenes.scripted import Script
+from wrench_estimators.types import Progress, Recording, no_progress
 
 _MAX_DURATION_S = 3600.0
 

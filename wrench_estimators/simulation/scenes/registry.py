@@ -10,7 +10,6 @@ from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.settings.simulator import SimulatorParameters
-from wrench_estimators.signals import Progress, Recording, no_progress
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.imperfections import make_imperfections
 from wrench_estimators.simulation.plant.wrist_sensor import SimulatedSensor
@@ -20,6 +19,7 @@ from wrench_estimators.simulation.scenes import momentum_experiments as momentum
 from wrench_estimators.simulation.scenes import payload_experiments as wrist
 from wrench_estimators.simulation.scenes.recording import check_duration, record_script
 from wrench_estimators.simulation.scenes.scripted import FREE_MOTION, PUSHED_MOTION, Script
+from wrench_estimators.types import Progress, Recording, no_progress
 
 Setup = Callable[[ClosedLoop], None]
 

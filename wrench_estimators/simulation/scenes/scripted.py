@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.signals import Array
 from wrench_estimators.simulation.plant.loads import Push, Touch, smooth_step
+from wrench_estimators.types import Array
 
 # Each joint follows a sum of three sines, with about these frequencies and relative amplitudes.
 _FREQUENCIES_HZ = np.array([0.07, 0.16, 0.31])

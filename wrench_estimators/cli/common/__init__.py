@@ -1,1 +1,0 @@
-"""What the commands share: options, console output and handling of their inputs."""

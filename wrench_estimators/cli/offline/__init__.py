@@ -1,0 +1,1 @@
+"""Running estimators over recordings, for the offline commands."""

@@ -1,1 +1,0 @@
-"""Parameter definitions, and safe reading and writing of text and YAML files."""

@@ -1,0 +1,175 @@
+"""The start of every step on joint data: velocity, acceleration, friction states and dynamics."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from wrench_estimators.errors import DataError
+from wrench_estimators.kernels.clock import MAX_USUAL_PERIOD_S, ClockedGraph
+from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.model.dynamics import Dynamics
+from wrench_estimators.model.joints import friction, noise
+from wrench_estimators.model.joints.fit_uncertainty import FEATURE_TERMS
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.check import SignalCheck, check_parameters
+from wrench_estimators.types import Array, Recording, median_period
+
+# A velocity derived from positions is smoothed over this time, because stamps that arrive in bursts
+# would otherwise give spikes.
+_DERIVATIVE_TIME_S = 0.002
+
+
+class ArmGraph(ClockedGraph):
+    """One step on a sample of ``time, q, dq, torque``. Add a method to it, then call `finish`.
+
+    Attributes have one row for each joint, except for ``ready``, ``rate`` and the model's.
+
+    Args:
+        robot: The arm.
+        reads_effort: Whether the method uses ``torque``, so that it must be checked.
+        tracks_positions: Whether the method's state holds positions. It then restarts where an
+            angle wraps around.
+
+    Attributes:
+        check: The checks of the sample's signals.
+        derives_velocity: Whether the sample has no velocity, or one that failed its check.
+        ready: Whether enough consecutive samples have arrived for ``ddq`` to be known.
+        rate: ``1 / dt`` when ready, else zero.
+        dq: The measured velocity, or the one derived from ``q`` if ``derives_velocity``.
+        friction_direction: The medium Dahl state, from -1 to 1.
+        reversal: By how much that state changed in this step; it sums to 2 over a reversal.
+        slow: One for a joint near zero speed, falling to zero in motion.
+        stuck: Tends to one while a joint stays near zero speed.
+        unmoved: One until a joint has moved, so that the direction of its friction is unknown.
+        terms: The joint model's regressor, with one column for each of `friction.TERMS`.
+        coefficients: The robot's coefficient for each entry of ``terms``.
+        friction_torque: The torque that friction takes, in Nm.
+        rotor_inertia: The rotor inertia that shows in the measured effort, in kg m².
+    """
+
+    def __init__(
+        self, robot: Robot, reads_effort: bool = True, tracks_positions: bool = False
+    ) -> None:
+        super().__init__()
+        self.chain, self.size = robot.chain, robot.chain.size
+        has_velocity = self.sample.symbol("derive_velocity") == 0
+        self.q = self.sample.symbol("q", self.size)
+        measured_dq = self.sample.symbol("dq", self.size)
+        self.torque = self.sample.symbol("torque", self.size)
+        self._add_dynamics()
+        effort = (self.torque, self.gravity_torque) if reads_effort else None
+        self.check = SignalCheck(self, self.chain, self.q, measured_dq, has_velocity, effort)
+        self.derives_velocity = self.check.derives_velocity
+        if tracks_positions:
+            self.restart_if(self.check.wraps)
+        self._add_motion(measured_dq)
+        self._add_joint_model()
+
+    def finish(self, stage_inputs: Mapping[str, Expr] = {}, /, **outputs: Expr) -> None:
+        self.check.store_faults()
+        super().finish(stage_inputs, **outputs)
+
+    def _add_motion(self, measured_dq: Expr) -> None:
+        """Add the velocity, the acceleration and the friction states."""
+        consecutive = self.memory("consecutive_samples")
+        self.next_state["consecutive_samples"] = consecutive + 1
+        # A derived velocity takes one more sample than a measured one.
+        derives_any = ca.sum1(self.derives_velocity) > 0
+        self.ready = ca.logic_and(consecutive > derives_any, self.dt > 0)
+        self.rate = ca.if_else(self.ready, 1 / self.dt, 0)
+
+        travel = self.check.without_turns(self.q - self.state.symbol("q", self.size))
+        self.previous_q = self.q - travel
+        self.previous_dq = self.memory("dq", self.size)
+        smoothing = ca.if_else(consecutive > 1, _DERIVATIVE_TIME_S, 0)
+        derived = (travel + smoothing * self.previous_dq) / (self.dt + smoothing)
+        self.dq = ca.if_else(
+            self.derives_velocity, ca.if_else(self.dt > 0, derived, 0), measured_dq
+        )
+        self.ddq = (self.dq - self.previous_dq) * self.rate
+
+        dahl = self.state.symbol("dahl", self.size, len(friction.DAHL_PRESLIDING_RAD))
+        self._dahl = ca.if_else(
+            self.ready,
+            friction.advance_dahl(dahl, travel),
+            friction.guess_dahl(dahl, travel, self.dq),
+        )
+        self.friction_direction = self._dahl[:, 1]
+        self.reversal = self.ready * ca.fabs(self._dahl[:, 1] - dahl[:, 1])
+        self.slow = noise.slowness(self.dq)
+        stuck = self.state.symbol("stuck", self.size)
+        # A joint sticks slowly and breaks free at once.
+        stuck = stuck + (1 - stuck) * self.dt / (self.dt + noise.STICKING_TIME_S)
+        self.stuck = ca.if_else(ca.logic_and(self.ready, stuck < self.slow), stuck, self.slow)
+        moved = ca.fmax(self.memory("moved", self.size), ca.fabs(self._dahl[:, 1]))
+        self.unmoved = 1 - moved
+        self.next_state.update(q=self.q, dq=self.dq, dahl=self._dahl, stuck=self.stuck, moved=moved)
+
+    def _add_dynamics(self) -> None:
+        """Add the rigid-body dynamics."""
+        symbol = self.parameters.symbol
+        self.inertias, self.gravity = symbol("inertias", 10, self.size), symbol("gravity", 3)
+        self.dynamics = Dynamics(self.chain, self.q, self.inertias)
+        self.gravity_torque = self.dynamics.gravity_torque(self.gravity)
+
+    def _add_joint_model(self) -> None:
+        """Add the friction, the rotors' inertia and the torque sensors' errors."""
+        symbol, gravity_torque = self.parameters.symbol, self.gravity_torque
+        self.terms = friction.joint_terms(self.q, self.dq, self.ddq, self._dahl, gravity_torque)
+        self.coefficients = symbol("coefficients", self.size, len(friction.TERMS))
+        self.friction_torque = ca.sum2((self.coefficients * self.terms)[:, friction.FRICTION])
+        self.rotor_inertia = self.coefficients[:, friction.TERMS.index("rotor_inertia")]
+
+    def fit_features(self, inertial_torque: Expr) -> list[Expr]:
+        """Return each joint's features of `model.joints.fit_uncertainty`, as a column."""
+        terms = self.terms[:, [friction.TERMS.index(name) for name in FEATURE_TERMS]]
+        own = ca.horzcat(terms, self.gravity_torque, inertial_torque)
+        carried = self.dynamics.gravity_regressor(self.gravity)
+        return [ca.vertcat(own[j, :].T, carried[j]) for j in range(self.size)]
+
+    def momentum_terms(self) -> tuple[Expr, Expr]:
+        """Return the change of the momentum ``M dq`` since the last sample, and ``C^T dq``."""
+        # The last momentum is recomputed, not stored, so that a change of payload is no impulse.
+        previous = Dynamics(self.chain, self.previous_q, self.inertias)
+        impulse = self.dynamics.momentum(self.dq) - previous.momentum(self.previous_dq)
+        # C^T dq is the gradient of the kinetic energy in q, at a fixed velocity.
+        velocity = ca.SX.sym("velocity", self.size)
+        gradient = ca.gradient(self.dynamics.kinetic_energy(velocity), self.q)
+        return impulse, ca.substitute(gradient, velocity, self.dq)
+
+
+def arm_parameters(robot: Robot, max_gap: float) -> dict[str, Any]:
+    """Return the values of the graph parameters that `ArmGraph` defines."""
+    model = {"inertias": robot.inertias.T, "gravity": robot.gravity, "coefficients": robot.terms}
+    return model | check_parameters(robot) | {"max_gap": max_gap}
+
+
+def sample_rows(recording: Recording, torque: Array) -> Array:
+    """Return one `ArmGraph` sample for each row, with ``torque`` (rows x joints) as the effort."""
+    time = np.asarray(recording.time, dtype=float)
+    dq = np.zeros_like(torque) if recording.dq is None else recording.dq
+    shapes = [np.shape(column) for column in (recording.q, dq, torque)]
+    if time.ndim != 1 or any(shape != (len(time), torque.shape[-1]) for shape in shapes):
+        raise DataError(
+            f"{recording.source}: q, dq and torque must each be {len(time)} x {torque.shape[-1]}, "
+            f"one row for each stamp; got {shapes}"
+        )
+    derive = np.full(len(time), float(recording.dq is None))
+    return np.column_stack([time, derive, recording.q, dq, torque])
+
+
+def check_stamps(recording: Recording, max_gap: float) -> None:
+    """Raise `DataError` if the stamps stand still, or would restart the filter at most samples."""
+    if np.isfinite(recording.time).sum() < 3:
+        return
+    period = median_period(recording.time)
+    if period is None:
+        raise DataError(f"{recording.source}: the stamps never advance, so time is unknown")
+    if period > max(max_gap, MAX_USUAL_PERIOD_S):
+        raise DataError(
+            f"{recording.source}: samples are {period:g} s apart, more than max_gap "
+            f"({max_gap:g} s). If time is in ms or us, give --time-unit; otherwise record "
+            "faster, or raise max_gap"
+        )

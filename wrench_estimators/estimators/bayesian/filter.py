@@ -1,0 +1,183 @@
+"""The interacting-multiple-model (IMM) filter of `bayesian`, after Blom and Bar-Shalom.
+
+It keeps a Gaussian and a probability for each of three modes. The state is the wrench, followed by
+the joints' errors of `bayesian.model`. In each step, every mode
+
+1. starts from the mixture of all modes, weighted by the chance that each has just turned into it;
+2. makes a Kalman prediction and update, and has its probability scaled by its likelihood;
+3. moves its mean, if needed, to the nearest state in which no friction exceeds its bound.
+
+The wrench that is reported is the mean over the modes. Its covariance is the mean square error
+*if the load is changing*, the widest of the modes. So it also tells how large a new load could be
+hidden while the arm seems free or the load steady. With fewer than six joints, the prior of the
+directions that cause no torque is added.
+
+``filter.c`` is what runs. `_step` is the same in NumPy, for reading, testing and the interpreter.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import casadi as ca
+import numpy as np
+
+from wrench_estimators.kernels.clock import ClockedGraph
+from wrench_estimators.kernels.graph import Expr, MatrixStage
+from wrench_estimators.types import Array
+
+_MODES = 3
+# The filter's outputs and their sizes, as in ``FilterOutput`` of filter.c.
+_OUTPUTS = {"wrench": 6, "covariance": 36, "contact_probability": 1, "significance": 1}
+# The inputs that filter.c takes as numbers. The others are arrays, even on an arm of one joint.
+_SCALARS = ("accepted", "held", "restart", "settled", "likelihood_power", "forgetting")
+# The process noise stops growing at about this load, in N, so that rounding errors stay small.
+_MAX_LOAD = 1000.0
+# A slow error beyond this many sigmas is a sign of something that the model lacks, such as a touch
+# on the elbow or a corrupt sample. The errors are then forgotten, or they would outlast its cause.
+_PLAUSIBLE_SIGMAS = 4.0
+_TINY = 1e-20
+
+
+def finish_with_filter(
+    graph: ClockedGraph, inputs: Mapping[str, Expr], outputs: Mapping[str, Expr]
+) -> None:
+    """Finish ``graph`` with the filter, whose outputs come before the other ``outputs``."""
+    graph.finish(inputs, **{name: ca.SX.zeros(size) for name, size in _OUTPUTS.items()}, **outputs)
+    joints, layout = inputs["residual"].numel(), graph.stage_input.layout
+    members = "".join(
+        f"  double {name}{'' if name in _SCALARS else f'[{span.stop - span.start}]'};\n"
+        for name, span in layout.items()
+    )
+    source = (
+        f"#include <math.h>\n#include <string.h>\n#define JOINTS {joints}\n"
+        f"#define MAX_LOAD {_MAX_LOAD}\n#define PLAUSIBLE_SIGMAS {_PLAUSIBLE_SIGMAS}\n"
+        f"typedef struct {{\n{members}}} FilterInput;\n"
+        + Path(__file__).with_suffix(".c").read_text(encoding="utf-8")
+    )
+    states = 6 + 3 * joints
+    state_size = _MODES * (1 + states) * _padded(states) + _MODES
+    graph.stage = MatrixStage(
+        source, partial(_step, layout), state_size, graph.output.layout["wrench"].start
+    )
+
+
+def _padded(states: int) -> int:
+    """Return the length of a row in filter.c, which is a whole number of vector registers."""
+    return 8 * math.ceil(states / 8)
+
+
+def _step(layout: Mapping[str, slice], state: Array, inputs: Array, output: Array) -> None:
+    """Advance ``state`` by one sample, and write the `_OUTPUTS`."""
+    given = SimpleNamespace(**{name: inputs[span] for name, span in layout.items()})
+    states = 6 + len(given.error_decay)
+    modes = state[:-_MODES].reshape(_MODES, 1 + states, -1)[..., :states]
+    means, covariances, probabilities = modes[:, 0], modes[:, 1:], state[-_MODES:]
+    if given.held[0]:
+        results = _combine(given, probabilities, means, covariances)
+        output[: len(results)] = results
+        return
+    if given.restart[0]:
+        _start(given, probabilities, means, covariances)
+    try:
+        _advance(given, probabilities, means, covariances)
+        results = _combine(given, probabilities, means, covariances)
+        is_valid = bool(np.isfinite(results).all() and (results[6:42:7] > 0).all())
+    except ValueError:
+        # Rounding can ruin a covariance whose variances are too far apart.
+        is_valid = False
+    if not is_valid:
+        _start(given, probabilities, means, covariances)
+        results = _combine(given, probabilities, means, covariances)
+    output[: len(results)] = results
+
+
+def _start(given: SimpleNamespace, probabilities: Array, means: Array, covariances: Array) -> None:
+    """Set every mode to its prior, in place."""
+    means[:], probabilities[:] = 0.0, given.initial_probability
+    for covariance, variance in zip(covariances, given.initial_wrench_variance, strict=True):
+        errors = given.initial_error_fraction * given.error_variance
+        covariance[:] = np.diag([*variance * given.axis_scale, *errors])
+
+
+def _advance(
+    given: SimpleNamespace, probabilities: Array, means: Array, covariances: Array
+) -> None:
+    """Mix, predict and update every mode, in place."""
+    slow_errors = probabilities @ means[:, 6 : 6 + len(given.residual)]
+    excess = max(np.abs(slow_errors).max() - _PLAUSIBLE_SIGMAS, 0.0)
+    given.error_decay = given.error_decay / (1 + given.forgetting * excess)
+    weights = given.transition.reshape(_MODES, _MODES) * probabilities + _TINY
+    predictions = [_mix_and_predict(given, m, w, means, covariances) for m, w in enumerate(weights)]
+    deviances = np.empty(_MODES)
+    for m, prediction in enumerate(predictions):
+        means[m], covariances[m], deviances[m] = _update(given, *prediction)
+        _bound_friction(given, means[m], covariances[m])
+    exponents = given.likelihood_power * (deviances - deviances.min()) / 2
+    probabilities[:] = weights.sum(axis=1) * np.exp(-np.minimum(exponents, 40))
+    probabilities /= probabilities.sum()
+
+
+def _mix_and_predict(
+    given: SimpleNamespace, mode: int, weights: Array, means: Array, covariances: Array
+) -> tuple[Array, Array]:
+    """Return one mode's mean and covariance before the measurement."""
+    weights = weights / weights.sum()
+    mean = weights @ means
+    spread = means - mean
+    covariance = np.tensordot(weights, covariances, 1) + (spread.T * weights) @ spread
+    decay = np.concatenate([np.full(6, given.wrench_decay[mode]), given.error_decay])
+    mean, covariance = decay * mean, np.outer(decay, decay) * covariance
+
+    wrench = mean[:6] / math.sqrt(1 + mean[:6] @ mean[:6] / _MAX_LOAD**2)
+    # A force that changes also changes the moment, but not the other way round.
+    by_force, by_moment = given.growth[mode] * (wrench**2).reshape(2, 3).sum(axis=1)
+    variance = given.wrench_noise[mode] + by_force + given.onset[mode] * weights[0]
+    noise = variance * given.axis_scale + np.repeat([0.0, by_moment], 3)
+    covariance += np.diag(np.r_[noise, (1 - given.error_decay**2) * given.error_variance])
+    covariance[:6, :6] += given.growth_along[mode] * np.outer(wrench, wrench)
+    return mean, covariance
+
+
+def _update(given: SimpleNamespace, mean: Array, covariance: Array) -> tuple[Array, Array, float]:
+    """Return the posterior mean and covariance, and -2 log likelihood but for a constant."""
+    errors = given.slow_sigma, given.settled * np.ones_like(given.residual), given.friction
+    H = np.hstack([given.jacobian.reshape(-1, 6), *map(np.diag, errors)])
+    root = np.linalg.cholesky(H @ covariance @ H.T + np.diag(given.white_variance))
+    gain, innovation = (
+        np.linalg.solve(root, x) for x in (H @ covariance, given.residual - H @ mean)
+    )
+    deviance = innovation @ innovation + 2 * np.log(np.diag(root)).sum()
+    covariance = covariance - gain.T @ gain
+    return mean + innovation @ gain, (covariance + covariance.T) / 2, deviance
+
+
+def _bound_friction(given: SimpleNamespace, mean: Array, covariance: Array) -> None:
+    """Keep each fast error within its range, moving the states that correlate with it too."""
+    first = 6 + len(given.residual)
+    for j, (centre, reach) in enumerate(
+        zip(given.stiction_centre, given.stiction_range, strict=True)
+    ):
+        offset, row = mean[first + j] - centre, covariance[first + j]
+        if abs(offset) > reach:
+            mean -= math.copysign(abs(offset) - reach, offset) / (abs(row[first + j]) + _TINY) * row
+
+
+def _combine(
+    given: SimpleNamespace, probabilities: Array, means: Array, covariances: Array
+) -> Array:
+    """Return the `_OUTPUTS`. The significance is the Mahalanobis length of the force."""
+    wrench, contact = probabilities @ means[:, :6], probabilities[1:].sum()
+    spread = means[1, :6] - wrench
+    by_gain = (wrench**2).reshape(2, 3).sum(axis=1) @ given.gain_variance.reshape(2, 2)
+    covariance = covariances[1, :6, :6] + np.outer(spread, spread)
+    covariance += np.diag(np.repeat(by_gain + _TINY, 3))
+    significance = math.sqrt(wrench[:3] @ np.linalg.solve(covariance[:3, :3], wrench[:3]))
+    if len(given.residual) < 6:
+        covariance += given.unfelt_covariance.reshape(6, 6)
+    rotation = np.kron(np.eye(2), given.rotation.reshape(3, 3).T)
+    covariance = rotation @ covariance @ rotation.T
+    symmetric = (covariance + covariance.T) / 2
+    return np.r_[rotation @ wrench, symmetric.ravel(), min(contact, 1.0), significance]

@@ -1,1 +1,0 @@
-"""The base classes of the estimators, and their registry."""

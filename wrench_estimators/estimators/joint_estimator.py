@@ -1,0 +1,114 @@
+"""The base class of the methods that work on joint states, which is all but `payload_kalman`."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.estimators.arm_graph import ArmGraph, arm_parameters, sample_rows
+from wrench_estimators.estimators.base import CONTINUED, Estimator, EstimatorParameters
+from wrench_estimators.model.dynamics import Tool
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.check import check_parameters
+from wrench_estimators.samples.faults import Fault, FaultReport
+from wrench_estimators.types import Array, Estimate, Estimates, Recording
+
+
+class JointEstimator(Estimator):
+    """An estimator whose step is an `ArmGraph`. A subclass adds its filter in `_build`.
+
+    Attributes:
+        faults: Internal: what the checks of the joint signals have found.
+    """
+
+    tracks_positions: ClassVar[bool] = False
+    """Whether the filter's state holds joint positions."""
+    can_leave_joints_out: ClassVar[bool] = False
+    """Whether a joint with a faulty effort counts as unknown. If not, there is no estimate."""
+    _withholds = False
+
+    def __init__(self, robot: Robot, parameters: EstimatorParameters) -> None:
+        if not robot.chain.size:
+            raise ParameterError(f"{self.name} needs an arm: name a robot, or use payload_kalman")
+        super().__init__(robot, parameters)
+        kernel, self._size = self._kernel, robot.chain.size
+        # Views into the kernel's sample buffer, which `step` fills in place.
+        self._q, self._dq, self._torque = (
+            kernel.sample[kernel.graph.sample.layout[name]] for name in ("q", "dq", "torque")
+        )
+        self._reads_effort = "effort" in self.needs
+        self.faults = FaultReport(kernel, robot.joint_names)
+        self._fault_changes: Any = kernel.state_of("fault_changes").data
+
+    def withhold_on_faults(self) -> None:
+        self._withholds = True
+        self.use_robot(self.robot)
+
+    @property
+    def signal_problems(self) -> list[str]:
+        return [text for fault, text in self.faults.present.items() if fault != Fault.ANGLE_WRAPS]
+
+    def run(self, recording: Recording, *, resume: bool = False) -> Estimates:
+        estimates = super().run(recording, resume=resume)
+        self.faults.log_new(recording.source)
+        return estimates
+
+    def _graph(self) -> ArmGraph:
+        graph = ArmGraph(self.robot, "effort" in self.needs, self.tracks_positions)
+        tool_pose = graph.parameters.symbol("tool_in_joint", 3, 4)
+        self._build(graph, graph.dynamics.tool(self.robot.tool_in_joint[0], tool_pose))
+        return graph
+
+    @abstractmethod
+    def _build(self, graph: ArmGraph, tool: Tool) -> None:
+        """Add the filter to ``graph``, with one `optional_input` for each of `inputs`; finish it.
+
+        ``tool`` is the tool's pose and Jacobian at the measured positions, in root axes.
+        """
+
+    def step(
+        self, time: float, q: Any = None, dq: Any = None, torque: Any = None, **inputs: Any
+    ) -> Estimate | None:
+        size, sample = self._size, self._sample
+        if inputs or self.inputs or torque is None:
+            self._optional_inputs.write(inputs, has_effort=torque is not None)
+            torque = torque if self._reads_effort else self._torque
+        try:
+            # Without this check NumPy would broadcast a single value to all joints.
+            if len(q) != size or len(torque) != size or (dq is not None and len(dq) != size):
+                raise ValueError("wrong length")
+            sample[0] = time
+            sample[1] = dq is None
+            self._q[...] = q
+            self._dq[...] = 0.0 if dq is None else dq
+            self._torque[...] = torque
+        except (TypeError, ValueError) as error:
+            raise DataError(
+                f"step takes a time in s and {size} numbers each for q, dq and torque: {error}"
+            ) from error
+        self._kernel.step()
+        if self._fault_changes[0] != self.faults.changes:
+            self.faults.log_new()
+        if self._output[0] != CONTINUED and not self._accepted():
+            return None
+        return Estimate(self._kernel.output.copy(), self._layout)
+
+    def _sample_rows(self, recording: Recording) -> Array:
+        if self._reads_effort:
+            torque = self.robot.measured_torque(recording)
+        else:
+            torque = np.zeros((len(recording), self._size))
+        return self._optional_inputs.append_to(sample_rows(recording, torque), recording)
+
+    def _parameter_values(self) -> dict[str, Any]:
+        robot = self.robot
+        return {
+            **super()._parameter_values(),
+            **arm_parameters(robot, self.parameters.max_gap),
+            **check_parameters(
+                robot, self.can_leave_joints_out, self._withholds, self.checks_effort_scale
+            ),
+            "torque_scales": robot.torque_scales,
+            "tool_in_joint": robot.tool_in_joint[1][:3],
+        }

@@ -1,1 +1,0 @@
-"""Filters and models that the estimators are assembled from."""

@@ -1,0 +1,1 @@
+"""The published Kalman filter for an arm with a wrist sensor."""

@@ -1,0 +1,150 @@
+"""Tell from a file's content which of our outputs it is, if any. Its name is no evidence.
+
+A mistake in one direction only asks for ``--force``, and in the other it loses a file. So a table
+counts as ours only with exactly the columns that we write, in our order and spelling.
+"""
+
+import re
+import struct
+from enum import Enum
+from pathlib import Path
+
+from wrench_estimators.errors import ParameterError
+from wrench_estimators.files.yaml_files import read_yaml
+
+
+class Kind(Enum):
+    """What a file holds. The value describes it in a message."""
+
+    ESTIMATE = "an estimate"
+    EVENTS = "a list of contacts"
+    MOTION = "a calibration motion"
+    SIMULATION = "a simulated recording"
+    LIKELY_SIMULATION = "a recording that looks simulated"
+    RECORDING = "a recording"
+    CALIBRATION = "a calibration"
+    PAYLOAD = "a payload file"
+    CONTACT = "a contact file"
+    REPORT = "a report"
+    C_SOURCE = "an exported estimator"
+    PACKAGE = "a part of an exported package"
+    EMPTY = "empty"
+    UNKNOWN = "not known as an output of wrench"
+
+
+_HEAD_BYTES = 65_536  # holds the header and the first rows of our widest table
+_WRENCH = "fx,fy,fz,tx,ty,tz"
+_SIGMAS = ",".join(f"sigma_{axis}" for axis in _WRENCH.split(","))
+_JOINTS = r"time(,q\d+)+(,dq\d+)+(,(tau|current)\d+)+"
+_SIDE_INPUTS = r"(,(d?q_ref\d+|q?[xyz]|qw|(target|impedance|sensor)_\w+|pose_age))*"
+# The first match counts.
+_HEADERS = {
+    # A bare wrench is a sensor's log: every method adds sigmas or torques.
+    Kind.ESTIMATE: (
+        rf"time,{_WRENCH}(?=,sigma_fx|,tau_ext1)(,{_SIGMAS})?(,(sigma_)?tau_ext\d+)*"
+        r"(,(?P<tracked>\w+\.[\w.]+),sigma_(?P=tracked))*(,contact_probability)?(,non_causal)?"
+    ),
+    Kind.EVENTS: "start,end,kind,link,peak_force",
+    Kind.MOTION: r"time(,q_ref\d+)+(,dq_ref\d+)+",
+    Kind.SIMULATION: rf"{_JOINTS}{_SIDE_INPUTS},{_WRENCH},simulated",
+    Kind.LIKELY_SIMULATION: rf"{_JOINTS}{_SIDE_INPUTS},{_WRENCH}",
+    Kind.RECORDING: "time,q1(,.*)?",
+}
+_OPENINGS = {
+    # The first release's pages name no generator, and are known by their style sheet.
+    Kind.REPORT: (
+        r'<!doctype html>\n(.*\n){4}(<meta name="generator" content="wrench_estimators">'
+        r"|<title>.*\n<style>\n  body \{ font: 15px/1\.45 system-ui, sans-serif; color: #222;)"
+    ),
+    Kind.C_SOURCE: r"/\* .*[Ww]ritten by `wrench export-c`",
+}
+_YAML_KEYS = {Kind.CALIBRATION: "joints", Kind.PAYLOAD: "mass", Kind.CONTACT: "primitives"}
+_ESTIMATE_TOPIC = r"/wrench_estimator(/non_causal)?/(wrench|external_torque)(_sigma)?"
+_SIMULATED_START_S = 2.0  # every scene's first stamp is earlier
+
+
+def kind_of(path: Path) -> Kind:
+    """Return the kind of a regular file. One that is damaged or cannot be read is ``UNKNOWN``."""
+    try:
+        head = _head(path)
+        if not head:
+            return Kind.EMPTY
+        if head.startswith("\x89MCAP"):
+            return _bag_kind(path)
+        if head.startswith("PAR1"):
+            return _parquet_kind(path)
+        kind = _text_kind(path, head)
+        return Kind.PACKAGE if kind is Kind.UNKNOWN and _is_in_exported_package(path) else kind
+    except OSError:
+        return Kind.UNKNOWN
+
+
+def _head(path: Path) -> str:
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES).decode("latin-1")
+
+
+def _text_kind(path: Path, head: str) -> Kind:
+    for kind, opening in _OPENINGS.items():
+        if re.match(opening, head):
+            return kind
+    if "format_version" not in head:
+        header, _, rows = head.partition("\n")
+        return _table_kind(header, rows.partition("\n")[0])
+    try:
+        keys = read_yaml(path).keys()
+    except ParameterError:
+        return Kind.UNKNOWN
+    kinds = (kind for kind, key in _YAML_KEYS.items() if {"format_version", key} <= keys)
+    return next(kinds, Kind.UNKNOWN)
+
+
+def _table_kind(header: str, first_row: str) -> Kind:
+    kinds = (kind for kind, pattern in _HEADERS.items() if re.fullmatch(pattern, header))
+    kind = next(kinds, Kind.UNKNOWN)
+    if kind is not Kind.LIKELY_SIMULATION:
+        return kind
+    # The first release wrote no column `simulated`, and a real log may have all the others. But
+    # a scene starts one step after time zero, and with a wrench that no sensor reads: exactly none.
+    start = re.fullmatch(r"(\d\.\d+),.*(,-?0\.0){6}", first_row)
+    return kind if start and 0 < float(start[1]) < _SIMULATED_START_S else Kind.RECORDING
+
+
+def _parquet_kind(path: Path) -> Kind:
+    import polars as pl
+
+    try:
+        table = pl.scan_parquet(path, glob=False).head(1).collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return Kind.UNKNOWN
+    first_row = table.row(0) if len(table) else ()
+    return _table_kind(",".join(table.columns), ",".join(map(str, first_row)))
+
+
+def _bag_kind(path: Path) -> Kind:
+    from mcap.exceptions import McapError
+    from mcap.reader import SeekingReader
+
+    try:
+        with path.open("rb") as file:
+            reader = SeekingReader(file)
+            summary = reader.get_summary()
+            metadata = [record.metadata for record in reader.iter_metadata()] if summary else []
+    except (McapError, struct.error, ValueError, OverflowError):
+        return Kind.RECORDING
+    # A recorder may have caught the same topics live. Only `bag_writer` names its file like this.
+    if not summary or not any("- bag.mcap\n" in text for m in metadata for text in m.values()):
+        return Kind.RECORDING
+    topics = {channel.topic for channel in summary.channels.values()}
+    if topics and all(re.fullmatch(_ESTIMATE_TOPIC, topic) for topic in topics):
+        return Kind.ESTIMATE
+    return Kind.SIMULATION if "/true_wrench" in topics else Kind.RECORDING
+
+
+def _is_in_exported_package(path: Path) -> bool:
+    """Not all of its files say who wrote them, and the user may edit some beyond recognition."""
+    folder = path.absolute().parent
+    roots = [folder, folder.parent] if folder.name in ("src", "config") else [folder]
+    controllers = (root / "src" / "wrench_controller.cpp" for root in roots)
+    mark = "Written by `wrench export-ros2-control`"
+    return any(file.is_file() and mark in _head(file) for file in controllers)
