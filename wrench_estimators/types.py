@@ -40,6 +40,8 @@ It is no multiple of ``len(EVIDENCE)``, so the size tells it apart from any arm'
 """
 MAX_EXTRAPOLATION = 3.0
 """Where `Estimate.extrapolation` exceeds this, the sample is outside the calibration's motion."""
+MAX_MAGNITUDE = 1e6
+"""Above any real position, speed or torque. Such a value would ring in a filter for seconds."""
 MIN_EFFORT = 1e-30
 """Smaller efforts count as zero. They come from a driver that casts an integer to a float."""
 MAX_TRAVEL_RAD = 1.5

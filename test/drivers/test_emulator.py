@@ -4,10 +4,10 @@ import pytest
 from support.fixtures import exact_recording, exact_robot
 from wrench_estimators import make_estimator
 from wrench_estimators.cdr import CdrReader, joint_bytes
-from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
 from wrench_estimators.drivers.live import JointStateConverter
 from wrench_estimators.drivers.profile import default_driver
+from wrench_estimators.samples.effort_conversion import DriverParameters
 from wrench_estimators.simulation.driver_emulator import DriverEmulator
 from wrench_estimators.types import Sample
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from support.fixtures import ROOT, exact_recording
 from wrench_estimators import WrenchError, load_robot, make_estimator
 from wrench_estimators.cdr import Header, JointMessage
-from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
 from wrench_estimators.drivers.live import JointStateConverter
+from wrench_estimators.samples.effort_conversion import DriverParameters
 
 UR = load_robot("ur5e")
 Q = np.array(UR.profile.home)

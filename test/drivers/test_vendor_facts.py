@@ -22,7 +22,6 @@ from support.trials.control import Arm, configure, push
 from wrench_estimators import WrenchError, load_robot, read_recording
 from wrench_estimators.cdr import CdrReader, Stamp, joint_bytes
 from wrench_estimators.control.commands import GuardedOutput
-from wrench_estimators.drivers.effort import DriverParameters, EffortConverter
 from wrench_estimators.drivers.profile import default_driver, detect_drivers, open_loop_warning
 from wrench_estimators.drivers.vendor_messages import FRI_STATE, FRI_STATES, LBR_STATE
 from wrench_estimators.evaluation.doctor.command_path import (
@@ -35,6 +34,7 @@ from wrench_estimators.nodes.bringup.processes import isolate_ros
 from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
 from wrench_estimators.recordings.bags.recovery import Topic
 from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.samples.effort_conversion import DriverParameters, EffortConverter
 from wrench_estimators.samples.input_check import (
     UNKNOWN_SENDER,
     JointStateCheck,

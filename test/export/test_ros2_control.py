@@ -10,8 +10,8 @@ import yaml
 from support.fixtures import ROOT, exact_recording, run_wrench
 from support.trials.exported_loop import EPOCH, IN_USE, UNUSED, ExportedLoop, build_loop
 from wrench_estimators import WrenchError, load_robot, make_estimator
-from wrench_estimators.drivers.effort import DriverParameters, EffortConverter
 from wrench_estimators.export.ros2_control import generate_package
+from wrench_estimators.samples.effort_conversion import DriverParameters, EffortConverter
 from wrench_estimators.settings.settings import Settings
 
 PAYLOAD, TARE, RESET = range(3)

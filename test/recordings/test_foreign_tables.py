@@ -11,12 +11,12 @@ import pytest
 from support.fixtures import ODD_ARM, ROOT, exact_recording, exact_sensor, simulated
 from wrench_estimators import WrenchError, load_robot, make_estimator, read_recording
 from wrench_estimators.cdr import Header, JointMessage, Stamp
-from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.live import JointStateConverter
 from wrench_estimators.evaluation.doctor.examination import examine
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.recordings.tables import reader
 from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.samples.effort_conversion import DriverParameters
 
 ROBOT = load_robot("panda")
 RUN = exact_recording(ROBOT, (10, 0, -5, 0, 0, 0), seconds=1.0)

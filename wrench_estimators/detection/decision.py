@@ -13,9 +13,9 @@ A lighter load on the tool is a contact too, once the estimator has been sure of
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, exponential_decay
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.low_pass import low_pass
+from wrench_estimators.samples.clock import ClockedGraph
 from wrench_estimators.types import EVIDENCE
 
 # Hysteresis: a contact ends once the level has stayed under this value for this long.

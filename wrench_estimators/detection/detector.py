@@ -10,10 +10,10 @@ from wrench_estimators.detection.decision import decision_graph
 from wrench_estimators.detection.location import locate_contact
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, EstimatorParameters
-from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter, validate
+from wrench_estimators.samples.clock import Status
 from wrench_estimators.types import EVIDENCE, SENSOR_EVIDENCE_SIZE, Array, Estimate
 
 Kind = Literal["contact", "collision"]

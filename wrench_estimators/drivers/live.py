@@ -7,11 +7,11 @@ from time import monotonic
 import numpy as np
 
 from wrench_estimators.cdr import JointMessage
-from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortConverter
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.effort_conversion import NO_EFFORT, DriverParameters, EffortConverter
 from wrench_estimators.samples.input_check import JointStateCheck
 from wrench_estimators.types import MIN_EFFORT, Array, EffortMeaning, Sample
 

@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
-from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, STATUS_TYPES
 from wrench_estimators.errors import ParameterError, unknown_name
 from wrench_estimators.files.reading import share_folder
@@ -16,6 +15,7 @@ from wrench_estimators.files.yaml_files import read_yaml
 from wrench_estimators.model.profile import GENERIC
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, Vector3, validate
+from wrench_estimators.samples.effort_conversion import DriverParameters
 from wrench_estimators.types import EffortMeaning
 
 DEFAULT_JOINT_TOPIC = "joint_states"

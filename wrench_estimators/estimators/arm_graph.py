@@ -7,13 +7,13 @@ import casadi as ca
 import numpy as np
 
 from wrench_estimators.errors import DataError
-from wrench_estimators.kernels.clock import MAX_USUAL_PERIOD_S, ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.joints import friction, noise
 from wrench_estimators.model.joints.fit_uncertainty import FEATURE_TERMS
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.check import SignalCheck, check_parameters
+from wrench_estimators.samples.clock import MAX_USUAL_PERIOD_S, ClockedGraph
+from wrench_estimators.samples.gate import SignalCheck, check_parameters
 from wrench_estimators.types import Array, Recording, median_period
 
 # A velocity derived from positions is smoothed over this time, because stamps that arrive in bursts

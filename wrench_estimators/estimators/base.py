@@ -12,11 +12,11 @@ from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.estimators.arm_graph import check_stamps
 from wrench_estimators.estimators.needs import NEEDS_BY_METHOD, describe_missing_inputs
 from wrench_estimators.estimators.optional_inputs import OptionalInputs
-from wrench_estimators.kernels.clock import ClockedGraph, Status
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.payload import PayloadLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
+from wrench_estimators.samples.clock import ClockedGraph, Status
 from wrench_estimators.types import Array, Axes, Estimate, Estimates, Recording, SampleCounts
 
 DEFAULT_MAX_GAP_S = 0.1

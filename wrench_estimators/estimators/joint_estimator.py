@@ -10,8 +10,8 @@ from wrench_estimators.estimators.arm_graph import ArmGraph, arm_parameters, sam
 from wrench_estimators.estimators.base import CONTINUED, Estimator, EstimatorParameters
 from wrench_estimators.model.dynamics import Tool
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.check import check_parameters
 from wrench_estimators.samples.faults import Fault, FaultReport
+from wrench_estimators.samples.gate import check_parameters
 from wrench_estimators.types import Array, Estimate, Estimates, Recording
 
 

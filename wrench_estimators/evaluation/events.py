@@ -4,8 +4,8 @@ import numpy as np
 
 from wrench_estimators.calibration.known_pushes import FORCE_RANGES_N
 from wrench_estimators.detection.detector import Contact, ContactDetector
-from wrench_estimators.kernels.clock import longest_step
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.clock import longest_step
 from wrench_estimators.types import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
 
 NO_ESTIMATE = "no estimate"

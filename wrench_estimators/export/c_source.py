@@ -17,8 +17,8 @@ from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.export.payload_slot import find_payload_slot
 from wrench_estimators.kernels.c_code import c_code, restore_state_code
-from wrench_estimators.kernels.clock import Status
 from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
+from wrench_estimators.samples.clock import Status
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _PUBLIC_OUTPUTS = ("wrench", "covariance", "tau_ext", "sigma_tau_ext", "tool_pose", "tracked")

@@ -13,7 +13,6 @@ import numpy as np
 
 from wrench_estimators.control.safety import estimate_changes
 from wrench_estimators.control.starting_values import load_filter_time, starting_values
-from wrench_estimators.drivers.effort import effort_candidates
 from wrench_estimators.drivers.joint_state import JointPicker
 from wrench_estimators.drivers.profile import DriverProfile, driver_profile, usual_driver_of
 from wrench_estimators.errors import ParameterError
@@ -24,6 +23,7 @@ from wrench_estimators.files.kinds import Kind
 from wrench_estimators.files.reading import package_version
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.effort_conversion import effort_candidates
 from wrench_estimators.settings.controller import with_drivers_speed
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.types import MIN_EFFORT

@@ -109,3 +109,19 @@ class StepGraph:
                 index = self.conditions.layout[condition].start
                 spans.append((index, slice(parts[0].start, parts[-1].stop)))
         return spans
+
+
+class FilterGraph(StepGraph):
+    """A step whose filters can restart. A subclass sets the two attributes.
+
+    Attributes:
+        restart: Whether the filters start anew with this sample.
+        dt: The time since their last step, in s; zero on a restart.
+    """
+
+    restart: Expr
+    dt: Expr
+
+    def memory(self, name: str, rows: int = 1, columns: int = 1) -> Expr:
+        """Add a state variable that is reset to zero on a restart, and return its current value."""
+        return ca.if_else(self.restart, 0, self.state.symbol(name, rows, columns))

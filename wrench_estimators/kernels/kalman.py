@@ -17,8 +17,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import symmetric, whiten
-from wrench_estimators.kernels.clock import ClockedGraph
-from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.graph import Expr, StepGraph
 
 
 class Transition(NamedTuple):
@@ -50,7 +49,7 @@ class Update(NamedTuple):
 
 
 def add_kalman_step(
-    graph: ClockedGraph,
+    graph: StepGraph,
     running: Expr,
     initial_covariance: Expr,
     transition: Transition,

@@ -13,8 +13,7 @@ import math
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, exponential_decay
-from wrench_estimators.kernels.clock import ClockedGraph
-from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.graph import Expr, FilterGraph
 
 # For the same rise time this passes half the gear ripple of a critically damped filter, at the
 # price of 3 % overshoot.
@@ -25,7 +24,7 @@ FAST_RISE_TIME_S = 0.008
 """The rise time of the fast filter, whose output the contact detector searches for impacts."""
 
 
-def low_pass(graph: ClockedGraph, name: str, signal: Expr, rise_time: Expr) -> tuple[Expr, Expr]:
+def low_pass(graph: FilterGraph, name: str, signal: Expr, rise_time: Expr) -> tuple[Expr, Expr]:
     """Filter ``signal``, starting from zero. The step response reaches 90 % after ``rise_time`` s.
 
     ``name`` labels the filter's state, and must be unique in ``graph``.
@@ -40,7 +39,7 @@ def low_pass(graph: ClockedGraph, name: str, signal: Expr, rise_time: Expr) -> t
 
 
 def second_order_filter(
-    graph: ClockedGraph, name: str, signal: Expr, frequency: Expr, damping: float
+    graph: FilterGraph, name: str, signal: Expr, frequency: Expr, damping: float
 ) -> tuple[Expr, Expr]:
     """Return ``y`` and ``y' / w`` for any ``frequency`` in rad/s and ``damping`` ratio below 1."""
     value = graph.memory(name, signal.numel())

@@ -4,9 +4,8 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.errors import DataError
-from wrench_estimators.kernels.clock import MAX_MAGNITUDE
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.types import Array
+from wrench_estimators.types import MAX_MAGNITUDE, Array
 
 
 class Frames:

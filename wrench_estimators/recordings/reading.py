@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.drivers.effort import NO_EFFORT, DriverParameters, EffortConverter
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError
@@ -23,7 +22,8 @@ from wrench_estimators.recordings.read_options import Columns, ReadOptions, Tabl
 from wrench_estimators.recordings.tables.columns import side_columns
 from wrench_estimators.recordings.tables.reader import read_table
 from wrench_estimators.recordings.tables.vendor_logs import apply_vendor_columns
-from wrench_estimators.recordings.unwrapping import AngleUnwrapper, nearest_turn
+from wrench_estimators.samples.angles import AngleUnwrapper, nearest_turn
+from wrench_estimators.samples.effort_conversion import NO_EFFORT, DriverParameters, EffortConverter
 from wrench_estimators.types import (
     MIN_EFFORT,
     EffortKind,

@@ -14,10 +14,10 @@ import numpy as np
 import polars as pl
 
 from wrench_estimators.detection.detector import Contact
-from wrench_estimators.drivers.effort import to_driver_effort
 from wrench_estimators.errors import OutputError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.tables.columns import numbered, side_columns
+from wrench_estimators.samples.effort_conversion import to_driver_effort
 from wrench_estimators.types import WRENCH_AXES, Array, Axes, Estimates, Recording
 
 TABLE_SUFFIXES = (".csv", ".parquet")

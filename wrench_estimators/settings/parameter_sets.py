@@ -15,7 +15,6 @@ from wrench_estimators.control.parameters import (
     MpcParameters,
 )
 from wrench_estimators.detection.detector import DetectorParameters
-from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.estimators.registry import METHODS
 from wrench_estimators.model.loading import Mounting
@@ -23,6 +22,7 @@ from wrench_estimators.model.payload import Payload, RigidTool, as_payload
 from wrench_estimators.model.sensor import SensorSettings
 from wrench_estimators.parameters import Number, Schema, definitions, parameter
 from wrench_estimators.recordings.read_options import TableUnits
+from wrench_estimators.samples.effort_conversion import DriverParameters
 from wrench_estimators.settings.simulator import SimulatorParameters
 
 ESTIMATOR_NAME = "wrench_estimator"

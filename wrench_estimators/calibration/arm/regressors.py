@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from wrench_estimators.estimators.arm_graph import ArmGraph, arm_parameters, sample_rows
-from wrench_estimators.kernels.clock import Status
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.joints.fit_uncertainty import feature_count
 from wrench_estimators.model.joints.friction import FRICTION, TERMS
 from wrench_estimators.model.joints.noise import NOISE_TERMS, noise_terms
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.clock import Status
 from wrench_estimators.types import Array, Recording
 
 FOLDS = 5

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wrench_estimators.cli.console import progress_bar
-from wrench_estimators.drivers.effort import DriverParameters
 from wrench_estimators.drivers.side_inputs import SideTopics
 from wrench_estimators.errors import DataError, OutputError, ParameterError
 from wrench_estimators.estimators.base import Estimator
@@ -19,6 +18,7 @@ from wrench_estimators.recordings.read_options import NO_REFERENCE, TableUnits
 from wrench_estimators.recordings.reading import read_chunks
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
+from wrench_estimators.samples.effort_conversion import DriverParameters
 from wrench_estimators.samples.faults import NO_ESTIMATE
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.types import MAX_EXTRAPOLATION, Axes, Estimates, Recording

@@ -24,8 +24,8 @@ from types import SimpleNamespace
 import casadi as ca
 import numpy as np
 
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr, MatrixStage
+from wrench_estimators.samples.clock import ClockedGraph
 from wrench_estimators.types import Array
 
 _MODES = 3

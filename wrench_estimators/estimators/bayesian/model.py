@@ -36,10 +36,10 @@ from wrench_estimators.estimators.bayesian.filter import finish_with_filter
 from wrench_estimators.estimators.bayesian.observation import Observation
 from wrench_estimators.estimators.signal_variance import SLOW_PERIOD_S
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, whiten
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.low_pass import low_pass
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.clock import ClockedGraph
 
 # The white noise's sigma is stated for samples this far apart. Closer ones count for less each.
 _REFERENCE_PERIOD_S = 0.01

@@ -24,10 +24,10 @@ from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.bayesian.estimator import Bayesian
 from wrench_estimators.estimators.bayesian.model import finish_with_model
 from wrench_estimators.estimators.bayesian.observation import Observation
-from wrench_estimators.kernels.clock import ClockedGraph, Status
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.kernels.low_pass import low_pass
+from wrench_estimators.samples.clock import ClockedGraph, Status
 from wrench_estimators.types import Array, Estimates, Recording
 
 _BLOCK_ROWS, _LOOK_AHEAD_ROWS = 10_000, 10_000

@@ -9,9 +9,9 @@ import math
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import clamp, clip_norm
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.low_pass import second_order_filter
+from wrench_estimators.samples.clock import ClockedGraph
 
 # The damping ratios of the two second-order stages of a fourth-order Butterworth filter.
 _BUTTERWORTH_DAMPINGS = (math.cos(math.pi / 8), math.cos(3 * math.pi / 8))

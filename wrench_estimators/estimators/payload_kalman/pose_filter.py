@@ -15,7 +15,6 @@ from typing import NamedTuple
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import exponential_decay, symmetric, whiten
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.rotations import (
     integrate_rotation,
@@ -23,6 +22,7 @@ from wrench_estimators.kernels.rotations import (
     quaternion_to_matrix,
     rotation_difference,
 )
+from wrench_estimators.samples.clock import ClockedGraph
 
 # Initial standard deviations of the velocity and the acceleration, in SI units.
 _INITIAL_LINEAR_SIGMAS, _INITIAL_ANGULAR_SIGMAS = (1.0, 2.0), (2.0, 6.0)

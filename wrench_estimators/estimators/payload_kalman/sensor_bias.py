@@ -8,8 +8,8 @@ import casadi as ca
 
 from wrench_estimators.estimators.residual import add_tare_mean
 from wrench_estimators.kernels.algebra import clamp
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.samples.clock import ClockedGraph
 
 # The time constant with which the bias follows the reading.
 _TRACKING_TIME_S = 1.0

@@ -7,10 +7,10 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.kernels.algebra import safe_norm
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.rotations import compose_poses, matrix_to_quaternion
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.clock import ClockedGraph
 
 
 class SensorGraph(ClockedGraph):

@@ -22,9 +22,9 @@ from wrench_estimators.evaluation.doctor.findings import (
 )
 from wrench_estimators.evaluation.doctor.sensor import check_sensor
 from wrench_estimators.evaluation.doctor.signals import check_signals
-from wrench_estimators.kernels.clock import MAX_USUAL_PERIOD_S
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.clock import MAX_USUAL_PERIOD_S
 from wrench_estimators.types import MAX_EXTRAPOLATION, Recording, median_period
 
 _MIN_MOVING_S = 2.0  # a joint's calibration is judged only if it moves for this long

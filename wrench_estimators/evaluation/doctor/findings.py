@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wrench_estimators.kernels.clock import MAX_USUAL_PERIOD_S, longest_step
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.recordings.plausibility import speed_ratio
+from wrench_estimators.samples.clock import MAX_USUAL_PERIOD_S, longest_step
 from wrench_estimators.types import Recording, describe_low_rate, median_period
 
 MASS_TOLERANCE_KG = 0.15  # the declared mass may be off by this much more than three sigmas

@@ -20,7 +20,7 @@ from wrench_estimators.nodes.driver.joint_states import joint_decoder
 from wrench_estimators.nodes.messages.definitions import message_definition
 from wrench_estimators.nodes.runtime.wait_set import take_all
 from wrench_estimators.recordings.bags.recovery import Topic
-from wrench_estimators.recordings.unwrapping import nearest_turn
+from wrench_estimators.samples.angles import nearest_turn
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.types import Array
 

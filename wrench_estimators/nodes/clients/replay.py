@@ -12,7 +12,6 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from wrench_estimators.drivers.effort import to_driver_effort
 from wrench_estimators.drivers.joint_state import seconds_to_stamp, stamp_to_seconds
 from wrench_estimators.drivers.side_inputs import (
     IMPEDANCE_TOPIC,
@@ -24,6 +23,7 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.messages.geometry import pose_message, wrench_message
 from wrench_estimators.nodes.runtime.discovery import discovery_seconds, require_no_other_publisher
 from wrench_estimators.nodes.runtime.spinning import spin_until
+from wrench_estimators.samples.effort_conversion import to_driver_effort
 from wrench_estimators.types import Recording
 
 # A subscriber may learn of us a little later than we learn of it.

@@ -11,10 +11,10 @@ from typing import Literal
 
 import numpy as np
 
-from wrench_estimators.drivers.gravity_fit import GravityFit
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
+from wrench_estimators.samples.gravity_fit import GravityFit
 from wrench_estimators.types import MIN_EFFORT, Array, EffortMeaning, Recording
 
 # Efforts that are all exactly zero count as missing if gravity loads a joint by more than this.

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.samples.motion import Step
+from wrench_estimators.samples.clock import ClockedGraph
+from wrench_estimators.samples.velocities import Step
 
 # An effort is noisy if it turns round in this fraction of about the last so many samples.
 _NOISY_FRACTION, _NOISE_MEMORY_SAMPLES = 0.15, 20

@@ -16,15 +16,15 @@ import casadi as ca
 import numpy as np
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD
-from wrench_estimators.kernels.clock import HOLD_S, MAX_MAGNITUDE, ClockedGraph
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.efforts import EffortHistory
+from wrench_estimators.samples.clock import HOLD_S, ClockedGraph
+from wrench_estimators.samples.effort_scale import check_scale
 from wrench_estimators.samples.faults import Fault
-from wrench_estimators.samples.motion import Step, check_velocities
-from wrench_estimators.samples.scale import check_scale
-from wrench_estimators.types import MAX_TRAVEL_RAD, MIN_EFFORT
+from wrench_estimators.samples.stuck_efforts import EffortHistory
+from wrench_estimators.samples.velocities import Step, check_velocities
+from wrench_estimators.types import MAX_MAGNITUDE, MAX_TRAVEL_RAD, MIN_EFFORT
 
 # A sample that repeats at more than this measured speed cannot be a new one.
 _MOVING_RAD_S = 0.02

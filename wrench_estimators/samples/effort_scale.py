@@ -16,8 +16,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, clamp
-from wrench_estimators.kernels.clock import ClockedGraph
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.samples.clock import ClockedGraph
 
 _FILTER_TIME_S = 0.05
 # Until then the acceleration's noise is not filtered out, so gravity alone must agree.

@@ -9,10 +9,9 @@ from enum import IntEnum
 
 import casadi as ca
 
-from wrench_estimators.kernels.graph import Expr, StepGraph
+from wrench_estimators.kernels.graph import Expr, FilterGraph
+from wrench_estimators.types import MAX_MAGNITUDE
 
-MAX_MAGNITUDE = 1e6
-"""Above any real position, speed or torque. Such a value would ring in a filter for seconds."""
 HOLD_S = 0.025
 """For this long, a skipped sample gives the last output again. That spans a cycle at 50 Hz."""
 MAX_USUAL_PERIOD_S = 0.2
@@ -43,7 +42,7 @@ class Status(IntEnum):
     CONTINUED = 4
 
 
-class ClockedGraph(StepGraph):
+class ClockedGraph(FilterGraph):
     """A step graph whose sample starts with its stamp. Call `finish` after adding everything else.
 
     Attributes:
@@ -112,10 +111,6 @@ class ClockedGraph(StepGraph):
         """Add a state variable that even rejected samples update, and return its current value."""
         self._status_values.add(name)
         return self.state.symbol(name, rows)
-
-    def memory(self, name: str, rows: int = 1, columns: int = 1) -> Expr:
-        """Add a state variable that is reset to zero on a restart, and return its current value."""
-        return ca.if_else(self.restart, 0, self.state.symbol(name, rows, columns))
 
     def optional_input(self, name: str, rows: int) -> tuple[Expr, Expr]:
         """Add an input with a presence flag to the sample, and return the input and the flag."""

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, clamp
-from wrench_estimators.kernels.clock import HOLD_S, ClockedGraph
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.samples.clock import HOLD_S, ClockedGraph
 
 # Stamps may be this far off, which gives a mismatch that grows with the speed.
 _STAMP_ERROR_S = 0.01
