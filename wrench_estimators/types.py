@@ -42,10 +42,7 @@ MAX_EXTRAPOLATION = 3.0
 """Where `Estimate.extrapolation` exceeds this, the sample is outside the calibration's motion."""
 MAX_MAGNITUDE = 1e6
 """Above any real position, speed or torque. Such a value would ring in a filter for seconds."""
-MIN_EFFORT = 1e-30
-"""Smaller efforts count as zero. They come from a driver that casts an integer to a float."""
-MAX_TRAVEL_RAD = 1.5
-"""No joint turns this far between two samples. A jump this near a full turn is a wrapped angle."""
+LOW_RATE_REMEDY = "use the driver's full-rate topic (on a Franka: franka/joint_states)"
 # Below this rate, differencing the velocities no longer follows the acceleration.
 _MIN_RECOMMENDED_RATE_HZ = 49
 
@@ -74,10 +71,8 @@ def describe_low_rate(period: float) -> str:
     """Return a warning if samples ``period`` seconds apart are too few, else an empty string."""
     if period * _MIN_RECOMMENDED_RATE_HZ <= 1:
         return ""
-    return (
-        f"only {1 / period:.3g} samples a second, too few to follow acceleration well; use the "
-        "driver's full-rate topic (on a Franka: franka/joint_states)"
-    )
+    cause = f"only {1 / period:.3g} samples a second, too few to follow acceleration well"
+    return f"{cause}; {LOW_RATE_REMEDY}"
 
 
 class EffortMeaning(NamedTuple):

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from support import signal_faults as faults
-from support.fixtures import exact_recording, simulated
+from support.fixtures import TOOL, exact_recording, exact_sensor, simulated
 from wrench_estimators import ContactDetector, load_robot, make_estimator
+from wrench_estimators.samples.faults import Effect, Fault
 
 PANDA = load_robot("panda")
 FORCE = np.array([10.0, 0.0, -20.0])
@@ -151,6 +152,59 @@ def test_brisk_motion_a_heavy_push_a_resting_arm_and_coarse_efforts_are_healthy(
     ):
         assert len(estimate(run)) == len(run)
     assert not warnings(caplog)
+
+
+def test_a_push_soon_after_the_start_draws_no_warning_but_a_later_change_of_sign_does(caplog):
+    time = np.arange(1000) / 100
+    estimate(exact_recording(PANDA, (0, 0, 60, 0, 0, 0), start=0.4, time=time[:300]))
+    assert not warnings(caplog)
+    estimate(faults.changed(exact_recording(PANDA, time=time), "torque", 1.0, np.negative))
+    assert "do not fit gravity" in caplog.text
+
+
+def test_faults_of_two_joints_at_different_times_are_both_kept():
+    torque = RUN.torque.copy()
+    torque[50:100, 3] = torque[150:200, 1] = 0.0
+    estimator = make_estimator("bayesian", PANDA)
+    estimator.run(replace(RUN, torque=torque))
+    problem = estimator.faults.past[Fault.EFFORT_ZERO]
+    assert problem.effect is Effect.JOINT_UNKNOWN and "panda_joint2, panda_joint4" in problem.cause
+    assert not estimator.faults.present
+
+
+def test_efforts_that_are_all_zero_under_load_give_no_estimate_at_once(caplog):
+    assert estimate(faults.changed(RUN, "torque", 1.0, np.zeros_like)).time[-1] < 1.0
+    assert ["the efforts are all zero" in text for text in warnings(caplog)] == [True]
+
+
+@pytest.mark.parametrize(("dead", "seconds"), [(np.zeros_like, 0.0), (lambda rows: rows[0], 0.1)])
+def test_a_wrist_sensor_that_dies_gives_no_estimate_until_it_is_back(dead, seconds, caplog):
+    run = exact_sensor()
+    readings = run.sensor_wrench + np.random.default_rng(0).normal(0, 0.02, (len(run), 6))
+    # A sensor that is read faster than it measures is healthy.
+    readings = np.repeat(readings[::4], 4, axis=0)[: len(run)]
+    estimator = make_estimator("payload_kalman", load_robot(None, payload=TOOL))
+    assert len(estimator.run(replace(run, sensor_wrench=readings))) == len(run)
+    readings[1000:1500] = dead(readings[1000:1500])
+    time = estimator.run(replace(run, sensor_wrench=readings)).time
+    assert not ((time > run.time[999] + seconds + 0.002) & (time < run.time[1500])).any()
+    assert time[-1] == run.time[-1] and caplog.text.count("sensor's readings are frozen") == 1
+
+
+def test_a_coarse_wrist_sensor_at_rest_is_healthy():
+    run, rng = exact_sensor(sway=0), np.random.default_rng(0)
+    flicker = np.repeat(rng.random((len(run) // 10, 6)) < 0.02, 10, axis=0)
+    run = replace(run, sensor_wrench=run.sensor_wrench + 0.1 * flicker)
+    estimator = make_estimator("payload_kalman", load_robot(None, payload=TOOL))
+    assert len(estimator.run(run)) == len(run)
+
+
+def test_a_filter_keeps_restarting_from_its_second_gap_in_a_row():
+    estimator, verdicts = make_estimator("bayesian", PANDA), []
+    for row in (0, 1, 2, 50, 100, 150, 151):
+        estimator.step(RUN.time[row], RUN.q[row], RUN.dq[row], RUN.torque[row])
+        verdicts.append(estimator.keeps_restarting)
+    assert verdicts == [False, False, False, False, True, True, False]
 
 
 def test_a_step_finds_what_a_run_finds():

@@ -26,6 +26,7 @@ def trusting():
         (np.nan, HOME, STILL, "must stamp"),
         (100.004, HOME * np.nan, STILL, "not finite"),
         (100.004, HOME, np.r_[STILL[:6], np.nan], "not finite"),
+        (100.004, np.r_[1e9, -1e9, STILL[2:]], STILL, "not finite"),
         (100.004, HOME, STILL + 50, "speed of 50 rad/s"),
     ],
 )

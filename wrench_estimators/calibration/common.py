@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wrench_estimators.estimators.arm_graph import check_stamps
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.clock import check_stamps
 from wrench_estimators.types import Array, Recording
 
 

@@ -1,6 +1,5 @@
 """Converting live ``JointState`` messages to samples, by the same rules as for a bag."""
 
-import math
 from collections.abc import Sequence
 from time import monotonic
 
@@ -11,9 +10,10 @@ from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.effort_conversion import NO_EFFORT, DriverParameters, EffortConverter
+from wrench_estimators.samples.effort_conversion import DriverParameters, EffortConverter
 from wrench_estimators.samples.input_check import JointStateCheck
-from wrench_estimators.types import MIN_EFFORT, Array, EffortMeaning, Sample
+from wrench_estimators.samples.zero_efforts import NO_EFFORT, is_zero_sample
+from wrench_estimators.types import Array, EffortMeaning, Sample
 
 
 class JointStateConverter:
@@ -61,7 +61,7 @@ class JointStateConverter:
             return None
         if not self._needs_effort:
             return Sample(time, q, dq, None)
-        is_zero = math.hypot(*effort.tolist()) < MIN_EFFORT
+        is_zero = is_zero_sample(effort)
         if self._factors is not None and not is_zero:
             return Sample(time, q, dq, effort * self._factors)
         velocity = None if dq is None else dq[None]

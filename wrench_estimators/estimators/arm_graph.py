@@ -1,6 +1,5 @@
 """The start of every step on joint data: velocity, acceleration, friction states and dynamics."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import casadi as ca
@@ -8,13 +7,15 @@ import numpy as np
 
 from wrench_estimators.errors import DataError
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.logic import all_of, in_any_row
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.joints import friction, noise
 from wrench_estimators.model.joints.fit_uncertainty import FEATURE_TERMS
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.clock import MAX_USUAL_PERIOD_S, ClockedGraph
-from wrench_estimators.samples.gate import SignalCheck, check_parameters
-from wrench_estimators.types import Array, Recording, median_period
+from wrench_estimators.samples.angles import without_turns
+from wrench_estimators.samples.clock import ClockedGraph
+from wrench_estimators.samples.gate import Gate, GateOptions
+from wrench_estimators.types import Array, Recording
 
 # A velocity derived from positions is smoothed over this time, because stamps that arrive in bursts
 # would otherwise give spikes.
@@ -33,7 +34,7 @@ class ArmGraph(ClockedGraph):
             angle wraps around.
 
     Attributes:
-        check: The checks of the sample's signals.
+        check: The gate, with what it has found in the sample.
         derives_velocity: Whether the sample has no velocity, or one that failed its check.
         ready: Whether enough consecutive samples have arrived for ``ddq`` to be known.
         rate: ``1 / dt`` when ready, else zero.
@@ -60,27 +61,23 @@ class ArmGraph(ClockedGraph):
         self.torque = self.sample.symbol("torque", self.size)
         self._add_dynamics()
         effort = (self.torque, self.gravity_torque) if reads_effort else None
-        self.check = SignalCheck(self, self.chain, self.q, measured_dq, has_velocity, effort)
+        self.check = Gate(self, self.chain, self.q, measured_dq, has_velocity, effort)
         self.derives_velocity = self.check.derives_velocity
         if tracks_positions:
             self.restart_if(self.check.wraps)
         self._add_motion(measured_dq)
         self._add_joint_model()
 
-    def finish(self, stage_inputs: Mapping[str, Expr] = {}, /, **outputs: Expr) -> None:
-        self.check.store_faults()
-        super().finish(stage_inputs, **outputs)
-
     def _add_motion(self, measured_dq: Expr) -> None:
         """Add the velocity, the acceleration and the friction states."""
         consecutive = self.memory("consecutive_samples")
         self.next_state["consecutive_samples"] = consecutive + 1
         # A derived velocity takes one more sample than a measured one.
-        derives_any = ca.sum1(self.derives_velocity) > 0
-        self.ready = ca.logic_and(consecutive > derives_any, self.dt > 0)
+        needed = ca.if_else(in_any_row(self.derives_velocity), 2, 1)
+        self.ready = all_of(consecutive >= needed, self.dt > 0)
         self.rate = ca.if_else(self.ready, 1 / self.dt, 0)
 
-        travel = self.check.without_turns(self.q - self.state.symbol("q", self.size))
+        travel = without_turns(self.q - self.state.symbol("q", self.size), self.chain)
         self.previous_q = self.q - travel
         self.previous_dq = self.memory("dq", self.size)
         smoothing = ca.if_else(consecutive > 1, _DERIVATIVE_TIME_S, 0)
@@ -97,12 +94,12 @@ class ArmGraph(ClockedGraph):
             friction.guess_dahl(dahl, travel, self.dq),
         )
         self.friction_direction = self._dahl[:, 1]
-        self.reversal = self.ready * ca.fabs(self._dahl[:, 1] - dahl[:, 1])
+        self.reversal = ca.if_else(self.ready, ca.fabs(self._dahl[:, 1] - dahl[:, 1]), 0)
         self.slow = noise.slowness(self.dq)
         stuck = self.state.symbol("stuck", self.size)
         # A joint sticks slowly and breaks free at once.
         stuck = stuck + (1 - stuck) * self.dt / (self.dt + noise.STICKING_TIME_S)
-        self.stuck = ca.if_else(ca.logic_and(self.ready, stuck < self.slow), stuck, self.slow)
+        self.stuck = ca.if_else(all_of(self.ready, stuck < self.slow), stuck, self.slow)
         moved = ca.fmax(self.memory("moved", self.size), ca.fabs(self._dahl[:, 1]))
         self.unmoved = 1 - moved
         self.next_state.update(q=self.q, dq=self.dq, dahl=self._dahl, stuck=self.stuck, moved=moved)
@@ -143,7 +140,7 @@ class ArmGraph(ClockedGraph):
 def arm_parameters(robot: Robot, max_gap: float) -> dict[str, Any]:
     """Return the values of the graph parameters that `ArmGraph` defines."""
     model = {"inertias": robot.inertias.T, "gravity": robot.gravity, "coefficients": robot.terms}
-    return model | check_parameters(robot) | {"max_gap": max_gap}
+    return model | GateOptions().parameters(robot) | {"max_gap": max_gap}
 
 
 def sample_rows(recording: Recording, torque: Array) -> Array:
@@ -158,18 +155,3 @@ def sample_rows(recording: Recording, torque: Array) -> Array:
         )
     derive = np.full(len(time), float(recording.dq is None))
     return np.column_stack([time, derive, recording.q, dq, torque])
-
-
-def check_stamps(recording: Recording, max_gap: float) -> None:
-    """Raise `DataError` if the stamps stand still, or would restart the filter at most samples."""
-    if np.isfinite(recording.time).sum() < 3:
-        return
-    period = median_period(recording.time)
-    if period is None:
-        raise DataError(f"{recording.source}: the stamps never advance, so time is unknown")
-    if period > max(max_gap, MAX_USUAL_PERIOD_S):
-        raise DataError(
-            f"{recording.source}: samples are {period:g} s apart, more than max_gap "
-            f"({max_gap:g} s). If time is in ms or us, give --time-unit; otherwise record "
-            "faster, or raise max_gap"
-        )

@@ -4,19 +4,21 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Container
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from wrench_estimators.errors import DataError, ParameterError
-from wrench_estimators.estimators.arm_graph import check_stamps
 from wrench_estimators.estimators.needs import NEEDS_BY_METHOD, describe_missing_inputs
 from wrench_estimators.estimators.optional_inputs import OptionalInputs
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.payload import PayloadLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
-from wrench_estimators.samples.clock import ClockedGraph, Status
+from wrench_estimators.samples.clock import ENDLESS_RESTARTS, ClockedGraph, Status, check_stamps
+from wrench_estimators.samples.faults import FaultReport
+from wrench_estimators.samples.gate import GateOptions
 from wrench_estimators.types import Array, Axes, Estimate, Estimates, Recording, SampleCounts
 
 DEFAULT_MAX_GAP_S = 0.1
@@ -59,6 +61,9 @@ class Estimator(ABC):
     A subclass writes its step as a symbolic graph in `_graph`, and gives the numbers for that
     graph's parameters in `_parameter_values`. This class compiles the graph into a `Kernel` and
     runs it. Members marked "Internal" serve the rest of this package, and are not public API.
+
+    Attributes:
+        faults: Internal: what the gate has found in the samples.
     """
 
     name: ClassVar[str]
@@ -67,8 +72,8 @@ class Estimator(ABC):
     """The data that the method requires, as keys of `needs.DESCRIPTIONS`."""
     inputs: ClassVar[tuple[str, ...]] = ()
     """The keywords that `step` takes, which are also fields of `Recording`."""
-    checks_effort_scale = True
-    """Internal: whether efforts with the wrong unit or sign are a fault; read by `use_robot`."""
+    can_leave_joints_out: ClassVar[bool] = False
+    """Whether a joint with a faulty effort counts as unknown. If not, there is no estimate."""
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "name"):
@@ -83,6 +88,11 @@ class Estimator(ABC):
         # Single values go through a memoryview several times faster than through NumPy.
         self._sample: Any = kernel.sample.data
         self._output: Any = kernel.output.data
+        self._restarts_in_a_row: Any = kernel.state_of("restarts_in_a_row").data
+        self._fault_count: Any = kernel.state_of("fault_count").data
+        self.faults = FaultReport(kernel, robot.joint_names)
+        self._gate_options = GateOptions(self.can_leave_joints_out)
+        self._warned_of_restarts = False
         self.use_robot(robot)
         self.reset()
 
@@ -121,21 +131,31 @@ class Estimator(ABC):
         return bool(self._output[0] == _RESTARTED)
 
     @property
+    def keeps_restarting(self) -> bool:
+        """Internal: whether the filter only restarts, so that it reads zero whatever the load."""
+        return bool(self._restarts_in_a_row[0] >= ENDLESS_RESTARTS)
+
+    @property
     def usual_period(self) -> float:
         """Internal: the recent time between the samples that were used, in s."""
         return float(self._kernel.state_of("usual_period")[0])
 
     @property
     def signal_problems(self) -> list[str]:
-        """Internal: a message for each fault that the last sample's joint signals have."""
-        return []
+        """Internal: a message for each fault of the last sample that the user can remedy."""
+        return [str(problem) for problem in self.faults.present.values() if problem.remedy]
+
+    def set_gate_options(self, **options: bool) -> None:
+        """Internal: change the fields of `GateOptions` that are given."""
+        self._gate_options = replace(self._gate_options, **options)
+        self.use_robot(self.robot)
 
     def withhold_on_faults(self) -> None:
         """Internal: give no estimate, rather than a wide sigma, while an effort is faulty.
 
         That suits a user who may act on the wrench without reading its sigma.
         """
-        return
+        self.set_gate_options(withholds=True)
 
     @abstractmethod
     def step(
@@ -168,6 +188,7 @@ class Estimator(ABC):
             check_stamps(recording, self.parameters.max_gap)
             self.reset()
         outputs = self._kernel.run(samples)
+        self.faults.log_new(recording.source)
         rows = np.flatnonzero(outputs[:, 0] >= Status.STARTED)
         accepted = outputs if len(rows) == len(outputs) else outputs[rows]  # Spares a copy.
         return Estimates(accepted, self._layout, rows)
@@ -197,10 +218,9 @@ class Estimator(ABC):
         return self._kernel.state_of("tare_offset").copy() if has_offset else np.empty(0)
 
     def forget_tare(self) -> None:
-        """Internal: undo any tare, by clearing every state whose name starts with ``tare_``."""
-        for name in self._kernel.graph.state.layout:
-            if name.startswith("tare_"):
-                self._kernel.state_of(name)[:] = 0.0
+        """Internal: undo any tare."""
+        for name in cast(ClockedGraph, self._kernel.graph).tare_states:
+            self._kernel.state_of(name)[:] = 0.0
 
     def set_payload(self, payload: PayloadLike) -> None:
         """Change the known tool from the next sample on; None clears it."""
@@ -222,15 +242,16 @@ class Estimator(ABC):
 
     def _accepted(self) -> bool:
         """Tell whether a sample with a status other than ``CONTINUED`` gave an estimate."""
-        status, counts = self._output[0], self.counts
-        # Warn once, if the fifth restart comes within the first ten samples.
-        if status == Status.RESTARTED and counts.restarts == 5 > counts.accepted / 2:
+        if self._fault_count[0] != self.faults.known_count:
+            self.faults.log_new()
+        if self.keeps_restarting and not self._warned_of_restarts:
+            self._warned_of_restarts = True
             logger.warning(
                 "the filter keeps restarting, so it reads zero: stamps must rise by at most "
                 "max_gap (%g s), and be in seconds",
                 self.parameters.max_gap,
             )
-        return bool(status >= Status.STARTED)
+        return bool(self._output[0] >= Status.STARTED)
 
     def _parameter_values(self) -> dict[str, Any]:
         """Return the values of the graph's parameters by name. A subclass adds derived ones."""

@@ -10,23 +10,14 @@ from wrench_estimators.estimators.arm_graph import ArmGraph, arm_parameters, sam
 from wrench_estimators.estimators.base import CONTINUED, Estimator, EstimatorParameters
 from wrench_estimators.model.dynamics import Tool
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.faults import Fault, FaultReport
-from wrench_estimators.samples.gate import check_parameters
-from wrench_estimators.types import Array, Estimate, Estimates, Recording
+from wrench_estimators.types import Array, Estimate, Recording
 
 
 class JointEstimator(Estimator):
-    """An estimator whose step is an `ArmGraph`. A subclass adds its filter in `_build`.
-
-    Attributes:
-        faults: Internal: what the checks of the joint signals have found.
-    """
+    """An estimator whose step is an `ArmGraph`. A subclass adds its filter in `_build`."""
 
     tracks_positions: ClassVar[bool] = False
     """Whether the filter's state holds joint positions."""
-    can_leave_joints_out: ClassVar[bool] = False
-    """Whether a joint with a faulty effort counts as unknown. If not, there is no estimate."""
-    _withholds = False
 
     def __init__(self, robot: Robot, parameters: EstimatorParameters) -> None:
         if not robot.chain.size:
@@ -38,21 +29,6 @@ class JointEstimator(Estimator):
             kernel.sample[kernel.graph.sample.layout[name]] for name in ("q", "dq", "torque")
         )
         self._reads_effort = "effort" in self.needs
-        self.faults = FaultReport(kernel, robot.joint_names)
-        self._fault_changes: Any = kernel.state_of("fault_changes").data
-
-    def withhold_on_faults(self) -> None:
-        self._withholds = True
-        self.use_robot(self.robot)
-
-    @property
-    def signal_problems(self) -> list[str]:
-        return [text for fault, text in self.faults.present.items() if fault != Fault.ANGLE_WRAPS]
-
-    def run(self, recording: Recording, *, resume: bool = False) -> Estimates:
-        estimates = super().run(recording, resume=resume)
-        self.faults.log_new(recording.source)
-        return estimates
 
     def _graph(self) -> ArmGraph:
         graph = ArmGraph(self.robot, "effort" in self.needs, self.tracks_positions)
@@ -88,7 +64,7 @@ class JointEstimator(Estimator):
                 f"step takes a time in s and {size} numbers each for q, dq and torque: {error}"
             ) from error
         self._kernel.step()
-        if self._fault_changes[0] != self.faults.changes:
+        if self._fault_count[0] != self.faults.known_count:
             self.faults.log_new()
         if self._output[0] != CONTINUED and not self._accepted():
             return None
@@ -106,9 +82,7 @@ class JointEstimator(Estimator):
         return {
             **super()._parameter_values(),
             **arm_parameters(robot, self.parameters.max_gap),
-            **check_parameters(
-                robot, self.can_leave_joints_out, self._withholds, self.checks_effort_scale
-            ),
+            **self._gate_options.parameters(robot),
             "torque_scales": robot.torque_scales,
             "tool_in_joint": robot.tool_in_joint[1][:3],
         }

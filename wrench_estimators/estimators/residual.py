@@ -12,7 +12,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from wrench_estimators.estimators.arm_graph import ArmGraph
-from wrench_estimators.kernels.graph import Expr, StepGraph
+from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.samples.clock import ClockedGraph
 
 # Once a joint has moved this far, the stiction that a tare measured no longer acts.
 _TARE_STICTION_RANGE_RAD = 0.005
@@ -41,12 +42,12 @@ class Residual(NamedTuple):
     tare_weight: Expr
 
 
-def add_tare_mean(graph: StepGraph, name: str, value: Expr, weight: Expr) -> Expr:
+def add_tare_mean(graph: ClockedGraph, name: str, value: Expr, weight: Expr) -> Expr:
     """Keep the running mean of ``value`` over a tare in the state ``name``, and return it.
 
     ``weight`` comes from `ClockedGraph.add_tare`. It is zero outside a tare, so the mean holds.
     """
-    previous = graph.state.symbol(name, value.numel())
+    previous = graph.tare_state(name, value.numel())
     graph.next_state[name] = previous + weight * (value - previous)
     return graph.next_state[name]
 

@@ -48,9 +48,9 @@ def add_signal_variance(graph: ArmGraph, residual: Residual, sample_variance: Ex
     change = residual.torque - graph.memory("last_residual", size)
     of_rate = rate_deficit(graph) * (sample_variance + change**2 / 4)
 
-    misalignment = check.rows_repeat * ca.fmin(graph.period / rise_time, 1)
-    misalignment = ca.fmax(
-        ca.fmax(misalignment, rate_deficit(graph)), check.velocity_source_changes
+    of_repeats = ca.if_else(check.rows_repeat, ca.fmin(graph.period / rise_time, 1), 0)
+    misalignment = ca.if_else(
+        check.velocity_source_changes, 1, ca.fmax(of_repeats, rate_deficit(graph))
     )
     inertial_change = residual.inertial - graph.memory("last_inertial", size)
     ringing = graph.memory("timing", size) * exponential_decay(2 * graph.dt / _RINGING_TIME_S)

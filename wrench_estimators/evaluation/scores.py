@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
 from wrench_estimators.types import Array, Axes, Estimates, Recording
 
 # Coverage is scored only while some joint exceeds this speed, since stiction dominates at rest.
-_MOVING_RAD_S = 0.05
 _SETTLING_S = 0.2  # the external joint torque is not scored while the filters settle
 
 
@@ -101,4 +101,4 @@ def _is_moving(recording: Recording) -> Array:
     if dq is None:
         steps = np.diff(recording.time, prepend=np.inf)[:, None]
         dq = np.diff(recording.q, axis=0, prepend=recording.q[:1]) / np.where(steps, steps, np.inf)
-    return np.abs(dq).max(axis=1) > _MOVING_RAD_S
+    return np.abs(dq).max(axis=1) > CLEARLY_MOVING_RAD_S

@@ -24,9 +24,9 @@ from wrench_estimators.files.reading import package_version
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.effort_conversion import effort_candidates
+from wrench_estimators.samples.zero_efforts import MIN_EFFORT
 from wrench_estimators.settings.controller import with_drivers_speed
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.types import MIN_EFFORT
 
 _DEPENDENCIES = (
     "controller_interface",

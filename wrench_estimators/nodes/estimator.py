@@ -50,7 +50,6 @@ class EstimatorNode(ManagedNode):
         self._feed: SampleSource | None = None
         self._outputs: EstimatePublisher | None = None
         self._problem, self._problem_time = "", 0.0
-        self._just_restarted = False
         self._last_estimate: Estimate | None = None
         self._status: ArmStatus | None = None
         self._tf, self._uses_vendor_load = TfLookup(self), False
@@ -163,16 +162,13 @@ class EstimatorNode(ManagedNode):
         if estimate is None:
             self._report_problem(self._rejection_reason(arrival.arguments))
             return
-        restarted = self._estimator.restarted
-        restarted_twice, self._just_restarted = restarted and self._just_restarted, restarted
-        if restarted_twice:
-            # A filter that only ever restarts would report zero, whatever the load.
+        if self._estimator.keeps_restarting:
             cause = ". ".join(self._estimator.signal_problems)
             self._report_problem(
                 cause or "the stamps keep jumping back, or ahead by more than max_gap"
             )
             return
-        if restarted:
+        if self._estimator.restarted:
             self._tf.clear()
         self.feed_watchdog()
         self._last_estimate = estimate

@@ -14,7 +14,6 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.files.reading import PathLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import validate
-from wrench_estimators.recordings import plausibility
 from wrench_estimators.recordings.bags.joint_states import find_driver, read_bag
 from wrench_estimators.recordings.bags.storage import is_bag, open_bag
 from wrench_estimators.recordings.bags.wrist_sensor import read_sensor_bag
@@ -22,10 +21,11 @@ from wrench_estimators.recordings.read_options import Columns, ReadOptions, Tabl
 from wrench_estimators.recordings.tables.columns import side_columns
 from wrench_estimators.recordings.tables.reader import read_table
 from wrench_estimators.recordings.tables.vendor_logs import apply_vendor_columns
-from wrench_estimators.samples.angles import AngleUnwrapper, nearest_turn
-from wrench_estimators.samples.effort_conversion import NO_EFFORT, DriverParameters, EffortConverter
+from wrench_estimators.samples.angles import AngleUnwrapper, check_radians, nearest_turn
+from wrench_estimators.samples.effort_conversion import DriverParameters, EffortConverter
+from wrench_estimators.samples.velocities import check_rates
+from wrench_estimators.samples.zero_efforts import NO_EFFORT, has_any_effort
 from wrench_estimators.types import (
-    MIN_EFFORT,
     EffortKind,
     EffortMeaning,
     Progress,
@@ -108,7 +108,7 @@ def _convert(
         time = columns["time"]
         q = columns.get("q", np.empty((len(time), 0)))
         if q.size:
-            plausibility.check_radians(q, robot, source)
+            check_radians(q, robot.chain, source)
             reported, q = q, unwrapper.unwrap(time, q)
             if q is not reported and "q_ref" in columns:
                 columns["q_ref"] = nearest_turn(columns["q_ref"], q)
@@ -116,7 +116,7 @@ def _convert(
         if converter is None and not without_effort:
             # A sensor's rows may each be a still pose.
             if "sensor_wrench" not in columns:
-                plausibility.check_rates(time, q, columns.get("dq"), source)
+                check_rates(time, q, columns.get("dq"), source)
             without_effort = _is_usable_without_effort(columns, name, robot, source)
         if without_effort:
             yield Recording(time, q, columns.get("dq"), source=source, **extras)
@@ -165,7 +165,7 @@ def _is_usable_without_effort(columns: Columns, name: str, robot: Robot, source:
 
     ``name`` is that of the effort column, or empty. Raises `DataError` if the chunk has neither.
     """
-    if name and (np.abs(columns[name]) > MIN_EFFORT).any():
+    if name and has_any_effort(columns[name]):
         return False
     if columns.keys() & {"q_ref", "target_pose", "sensor_wrench"}:
         return True

@@ -1,22 +1,52 @@
-"""Undoing the jumps of a full turn that a driver makes where it wraps a joint's angle."""
+"""Joint angles that a driver wraps, so that they jump by a full turn, or gives in degrees."""
 
 import logging
 import math
 
+import casadi as ca
 import numpy as np
 
+from wrench_estimators.errors import DataError
+from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.logic import all_of
 from wrench_estimators.model.chain import Chain
-from wrench_estimators.types import MAX_TRAVEL_RAD, Array
+from wrench_estimators.types import Array
 
+# No joint turns this far between two samples. A jump this near a full turn is a wrapped angle.
+_MAX_TRAVEL_RAD = 1.5
 # In a longer time, a joint may really have turned as far as a wrapped angle jumps.
 _MAX_STEP_S = 0.25
 
 logger = logging.getLogger(__name__)
 
 
+def without_turns(change: Expr, chain: Chain) -> Expr:
+    """Return a step's changes of position, less the full turn that a wrapping angle adds."""
+    is_turn = ca.fabs(ca.fabs(change) - math.tau) < _MAX_TRAVEL_RAD
+    wraps = all_of(is_turn, ca.DM(1.0 - chain.prismatic))
+    return change - ca.if_else(wraps, math.tau * ca.sign(change), 0)
+
+
+def shortest_change(change: float) -> float:
+    """Return the change of one angle less any whole turns."""
+    return math.remainder(change, math.tau)
+
+
 def nearest_turn(angles: Array, q: Array) -> Array:
     """Shift ``angles`` by whole turns, to lie nearest the positions ``q``."""
     return angles + math.tau * np.nan_to_num(np.round((q - angles) / math.tau))
+
+
+def check_radians(q: Array, chain: Chain, source: str) -> None:
+    """Raise `DataError` if over a tenth of a joint's positions are far beyond its limits."""
+    bound = np.maximum(np.abs(chain.position_limits).max(axis=1), 2 * np.pi) + 1
+    exceeds = (np.isfinite(q) & (np.abs(q) > bound)).mean(axis=0) > 0.1
+    if exceeds.any():
+        joint = int(np.argmax(exceeds))
+        raise DataError(
+            f"{source}: q{joint + 1} reaches {np.nanmax(np.abs(q[:, joint])):.4g}, far beyond the "
+            f"limits of {chain.joint_names[joint]}. If a table is in degrees, give --angle-unit deg"
+        )
 
 
 class AngleUnwrapper:
@@ -36,7 +66,7 @@ class AngleUnwrapper:
         rows = np.vstack([self._last, rows[finite]])
         self._last, changes = rows[-1:], np.diff(rows, axis=0)
         steps, travel = changes[:, :1], changes[:, 1:]
-        wraps = np.abs(np.abs(travel) - math.tau) < MAX_TRAVEL_RAD
+        wraps = np.abs(np.abs(travel) - math.tau) < _MAX_TRAVEL_RAD
         wraps &= (np.abs(steps) < _MAX_STEP_S) & ~self._chain.prismatic
         if not len(travel) or not (wraps.any() or self._turns.any()):
             return q

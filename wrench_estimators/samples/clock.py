@@ -1,21 +1,27 @@
-"""A step graph for time-stamped samples, which handles gaps, repeated stamps and invalid values.
+"""The part of the gate that every step has: gaps, repeated stamps, and invalid values.
 
-The handling is part of the compiled expression, so a live node, a run over a file and the exported
-C all treat a bad sample in the same way.
+It is part of the compiled expression, so a live node, a run over a file and the exported C all
+treat a bad sample in the same way.
 """
 
 from collections.abc import Mapping
 from enum import IntEnum
 
 import casadi as ca
+import numpy as np
 
+from wrench_estimators.errors import DataError
 from wrench_estimators.kernels.graph import Expr, FilterGraph
-from wrench_estimators.types import MAX_MAGNITUDE
+from wrench_estimators.kernels.logic import all_of, any_of, count, in_any_row, not_
+from wrench_estimators.samples.faults import Fault
+from wrench_estimators.types import MAX_MAGNITUDE, Recording, median_period
 
 HOLD_S = 0.025
 """For this long, a skipped sample gives the last output again. That spans a cycle at 50 Hz."""
 MAX_USUAL_PERIOD_S = 0.2
 """Up to this period, a slow stream's steps are no gaps, even if they exceed ``max_gap``."""
+ENDLESS_RESTARTS = 2
+"""After this many restarts in a row, a filter counts as one that only restarts, and reads zero."""
 # A step of up to this many usual periods is no gap, so one sample may be lost.
 _GAP_PERIODS = 2.5
 # The usual period moves this fraction of the way to each step. A gap counts as three periods.
@@ -25,6 +31,26 @@ _PERIOD_GAIN, _MAX_PERIOD_GROWTH = 0.25, 3.0
 def longest_step(period: Expr, max_gap: Expr) -> Expr:
     """Return the longest step that is no gap, in a stream with this usual ``period``; all in s."""
     return ca.fmax(max_gap, _GAP_PERIODS * ca.fmin(period, MAX_USUAL_PERIOD_S))
+
+
+def is_too_slow(period: float, max_gap: float) -> bool:
+    """Return whether samples ``period`` s apart would restart the filter for ever."""
+    return period > max(max_gap, MAX_USUAL_PERIOD_S)
+
+
+def check_stamps(recording: Recording, max_gap: float) -> None:
+    """Raise `DataError` if the stamps stand still, or would restart the filter at most samples."""
+    if np.isfinite(recording.time).sum() < 3:
+        return
+    period = median_period(recording.time)
+    if period is None:
+        raise DataError(f"{recording.source}: the stamps never advance, so time is unknown")
+    if is_too_slow(period, max_gap):
+        raise DataError(
+            f"{recording.source}: samples are {period:g} s apart, more than max_gap "
+            f"({max_gap:g} s). If time is in ms or us, give --time-unit; otherwise record "
+            "faster, or raise max_gap"
+        )
 
 
 class Status(IntEnum):
@@ -50,8 +76,11 @@ class ClockedGraph(FilterGraph):
         max_gap: The parameter that gives the longest step, in s, that is not a gap.
         longest_step: The same, or more if the usual period of the samples requires that.
         period: The usual time between samples, this one included, in s.
-        restart: Whether this is the first sample, or follows a gap or a jump back in time.
+        is_first: Whether no valid sample came before.
+        restart: Whether the filter starts: at first, and after a gap or a jump back in time.
         dt: Time since the last accepted sample, in s; zero on a restart.
+        is_skipped: Whether any call of `skip` so far applies to this sample.
+        tare_states: The names of the states that hold a tare.
     """
 
     holds_outputs = True
@@ -59,63 +88,73 @@ class ClockedGraph(FilterGraph):
 
     def __init__(self) -> None:
         super().__init__()
+        self._histories: set[str] = set()
+        self._reports: dict[Fault, list[Expr]] = {}
+        self._rejections: dict[Fault, Expr] = {}
+        self._valid: Expr = 1
+        self.is_skipped: Expr = ca.SX(0)
+        self.tare_states: list[str] = []
+
         self.time = self.sample.symbol("time")
+        self.is_first = not_(self.history("has_history"))
         self._started = self.state.symbol("started")
         elapsed = self.time - self.state.symbol("time")
         self.max_gap = self.parameters.symbol("max_gap")
         period = self.state.symbol("usual_period")
+        knows_period = period > 0
         # Until the period is known, the stream may be a slow one.
-        self.longest_step = longest_step(ca.if_else(period > 0, period, ca.inf), self.max_gap)
-        contiguous = ca.logic_and(elapsed >= 0, elapsed <= self.longest_step)
-        self._repeated = ca.logic_and(self._started, elapsed == 0)
-        self.restart = ca.logic_not(ca.logic_and(self._started, contiguous))
+        self.longest_step = longest_step(ca.if_else(knows_period, period, ca.inf), self.max_gap)
+        self._repeated = all_of(self._started, elapsed == 0)
+        self.restart = not_(all_of(self._started, elapsed >= 0, elapsed <= self.longest_step))
         self.dt = ca.if_else(self.restart, 0, elapsed)
-        self._valid: Expr = 1
-        self._can_hold = ca.logic_and(ca.logic_not(self.restart), elapsed <= HOLD_S)
-        self._skipped: Expr | None = None
-        self._histories: set[str] = set()
-        self._status_values: set[str] = set()
-        step = ca.fmin(elapsed, ca.if_else(period > 0, _MAX_PERIOD_GROWTH * period, ca.inf))
-        gain = self._started * (elapsed > 0) * ca.if_else(period > 0, _PERIOD_GAIN, 1)
-        self.period = ca.fmin(period + gain * (step - period), 2 * MAX_USUAL_PERIOD_S)
-        self.next_state.update(started=1, time=self.time, usual_period=self.period)
+        self._can_hold = all_of(not_(self.restart), elapsed <= HOLD_S)
 
-    @property
-    def is_finite(self) -> Expr:
-        """Whether all values of the sample so far are finite and of a possible size."""
-        # Every comparison with NaN is false, so this rejects it too.
-        values = self.sample.stacked()[1:]
-        return ca.logic_and(ca.sumsqr(values) < MAX_MAGNITUDE**2, self.time**2 < 1e300)
+        step = ca.fmin(elapsed, _MAX_PERIOD_GROWTH * period)
+        learned = ca.if_else(knows_period, period + _PERIOD_GAIN * (step - period), elapsed)
+        period = ca.if_else(all_of(self._started, elapsed > 0), learned, period)
+        self.period = ca.fmin(period, 2 * MAX_USUAL_PERIOD_S)
+        self.next_state.update(has_history=1, started=1, time=self.time, usual_period=self.period)
 
     def restart_if(self, condition: Expr) -> None:
         """Restart if ``condition`` holds. Call this before anything uses ``restart`` or ``dt``."""
-        self.restart = ca.logic_or(self.restart, condition)
+        self.restart = any_of(self.restart, condition)
         self.dt = ca.if_else(condition, 0, self.dt)
 
     def skip(self, condition: Expr) -> None:
         """Keep a sample out of the filter if ``condition`` holds.
 
         Within `HOLD_S` of the last sample that was used, it gives that one's output with its own
-        stamp, so that a loop at the driver's rate goes on. Later it is rejected.
+        stamp, so that a loop at the driver's rate goes on. Later it gives none.
         """
-        self._skipped = (
-            condition if self._skipped is None else ca.logic_or(self._skipped, condition)
-        )
+        self.is_skipped = any_of(self.is_skipped, condition)
+
+    def require(self, condition: Expr) -> None:
+        """Reject a sample unless ``condition`` holds: it gives no output, and leaves no history."""
+        self._valid = all_of(self._valid, condition)
+
+    def reject(self, fault: Fault, condition: Expr) -> None:
+        """Reject a sample if ``condition`` holds in any row, and report ``fault`` as the cause."""
+        self.require(not_(in_any_row(condition)))
+        self._rejections[fault] = condition
+
+    def report(self, fault: Fault, condition: Expr) -> None:
+        """Tell the caller of ``fault`` where ``condition`` holds. It may have a row per joint."""
+        self._reports.setdefault(fault, []).append(condition)
 
     def history(self, name: str, rows: int = 1, columns: int = 1) -> Expr:
         """Add a state variable that skipped samples update too, and return its current value."""
         self._histories.add(name)
         return self.state.symbol(name, rows, columns)
 
-    def status_value(self, name: str, rows: int = 1) -> Expr:
-        """Add a state variable that even rejected samples update, and return its current value."""
-        self._status_values.add(name)
-        return self.state.symbol(name, rows)
-
     def optional_input(self, name: str, rows: int) -> tuple[Expr, Expr]:
         """Add an input with a presence flag to the sample, and return the input and the flag."""
         value_and_flag = self.sample.symbol(name, rows + 1)
         return value_and_flag[:rows], value_and_flag[rows]
+
+    def tare_state(self, name: str, rows: int = 1) -> Expr:
+        """Add a state variable that is cleared when a tare is undone, and return its value."""
+        self.tare_states.append(name)
+        return self.state.symbol(name, rows)
 
     def add_tare(self, ready: Expr) -> tuple[Expr, Expr]:
         """Add the timer of a tare, which averages a signal over a window to find its offset.
@@ -127,15 +166,12 @@ class ClockedGraph(FilterGraph):
             The weight ``w`` for the running mean ``mean += w (value - mean)``, which is zero
             outside the window, and the time that remains of the window, in s.
         """
-        remaining = self.state.symbol("tare_remaining")
-        taring = ca.logic_and(ready, remaining > 0)
-        elapsed = self.state.symbol("tare_elapsed") + taring * self.dt
-        self.next_state.update(tare_remaining=remaining - taring * self.dt, tare_elapsed=elapsed)
+        remaining = self.tare_state("tare_remaining")
+        taring = all_of(ready, remaining > 0)
+        seconds = ca.if_else(taring, self.dt, 0)
+        elapsed = self.tare_state("tare_elapsed") + seconds
+        self.next_state.update(tare_remaining=remaining - seconds, tare_elapsed=elapsed)
         return ca.if_else(taring, self.dt / elapsed, 0), remaining
-
-    def require(self, condition: Expr) -> None:
-        """Reject any sample for which ``condition`` does not hold."""
-        self._valid = ca.logic_and(self._valid, condition)
 
     def finish(self, stage_inputs: Mapping[str, Expr] = {}, /, **outputs: Expr) -> None:
         """Add the outputs and the status counters; a sample not used leaves the filter as it is.
@@ -143,32 +179,61 @@ class ClockedGraph(FilterGraph):
         ``stage_inputs`` go to the graph's `MatrixStage`, after the flags ``accepted`` (there is an
         output) and ``held`` (it is the last one again, so the stage must not advance).
         """
+        # Every comparison with NaN is false, and a sum is finite only if all its terms are.
+        self.require(ca.sumsqr(self.sample.stacked()[1:]) < MAX_MAGNITUDE**2)
+        self.require(self.time**2 < 1e300)
         results = ca.vertcat(*map(ca.vec, [*stage_inputs.values(), *outputs.values()]))
-        self.require(self.is_finite)
-        is_new = ca.logic_and(self._valid, ca.logic_not(self._repeated))
-        # The sum is finite only if every result is.
-        used = ca.logic_and(is_new, ca.fabs(ca.sum1(results)) < 1e150)
-        held: Expr = 0
-        if self._skipped is not None:
-            used = ca.logic_and(used, ca.logic_not(self._skipped))
-            held = ca.logic_and(is_new, self._skipped) * self._can_hold * self.holds_outputs
-        status = ca.if_else(self._started, Status.CONTINUED - self.restart, int(Status.STARTED))
-        unused = held * int(Status.CONTINUED) + self._valid * self._repeated * int(Status.REPEATED)
-        status = ca.if_else(used, status, unused)
+        is_new = all_of(self._valid, not_(self._repeated))
+        used = all_of(is_new, not_(self.is_skipped), ca.fabs(ca.sum1(results)) < 1e150)
+        holds = self.holds_outputs and not self.is_skipped.is_zero()
+        held = all_of(is_new, self.is_skipped, self._can_hold) if holds else 0
+
+        restarts = self.state.symbol("restarts_in_a_row")
+        has_restarted = all_of(self._started, self.restart)
+        self.next_state["restarts_in_a_row"] = ca.if_else(has_restarted, restarts + 1, 0)
         self.conditions.add("is_new", is_new)
         self.conditions.add("used", used)
-        for name in self.state.parts.keys() - self._status_values:
+        for name in self.state.parts:
             self.update_if[name] = "is_new" if name in self._histories else "used"
+
+        # The states from here on follow every sample. The first case that applies is the status.
+        status = int(Status.REJECTED)
+        for applies, outcome in reversed(
+            [
+                (all_of(used, not_(self._started)), Status.STARTED),
+                (all_of(used, self.restart), Status.RESTARTED),
+                (any_of(used, held), Status.CONTINUED),
+                (all_of(self._valid, self._repeated), Status.REPEATED),
+            ]
+        ):
+            status = ca.if_else(applies, int(outcome), status)
         increments = ca.vertcat(*(status == int(outcome) for outcome in Status))
         self.next_state["counts"] = self.state.symbol("counts", len(Status)) + increments
+        self._store_faults()
         self.output.add("status", status)
         self.output.add("time", self.time)
         for name, output in outputs.items():
             output = ca.vec(ca.SX(output))
-            if self._skipped is not None and self.holds_outputs and not output.is_constant():
+            if holds and not output.is_constant():
                 last = self.state.symbol(f"last output {name}", output.numel())
                 output = self.next_state[f"last output {name}"] = ca.if_else(used, output, last)
             self.output.add(name, output)
         if stage_inputs:
-            for name, value in {"accepted": used + held, "held": held, **stage_inputs}.items():
+            flags = {"accepted": any_of(used, held), "held": held}
+            for name, value in {**flags, **stage_inputs}.items():
                 self.stage_input.add(name, value)
+
+    def _store_faults(self) -> None:
+        """Add the states that `FaultReport` reads. Of a rejected sample only the cause is known."""
+        reports = {
+            fault: ca.if_else(self._valid, any_of(*conditions), 0)
+            for fault, conditions in self._reports.items()
+        }
+        has_occurred = []
+        for fault, present in (reports | self._rejections).items():
+            self.state.symbol(fault.present_state, present.numel())
+            samples = self.state.symbol(fault.past_state, present.numel()) + present
+            self.next_state.update({fault.present_state: present, fault.past_state: samples})
+            has_occurred.append(ca.sum1(samples) > 0)
+        self.state.symbol("fault_count")
+        self.next_state["fault_count"] = count(ca.vertcat(ca.SX(0), *has_occurred))

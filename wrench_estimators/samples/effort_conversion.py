@@ -14,20 +14,17 @@ import numpy as np
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
-from wrench_estimators.samples.gravity_fit import GravityFit
-from wrench_estimators.types import MIN_EFFORT, Array, EffortMeaning, Recording
+from wrench_estimators.samples.effort_scale import GravityFit
+from wrench_estimators.samples.zero_efforts import loaded_rows, zero_rows
+from wrench_estimators.types import Array, EffortMeaning, Recording
 
-# Efforts that are all exactly zero count as missing if gravity loads a joint by more than this.
-_MIN_GRAVITY_TORQUE_NM = 0.5
 # So many rows of a recording's chunk are compared with gravity. It may well start upright.
 _ROWS_TO_JUDGE = 100
 # While the meaning is a guess, gravity is asked again this often.
 _JUDGING_PERIOD_S = 0.1
 _ALL_MEANINGS = [EffortMeaning(kind, sign) for kind in ("torque", "current") for sign in (1, -1)]
 # Undoing a filter divides by the time step. Shorter steps are jitter, and longer ones are gaps.
-_MIN_FILTER_STEP_S, _MAX_FILTER_STEP_S = 0.001, 0.1
-
-NO_EFFORT = "no effort data: the efforts are all zero or NaN; check that the driver publishes them"
+MIN_FILTER_STEP_S, MAX_FILTER_STEP_S = 0.001, 0.1
 
 Meanings = Sequence[EffortMeaning]
 
@@ -131,7 +128,7 @@ class EffortConverter:
         Nm, with the driver's sign) have the shape (samples, joints).
         """
         finite = np.isfinite(q).all(axis=1) & np.isfinite(effort).all(axis=1)
-        zero = (np.abs(effort) < MIN_EFFORT).all(axis=1)
+        zero = zero_rows(effort)
         readings = np.flatnonzero(finite & ~zero)
         self.seen_effort = self.seen_effort or len(readings) > 0
         if len(readings) and self._should_judge(time[readings[-1]]):
@@ -149,10 +146,8 @@ class EffortConverter:
         if kind == "torque_without_gravity":
             values[finite] += _nominal_gravity(self.robot, q[finite])
         elif (finite & zero).any():
-            # Zeros where the arm has weight to hold would show that weight as contact.
             rows = np.flatnonzero(finite & zero)
-            loaded = np.abs(self.robot.gravity_torque(q[rows])).max(axis=1) > _MIN_GRAVITY_TORQUE_NM
-            values[rows[loaded]] = np.nan
+            values[rows[loaded_rows(self.robot.gravity_torque(q[rows]))]] = np.nan
         values = self._undo_filter(time, values) if self._lag else values
         current, torque = (values, None) if kind == "current" else (None, values)
         if current is not None and self.robot.torque_constants is not None:
@@ -178,8 +173,8 @@ class EffortConverter:
         rows = np.vstack([self._last, np.column_stack([time, values])])
         self._last, changes = rows[-1], np.nan_to_num(np.diff(rows, axis=0))
         steps = changes[:, :1]
-        usable = (steps > 0) & (steps < _MAX_FILTER_STEP_S)
-        return values + usable * self._lag * changes[:, 1:] / np.maximum(steps, _MIN_FILTER_STEP_S)
+        usable = (steps > 0) & (steps < MAX_FILTER_STEP_S)
+        return values + usable * self._lag * changes[:, 1:] / np.maximum(steps, MIN_FILTER_STEP_S)
 
     def _should_judge(self, time: float) -> bool:
         if self.guessed:

@@ -1,38 +1,94 @@
-"""Finding efforts with the wrong unit or sign, by comparing them with the whole model.
+"""Whether efforts have the right unit and sign, judged by the torque that the model predicts.
 
-Both are low-passed and divided by each joint's friction plus noise. Then::
+With both divided by each joint's friction plus noise, the least-squares factor between them is::
 
     ratio = (measured . model) / (model . model)
 
-A wrong unit or sign scales all joints alike, so ``measured - ratio model`` is small. It is also
-there from the start. A load does neither, so efforts that have once fitted are never refused.
-
-Smaller errors, such as gravity that is counted twice, cannot be told from a load. They draw a
-warning if the model's error, measured in gravity torques, stays large on average.
+It is near one if unit and sign are right. `GravityFit` chooses a driver's unit and sign by it,
+`check_scale` watches it in every step, and a calibration starts from it.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, clamp
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.logic import all_of, any_of, not_
+from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.clock import ClockedGraph
+from wrench_estimators.types import Array, EffortMeaning
+
+# The ranges of the ratio, from the narrowest to the widest. With nothing touching the arm:
+CONTACT_FREE_RATIO = (1 / 1.6, 1.6)
+# With an unknown payload or contact. Gravity that is counted twice lies outside.
+_PLAUSIBLE_RATIO = (0.5, 1.7)
+# For choosing among meanings. They differ in sign or by a factor of five, so at most one fits.
+_MEANING_RATIO = (0.5, 2.0)
+# Outside this, hardly any load can be the cause.
+_POSSIBLE_RATIO = (0.35, 4.0)
+
+# The weighted norm of the torque that is needed to choose a meaning, and to refuse efforts.
+_MIN_NORM_TO_CHOOSE, _MIN_NORM = 1.5, 2.0
+# A meaning fits closely if it leaves at most this fraction of the gravity torque unexplained,
+# beyond what friction and noise account for.
+_CLOSE_FRACTION = 0.5
+# Without a velocity, the friction allows for a brisk one.
+_BRISK_RAD_S = 0.3
 
 _FILTER_TIME_S = 0.05
 # Until then the acceleration's noise is not filtered out, so gravity alone must agree.
 _SETTLING_TIME_S = 0.15
-# The weighted norm of the model's torque that is needed to judge.
-_MIN_NORM = 2.0
-# Ratios in the first range may come from an unknown payload or from contact. Outside the second
-# they hardly can: amperes and newton metres differ by a factor of five or more.
-_PLAUSIBLE_RATIO, _POSSIBLE_RATIO = (0.5, 1.7), (0.35, 4.0)
 # The ratio explains the efforts if it leaves at most this fraction of their error.
 _UNEXPLAINED_FRACTION = 0.4
 # The efforts must fit for this long to count as right for good.
 _CONFIRMATION_S = 0.2
 # The mean ratio forgets over the first time, and counts once it covers the second.
 _MEAN_MEMORY_S, _MIN_MEAN_S = 20.0, 0.5
+
+
+def effort_ratio(measured: Array, model: Array, axis: int | None = None) -> Array:
+    """Return the least-squares factor from ``model`` to ``measured``, overall or along an axis."""
+    return (measured * model).sum(axis=axis) / (model**2).sum(axis=axis)
+
+
+class GravityFit:
+    """Compares the efforts of some samples with their gravity torque.
+
+    ``q``, ``dq`` and ``effort`` have a row for each sample. ``effort`` is as the driver gives it.
+    """
+
+    def __init__(self, robot: Robot, q: Array, dq: Array | None, effort: Array) -> None:
+        profile, self._robot = robot.profile, robot
+        speed = _BRISK_RAD_S if dq is None else np.nan_to_num(np.abs(dq), nan=_BRISK_RAD_S)
+        sigma = np.add(profile.coulomb, profile.noise) + np.multiply(profile.viscous, speed)
+        self._gravity = robot.gravity_torque(q) / sigma
+        self._effort = effort * robot.torque_scales / sigma
+        self._is_strong = np.linalg.norm(self._gravity, axis=1) > _MIN_NORM_TO_CHOOSE
+
+    def best(self, options: Iterable[EffortMeaning], closely: bool = False) -> EffortMeaning | None:
+        """Return the option that fits in most samples, or None if none does or gravity is weak."""
+        gravity, errors = self._gravity[self._is_strong], {}
+        for option in options:
+            if not len(gravity) or (torque := self._torque(option)) is None:
+                continue
+            torque, norms = torque[self._is_strong], (gravity**2).sum(axis=1)
+            ratio = np.median(effort_ratio(torque, gravity, axis=1))
+            excess = np.maximum(np.abs(torque - gravity) - 1, 0)
+            unexplained = np.median((excess**2).sum(axis=1) / norms)
+            is_close = not closely or unexplained < _CLOSE_FRACTION**2
+            if is_close and _MEANING_RATIO[0] < ratio < _MEANING_RATIO[1]:
+                errors[option] = abs(np.log(ratio))
+        return min(errors, key=errors.__getitem__, default=None)
+
+    def _torque(self, option: EffortMeaning) -> Array | None:
+        """Return the weighted torque under one meaning, or None if gravity cannot judge it."""
+        scale = self._robot.torque_constants if option.kind == "current" else 1.0
+        if scale is None or option.kind == "torque_without_gravity":
+            return None
+        return option.sign * scale * self._effort
 
 
 class ScaleFindings(NamedTuple):
@@ -48,6 +104,10 @@ def check_scale(
 ) -> ScaleFindings:
     """Add the check to ``graph``.
 
+    A wrong unit or sign scales all joints alike, and is there from the start. A load does neither,
+    so efforts that have once fitted are never refused. Smaller or later errors cannot be told from
+    a load, and are only doubtful.
+
     Args:
         graph: The graph that stores the filters.
         seconds: The time that this sample stands for; zero if it is not to count.
@@ -62,49 +122,55 @@ def check_scale(
     filtered += gain * (ca.horzcat(model, measured) - filtered) + DENORMAL_GUARD
     model, measured = ca.horzsplit(filtered)
 
-    norm_squared, product = ca.sumsqr(model), ca.dot(model, measured)
-    can_judge, ratio = norm_squared > _MIN_NORM**2, product / (norm_squared + 1e-12)
-    unexplained = ca.sumsqr(measured) - ratio * product
-    error = unexplained + (ratio - 1) ** 2 * norm_squared
-    is_scaled = can_judge * (unexplained < _UNEXPLAINED_FRACTION**2 * error)
-    fits = can_judge * _is_within(ratio, _PLAUSIBLE_RATIO)
-
+    ratio, can_judge = _ratio(measured, model), ca.sumsqr(model) > _MIN_NORM**2
+    unexplained = ca.sumsqr(measured) - ratio**2 * ca.sumsqr(model)
+    error = unexplained + (ratio - 1) ** 2 * ca.sumsqr(model)
+    is_scaled = all_of(can_judge, unexplained < _UNEXPLAINED_FRACTION**2 * error)
+    fits = all_of(can_judge, _is_within(ratio, _PLAUSIBLE_RATIO))
     fitted_for = graph.history("scale_fitted_for")
     is_confirmed = fitted_for > _CONFIRMATION_S
-    static_ratio = ca.dot(gravity, measured) / (ca.sumsqr(gravity) + 1e-12)
-    has_weight = ca.sumsqr(gravity) > _MIN_NORM**2
-    gravity_agrees = has_weight * (1 - _is_within(static_ratio, _POSSIBLE_RATIO))
-    is_far_off = is_scaled * (1 - _is_within(ratio, _POSSIBLE_RATIO))
-    is_settling = age < _SETTLING_TIME_S
-    is_far_off *= ca.logic_or(1 - is_settling, gravity_agrees)
-    was_wrong, far_ratio = graph.history("bad_scale"), graph.history("far_ratio")
-    # The first samples may have been a jerk of the arm.
-    was_wrong *= 1 - is_settling * has_weight * _is_within(static_ratio, _POSSIBLE_RATIO)
-    # Loads that come later would falsify the figure in the message.
-    far_ratio = ca.if_else(is_far_off * ca.logic_or(1 - was_wrong, is_settling), ratio, far_ratio)
-    # A wrong scale stays wrong in a pose where gravity is too weak to show it.
-    is_wrong = (1 - is_confirmed) * (1 - fits) * ca.logic_or(was_wrong, is_far_off)
 
-    judged = has_weight * seconds
-    weight = graph.history("scale_weight") / (1 + judged / _MEAN_MEMORY_S) + judged
-    excess = graph.history("scale_excess")
-    # The limits keep one spike of the acceleration from deciding the mean.
-    in_sample = clamp(ca.dot(gravity, measured - model) / (ca.sumsqr(gravity) + 1e-12), -20, 20)
-    excess += judged / (weight + 1e-12) * (in_sample - excess)
+    # The first samples may have been a jerk of the arm, so at first gravity alone has a say.
+    is_settling, has_weight = age < _SETTLING_TIME_S, ca.sumsqr(gravity) > _MIN_NORM**2
+    fits_gravity = _is_within(_ratio(measured, gravity), _POSSIBLE_RATIO)
+    is_believed = any_of(not_(is_settling), all_of(has_weight, not_(fits_gravity)))
+    is_far_off = all_of(is_believed, is_scaled, not_(_is_within(ratio, _POSSIBLE_RATIO)))
+    # A wrong scale stays wrong in a pose where gravity is too weak to show it.
+    was_a_jerk = all_of(is_settling, has_weight, fits_gravity)
+    stays_wrong = all_of(graph.history("bad_scale"), not_(was_a_jerk))
+    is_wrong = all_of(not_(is_confirmed), not_(fits), any_of(is_far_off, stays_wrong))
+    # Loads that come later would falsify the figure in the message.
+    is_first_finding = all_of(is_wrong, is_far_off, any_of(is_settling, not_(stays_wrong)))
+    far_ratio = ca.if_else(is_first_finding, ratio, graph.history("far_ratio"))
     graph.next_state.update(
         scale_age=age,
         scale_torques=filtered,
-        scale_fitted_for=ca.if_else(is_confirmed, fitted_for, fits * (fitted_for + seconds)),
+        scale_fitted_for=ca.if_else(any_of(is_confirmed, fits), fitted_for + seconds, 0),
         bad_scale=is_wrong,
         far_ratio=far_ratio,
-        scale_weight=weight,
-        scale_excess=excess + DENORMAL_GUARD,
     )
-    is_doubtful = (weight > _MIN_MEAN_S) * (1 - _is_within(1 + excess, _PLAUSIBLE_RATIO))
-    return ScaleFindings(
-        is_wrong, is_doubtful * (1 - is_wrong), ca.if_else(is_wrong, far_ratio, 1 + excess)
-    )
+
+    judged = ca.if_else(has_weight, seconds, 0)
+    mean = _mean_ratio(graph, judged, _ratio(measured - model, gravity), is_confirmed)
+    is_doubtful = all_of(not_(_is_within(mean, _PLAUSIBLE_RATIO)), not_(is_wrong))
+    return ScaleFindings(is_wrong, is_doubtful, ca.if_else(is_wrong, far_ratio, mean))
+
+
+def _mean_ratio(graph: ClockedGraph, seconds: Expr, excess: Expr, is_confirmed: Expr) -> Expr:
+    """Return one plus the mean ``excess``, which is the model's error in gravity torques."""
+    covered = graph.history("scale_covered") / (1 + seconds / _MEAN_MEMORY_S) + seconds
+    # Efforts that have fitted count as having always done so, or an early push would be the mean.
+    covered = ca.if_else(is_confirmed, _MEAN_MEMORY_S, covered)
+    mean = graph.history("scale_excess")
+    # The limits keep one spike of the acceleration from deciding the mean.
+    mean += seconds / (covered + 1e-12) * (clamp(excess, -20, 20) - mean)
+    graph.next_state.update(scale_covered=covered, scale_excess=mean + DENORMAL_GUARD)
+    return ca.if_else(covered > _MIN_MEAN_S, 1 + mean, 1)
+
+
+def _ratio(measured: Expr, model: Expr) -> Expr:
+    return ca.dot(measured, model) / (ca.sumsqr(model) + 1e-12)
 
 
 def _is_within(value: Expr, limits: tuple[float, float]) -> Expr:
-    return (value > limits[0]) * (value < limits[1])
+    return all_of(value > limits[0], value < limits[1])

@@ -10,7 +10,10 @@ import numpy as np
 
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.chain import Chain
-from wrench_estimators.types import Array
+from wrench_estimators.samples.angles import shortest_change
+from wrench_estimators.samples.frozen import FROZEN_AFTER_S, is_frozen
+from wrench_estimators.samples.velocities import MOVING_RAD_S
+from wrench_estimators.types import MAX_MAGNITUDE, Array
 
 # Joint states that do not continue the trusted ones take their place after this long. A controller
 # waits for less than that, so none is still running when they do.
@@ -33,11 +36,6 @@ _SHORTEST_PERIOD_S = 0.001
 _SPEED_MEMORY_S = 0.1
 # In a gap, the arm is assumed to keep its speed for at most this long.
 _MAX_COASTING_S = 0.5
-# Values that repeat for this long, although the arm should be moving, are frozen.
-_FROZEN_AFTER_S = 0.1
-_MOVING_RAD_S = 0.02
-# Positions and speeds that add up to more than this are treated as not finite.
-_MAX_PLAUSIBLE = 1e6
 
 
 Sender = tuple[object, int | None]
@@ -124,7 +122,7 @@ class JointStateCheck:
         self._publishers.check(now, sender)
         positions, speeds = q.tolist(), [] if dq is None else dq.tolist()
         top_speed = max(map(abs, speeds), default=0.0)
-        if not abs(sum(positions)) + abs(sum(speeds)) < _MAX_PLAUSIBLE:
+        if not math.hypot(*positions, *speeds) < MAX_MAGNITUDE:
             raise DataError("a joint state is not finite")
         # A simulator's clock starts at zero, so the very first stamp may be.
         if not 0 <= stamp < math.inf or (stamp == 0 and self._q):
@@ -163,7 +161,7 @@ class JointStateCheck:
                 positions[joint] += turns * math.tau
         shifts = [abs(new - old) for new, old in zip(positions, self._q, strict=True)]
         if self.accepts_wraps and max(shifts) > math.pi:
-            shifts = [abs(math.remainder(shift, math.tau)) for shift in shifts]
+            shifts = [abs(shortest_change(shift)) for shift in shifts]
         shift = max(shifts)
         # Stamps that go back say nothing of how much time has passed.
         elapsed = elapsed if elapsed >= 0 else silence
@@ -203,12 +201,12 @@ class JointStateCheck:
         """Raise `DataError` if the driver repeats old values with new stamps, as when cut off."""
         efforts = [] if effort is None else effort.tolist()
         # At speed the positions must change, whatever the efforts do.
-        values = motion if top_speed > _MOVING_RAD_S else motion + efforts
+        values = motion if top_speed > MOVING_RAD_S else motion + efforts
         if values != self._values:
             self._values, self._frozen_for = values, 0.0
             return
-        # Friction can keep the positions still under a command, but not the efforts.
-        if top_speed > _MOVING_RAD_S or (self.driven and any(efforts)):
+        # Efforts that are missing or zero repeat on a healthy arm too.
+        if is_frozen(top_speed, self.driven, efforts_repeat=any(efforts)):
             self._frozen_for += min(abs(elapsed), self.max_gap)
-        if self._frozen_for > _FROZEN_AFTER_S:
+        if self._frozen_for > FROZEN_AFTER_S:
             raise DataError("the values are frozen although the arm moves; restart the driver")

@@ -1,157 +1,153 @@
-"""Finding efforts that keep their exact value: frozen, at a limit, or not measured at all.
+"""Single efforts that keep their exact value: frozen, at a limit, or not measured at all.
 
 The torque that such an effort misses would be taken for a contact. But healthy efforts repeat too,
-since they are quantised, and a simulator's may have no noise. So each joint's run of equal values
-is judged against the longest that it has had, and against the change of its gravity torque.
+since they are quantised, and a simulator's may have no noise. So a *run* of equal values is a fault
+only if something predicts a change: the gravity torque, the other joints, or the joint's own past.
 """
-
-from typing import NamedTuple
 
 import casadi as ca
 
-from wrench_estimators.kernels.algebra import DENORMAL_GUARD
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.logic import all_of, any_of, count, in_every_row, not_
 from wrench_estimators.samples.clock import ClockedGraph
-from wrench_estimators.samples.velocities import Step
+from wrench_estimators.samples.frozen import Signal
 
-# An effort is noisy if it turns round in this fraction of about the last so many samples.
-_NOISY_FRACTION, _NOISE_MEMORY_SAMPLES = 0.15, 20
 # An effort without noise varies if its last change was above this fraction of the arm's noise.
 _VARYING_FRACTION = 1e-3
 # At its largest or smallest value so far, a run may be twice the longest. Elsewhere it may be
 # three times that, plus a few samples. Healthy logs pass either bound for single samples at most.
 _RUN_FACTOR_AT_LIMIT, _RUN_FACTOR, _RUN_MARGIN = 2, 3, 3
-# An effort that has never changed is doubted after this many samples.
-_FIRST_RUN = 10
+# An effort should have changed for the first time after this many samples, or a step this large.
+_FIRST_RUN, _FIRST_TRAVEL_RAD = 10, 0.001
 # A quantised sine stays on its top level up to this many times as long as on the next.
 _HELD_FACTOR = 5
-# If none has ever changed, they are frozen then, or once the arm has moved this far.
-_FIRST_TRAVEL_RAD = 0.001
 # An effort with this many quantisation steps in its range is seldom at either end.
 _MANY_LEVELS = 8
 
 
-class EffortFindings(NamedTuple):
-    """A flag for each joint.
+class StuckEfforts:
+    """Judges each joint's effort. At most one of the three attributes is set for a joint.
+
+    Args:
+        graph: The step.
+        efforts: The efforts, in Nm.
+        travel: The change of the positions in this step, in rad.
+        gravity: The gravity torque, in Nm.
+        noise: The typical noise of the uncalibrated arm, in Nm.
 
     Attributes:
         is_zero: The effort is zero although gravity loads the joint.
-        is_frozen: It is at a limit, or keeps its value although the gravity torque changes.
+        is_frozen: It is at a limit, or keeps its value although it must have changed.
         is_doubtful: It has lost its noise, but there is no sign that it misses a load.
     """
 
-    is_zero: Expr
-    is_frozen: Expr
-    is_doubtful: Expr
+    def __init__(
+        self, graph: ClockedGraph, efforts: Signal, travel: Expr, gravity: Expr, noise: Expr
+    ) -> None:
+        self._graph, self._efforts, self._noise = graph, efforts, noise
+        self._has_moved, others_change = ca.sumsqr(travel) > 0, not_(efforts.all_repeat)
+        self._was_frozen = self._history("effort_frozen")
+        # A run does not grow while the whole arm rests.
+        self._last_run, self._longest = self._history("effort_run"), self._history("longest_run")
+        growth = ca.if_else(any_of(self._has_moved, others_change), 1, 0)
+        self._run = run = ca.if_else(efforts.repeats, self._last_run + growth, 0)
+        is_long = run > _RUN_FACTOR * self._longest + _RUN_MARGIN
+        at_limit, at_known_limit, may_be_clipped = self._follow_range()
 
-
-class EffortHistory:
-    """What each joint's effort has done so far.
-
-    Args:
-        graph: The graph that stores it.
-        effort: This sample's efforts, in Nm, with denormal numbers set to zero.
-        is_first: Whether no sample came before.
-
-    Attributes:
-        repeats: For each joint, whether the effort equals the last sample's.
-        all_repeat: Whether that holds for all joints.
-        are_noisy: Whether most efforts have been noisy.
-    """
-
-    def __init__(self, graph: ClockedGraph, effort: Expr, is_first: Expr) -> None:
-        self._graph, self._effort, self._is_first = graph, effort, is_first
-        self._size = size = effort.numel()
-        self._change = (1 - is_first) * (effort - graph.history("last_effort", size))
-        self.repeats = (1 - is_first) * (self._change == 0)
-        self.all_repeat = ca.sum1(self.repeats) == size
-        self._turning = graph.history("effort_turning", size)
-        self._is_noisy = self._turning > _NOISY_FRACTION
-        # Two noisy efforts may well repeat together by chance.
-        self.are_noisy = ca.sum1(self._is_noisy) > max(2, size / 2)
-        graph.next_state["last_effort"] = effort
-
-    def check(self, step: Step, gravity: Expr, noise: Expr) -> EffortFindings:
-        """Add the checks. ``gravity`` and the uncalibrated arm's ``noise`` are in Nm."""
-        graph, size, effort, repeats = self._graph, self._size, self._effort, self.repeats
-        has_moved, others_change = ca.sumsqr(step.travel) > 0, 1 - self.all_repeat
-        last_change = graph.history("effort_change", size)
-        last_run, longest = graph.history("effort_run", size), graph.history("longest_run", size)
-        was_frozen = graph.history("effort_frozen", size)
-        run = repeats * (last_run + ca.logic_or(has_moved, others_change))
-
-        highest, lowest = graph.history("highest", size), graph.history("lowest", size)
-        within = ca.horzcat(effort <= highest, effort >= lowest)
-        highest = ca.if_else(ca.logic_or(self._is_first, effort > highest), effort, highest)
-        lowest = ca.if_else(ca.logic_or(self._is_first, effort < lowest), effort, lowest)
-        at_end = ca.logic_or(effort == highest, effort == lowest)
-        at_limit = at_end * (highest - lowest > noise)
-        varies = has_moved * (longest == 0) * (ca.fabs(last_change) > _VARYING_FRACTION * noise)
-        should_change = others_change * ca.logic_or(self._is_noisy, varies)
-        excess_run = should_change * at_limit * (run - _RUN_FACTOR_AT_LIMIT * longest)
-        # Healthy efforts do so for a single sample, so the first is only doubtful.
-        is_saturated = excess_run > 1
-
-        # An extreme that was once held for long is a limit, so a return to it shows at once.
-        at_extreme = ca.horzcat(effort == highest, effort == lowest)
-        is_held = has_moved * others_change * (run > _FIRST_RUN + _HELD_FACTOR * longest)
-        was_held = within * graph.history("extreme_was_held", size, 2)
-        was_held = graph.next_state["extreme_was_held"] = ca.logic_or(
-            was_held, at_extreme * ca.repmat(is_held, 1, 2)
+        # By its own past, an effort should change if it is noisy, or has changed with every step.
+        is_smooth = ca.fabs(efforts.earlier_change) > _VARYING_FRACTION * noise
+        varies = all_of(self._has_moved, self._longest == 0, is_smooth)
+        should_change = all_of(others_change, any_of(efforts.is_noisy, varies))
+        excess_run = ca.if_else(
+            all_of(should_change, at_limit), run - _RUN_FACTOR_AT_LIMIT * self._longest, 0
         )
-        is_saturated += at_limit * (ca.sum2(at_extreme * was_held) > 0)
-
-        # Only motion counts, since a new payload changes the gravity torque too.
-        gravity_step = has_moved * (gravity - graph.history("last_gravity", size))
-        missed = repeats * (graph.history("missed_gravity", size) + gravity_step)
-        misses_gravity = (ca.fabs(missed) > noise) * (run > longest + 1)
-        # A healthy effort hits zero too, but gradually, or for one sample and by a usual step.
-        latest_change = self._change + repeats * last_change
-        largest_change = graph.history("largest_change", size)
-        usual_change = ca.fmax(noise, (1 - repeats) * largest_change)
-        is_sudden = ca.logic_or(latest_change == 0, ca.fabs(latest_change) > usual_change)
-        is_zero = (effort == 0) * (ca.fabs(gravity) > noise)
-        is_zero *= ca.logic_or(is_sudden, run > _RUN_FACTOR * longest + _RUN_MARGIN)
-        none_changed = (ca.sumsqr(last_change) == 0) * self.all_repeat
-        first_travel = none_changed * (graph.history("first_travel", size) + step.travel)
-        all_stand = ca.logic_or(ca.sumsqr(first_travel) > _FIRST_TRAVEL_RAD**2, run > _FIRST_RUN)
-        all_stand = none_changed * all_stand + self.all_repeat * (ca.sum1(varies) > size / 2)
-        is_frozen = (
-            repeats * was_frozen + is_saturated + misses_gravity + (size > 1) * all_stand > 0
+        # By the other joints, it should if it never has, while they are noisy.
+        never_changed = all_of(
+            others_change, efforts.are_noisy, efforts.earlier_change == 0, run > _FIRST_RUN
         )
 
-        never_changed = (last_change == 0) * (run > _FIRST_RUN) * self.are_noisy
-        is_long = should_change * (run > _RUN_FACTOR * longest + _RUN_MARGIN)
-        is_doubtful = others_change * (never_changed + is_long + (excess_run > 0) > 0)
-
-        # Faults teach nothing of what is usual, nor does an effort that hovers at its limit. A
-        # coarse effort without noise learns its runs.
-        finest, change = graph.history("finest_change", size), ca.fabs(self._change)
-        finest = ca.if_else(
-            (change > 0) * ca.logic_or(finest == 0, change < finest), change, finest
+        self.is_zero = self._is_zero_under_load(gravity, is_long)
+        must_change = any_of(
+            self._was_frozen,
+            self._misses_gravity(gravity),
+            self._all_stand(travel, varies),
+            excess_run > 1,
         )
-        may_be_clipped = repeats * at_end * (highest - lowest > _MANY_LEVELS * finest)
-        is_unusual = ca.logic_or(was_frozen, graph.history("may_be_clipped", size))
-        teaches = (1 - repeats) * (1 - is_unusual * self._is_noisy) * (last_run > longest)
-        longer = longest + ca.fmin(last_run - longest, longest + _RUN_MARGIN)
-        is_suspect = is_frozen + is_doubtful + may_be_clipped > 0
-        weight = others_change * (1 - is_suspect) / _NOISE_MEMORY_SAMPLES
-        is_ordinary = (1 - was_frozen) * (effort != 0) * (effort != self._change)
-        turns = self._change * last_change < 0
+        is_unusual = any_of(excess_run > 0, all_of(should_change, is_long), never_changed)
+        is_frozen = any_of(all_of(efforts.repeats, must_change), at_known_limit)
+        is_doubtful = all_of(efforts.repeats, is_unusual)
+        self.is_frozen = all_of(is_frozen, not_(self.is_zero))
+        self.is_doubtful = all_of(is_doubtful, not_(is_frozen), not_(self.is_zero))
+
+        # Faults teach nothing of what is usual, nor does an effort that hovers at its limit.
+        efforts.learn_noise(is_suspect=any_of(is_frozen, is_doubtful, may_be_clipped))
+        self._learn_longest_run(any_of(self._was_frozen, self._history("may_be_clipped")))
         graph.next_state.update(
-            effort_change=latest_change,
-            effort_run=run,
-            largest_change=ca.fmax(largest_change, is_ordinary * change),
-            longest_run=ca.if_else(teaches, longer, longest),
-            effort_frozen=is_frozen,
-            effort_turning=self._turning + weight * (turns - self._turning) + DENORMAL_GUARD,
-            finest_change=finest,
-            may_be_clipped=may_be_clipped,
-            first_travel=first_travel,
-            highest=highest,
-            lowest=lowest,
-            last_gravity=gravity,
-            missed_gravity=missed,
+            effort_run=run, effort_frozen=is_frozen, may_be_clipped=may_be_clipped
         )
-        is_frozen *= 1 - is_zero
-        return EffortFindings(is_zero, is_frozen, is_doubtful * (1 - is_zero) * (1 - is_frozen))
+
+    def _misses_gravity(self, gravity: Expr) -> Expr:
+        """Return whether the gravity torque has changed by more than the noise during the run."""
+        # Only motion counts, since a new payload changes the gravity torque too.
+        change = ca.if_else(self._has_moved, gravity - self._history("last_gravity"), 0)
+        missed = ca.if_else(self._efforts.repeats, self._history("missed_gravity") + change, 0)
+        self._graph.next_state.update(last_gravity=gravity, missed_gravity=missed)
+        return all_of(ca.fabs(missed) > self._noise, self._run > self._longest + 1)
+
+    def _is_zero_under_load(self, gravity: Expr, is_long: Expr) -> Expr:
+        """A healthy effort hits zero too, but gradually, or for one sample and by a usual step."""
+        efforts, largest = self._efforts, self._history("largest_change")
+        usual = ca.fmax(self._noise, ca.if_else(efforts.repeats, 0, largest))
+        is_sudden = any_of(efforts.latest_change == 0, ca.fabs(efforts.latest_change) > usual)
+        is_zero, was_zero = efforts.values == 0, efforts.values == efforts.change
+        change = ca.if_else(any_of(self._was_frozen, is_zero, was_zero), 0, ca.fabs(efforts.change))
+        self._graph.next_state["largest_change"] = ca.fmax(largest, change)
+        return all_of(is_zero, ca.fabs(gravity) > self._noise, any_of(is_sudden, is_long))
+
+    def _all_stand(self, travel: Expr, varies: Expr) -> Expr:
+        """Return whether all efforts repeat in motion, and most used to vary or none ever has."""
+        efforts, size = self._efforts, travel.numel()
+        is_overdue = any_of(self._run > _FIRST_RUN, ca.sumsqr(travel) > _FIRST_TRAVEL_RAD**2)
+        never_started = all_of(in_every_row(efforts.earlier_change == 0), is_overdue)
+        have_stopped = count(varies) > size / 2
+        return all_of(size > 1, efforts.all_repeat, any_of(never_started, have_stopped))
+
+    def _follow_range(self) -> tuple[Expr, Expr, Expr]:
+        """Follow each effort's extremes, either of which may be a limit of its sensor or motor.
+
+        Returns:
+            Whether the effort is at an extreme; whether that one was once held for long, so that
+            it is known to be a limit; and whether the effort repeats there despite fine steps.
+        """
+        efforts, state = self._efforts, self._graph.next_state
+        is_long = self._run > _FIRST_RUN + _HELD_FACTOR * self._longest
+        is_held = all_of(self._has_moved, not_(efforts.all_repeat), is_long)
+        at_ends, at_limits = [], []
+        for end, value in (("highest", efforts.values), ("negated_lowest", -efforts.values)):
+            extreme = self._history(end)
+            is_new = any_of(self._graph.is_first, value > extreme)
+            state[end] = ca.if_else(is_new, value, extreme)
+            is_there = value == state[end]
+            was_limit = all_of(self._history(f"{end}_is_limit"), not_(is_new))
+            state[f"{end}_is_limit"] = is_limit = any_of(was_limit, all_of(is_there, is_held))
+            at_ends.append(is_there)
+            at_limits.append(all_of(is_there, is_limit))
+        at_extreme, span = any_of(*at_ends), state["highest"] + state["negated_lowest"]
+
+        finest, change = self._history("finest_change"), ca.fabs(efforts.change)
+        is_finer = all_of(change > 0, any_of(finest == 0, change < finest))
+        finest = state["finest_change"] = ca.if_else(is_finer, change, finest)
+        may_be_clipped = all_of(efforts.repeats, at_extreme, span > _MANY_LEVELS * finest)
+        has_range = span > self._noise
+        return all_of(at_extreme, has_range), all_of(any_of(*at_limits), has_range), may_be_clipped
+
+    def _learn_longest_run(self, was_suspect: Expr) -> None:
+        """Learn from a run that has just ended. An effort without noise learns from every run."""
+        efforts, longest = self._efforts, self._longest
+        is_usual = not_(all_of(was_suspect, efforts.is_noisy))
+        teaches = all_of(self._last_run > longest, not_(efforts.repeats), is_usual)
+        learned = ca.fmin(self._last_run, 2 * longest + _RUN_MARGIN)
+        self._graph.next_state["longest_run"] = ca.if_else(teaches, learned, longest)
+
+    def _history(self, name: str) -> Expr:
+        return self._graph.history(name, self._efforts.values.numel())

@@ -9,11 +9,10 @@ from wrench_estimators.calibration.arm.coverage import MIN_RANGE_RAD, Coverage
 from wrench_estimators.calibration.arm.regressors import Regressors
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.effort_scale import CONTACT_FREE_RATIO, effort_ratio
 from wrench_estimators.types import Array
 
 _MIN_DURATION_S = 5.0
-# Efforts that are off the nominal model by more than this factor are probably in another unit.
-_MAX_GAIN_RATIO = 1.6
 _ADVICE = "record 30 s or more in which every joint moves both ways, with nothing touching the arm"
 
 logger = logging.getLogger(__name__)
@@ -55,13 +54,13 @@ def initial_gains(data: Regressors, robot: Robot, assumed: Array | None, source:
     """
     nominal = data.rigid_body @ robot.inertias.ravel() + data.joint_torque(robot.terms)
     gains = np.ones(robot.chain.size) if assumed is None else assumed
-    ratio = float((nominal * gains * data.effort).sum() / (nominal**2).sum())
+    ratio = float(effort_ratio(gains * data.effort, nominal))
     if ratio <= 0:
         raise CalibrationError(
             f"{source}: the efforts oppose the arm's own weight and friction; check their sign "
             "(--effort-sign), the mount (--gravity) and the robot"
         )
-    if 1 / _MAX_GAIN_RATIO < ratio < _MAX_GAIN_RATIO:
+    if CONTACT_FREE_RATIO[0] < ratio < CONTACT_FREE_RATIO[1]:
         return gains
     if assumed is not None:
         logger.warning(

@@ -9,7 +9,7 @@ from wrench_estimators.model.chain import Chain
 from wrench_estimators.types import Array
 
 # A joint is excited if it exceeds this speed, for this long in each direction, over this range.
-_MOVING_RAD_S, _MIN_EACH_DIRECTION_S = 0.03, 0.5
+_SLIDING_RAD_S, _MIN_EACH_DIRECTION_S = 0.03, 0.5
 MIN_RANGE_RAD, _MIN_RANGE_M = 0.2, 0.05
 # A range of this many times the least one shows how gravity's torque changes with the pose.
 _WIDE_RANGE_FACTOR = 3.0
@@ -56,9 +56,9 @@ class Coverage:
         self._lowest = np.minimum(self._lowest, q.min(axis=0, initial=np.inf))
         self._highest = np.maximum(self._highest, q.max(axis=0, initial=-np.inf))
         for direction, velocity in enumerate((dq, -dq)):
-            self._moving_s[direction] += seconds @ (velocity > _MOVING_RAD_S)
+            self._moving_s[direction] += seconds @ (velocity > _SLIDING_RAD_S)
             self._fast_s[direction] += seconds @ (velocity > _FAST_RAD_S)
-        moving = np.abs(dq) > _MOVING_RAD_S
+        moving = np.abs(dq) > _SLIDING_RAD_S
         self._slow_s += seconds @ (moving & (np.abs(dq) < _SLOW_RAD_S))
         self._simultaneous_s += float(seconds @ (2 * moving.sum(axis=1) >= len(self._names)))
         self.seconds += float(seconds.sum())

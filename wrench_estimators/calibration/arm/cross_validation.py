@@ -38,7 +38,7 @@ class CrossValidation:
     ) -> None:
         self._estimator, self._recordings, self._data = estimator, recordings, data
         # The gains are what is being identified, and added pushes may look like a wrong one.
-        estimator.checks_effort_scale = False
+        estimator.set_gate_options(checks_scale=False)
 
     def errors(self, *robots: Robot) -> tuple[Array, Array, Array]:
         """Estimate the external load at the end of each bin. Without contact, all of it is error.

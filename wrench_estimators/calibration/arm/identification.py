@@ -38,7 +38,6 @@ from wrench_estimators.calibration.arm.regressors import (
 from wrench_estimators.calibration.common import as_list, rms_norm, source_names
 from wrench_estimators.calibration.filter_parameters.identification import add_filter_parameters
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.estimators.arm_graph import check_stamps
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.model.calibration import (
@@ -51,7 +50,9 @@ from wrench_estimators.model.inertia import to_centroidal
 from wrench_estimators.model.joints.friction import TERMS, JointTerms
 from wrench_estimators.model.joints.noise import NOISE_TERMS, DetectionNoise, JointNoise, NoiseBands
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.types import MIN_EFFORT, Array, Progress, Recording, no_progress
+from wrench_estimators.samples.clock import check_stamps
+from wrench_estimators.samples.zero_efforts import has_any_effort
+from wrench_estimators.types import Array, Progress, Recording, no_progress
 
 # Prior sigmas of a log gain: for efforts in an unknown unit, and for joint torque sensors.
 _UNKNOWN_GAIN_SIGMA, _TORQUE_SENSOR_GAIN_SIGMA = 0.5, 0.03
@@ -208,7 +209,7 @@ def _check_efforts(recordings: list[Recording], source: str) -> None:
         raise CalibrationError("there is no recording to calibrate from")
     for recording in recordings:
         efforts = recording.torque if recording.current is None else recording.current
-        if efforts is None or (len(efforts) and not (np.abs(efforts) >= MIN_EFFORT).any()):
+        if efforts is None or (len(efforts) and not has_any_effort(efforts)):
             raise CalibrationError(f"{recording.source}: no effort data, which a calibration needs")
     meanings = {recording.effort for recording in recordings if recording.effort}
     if len(meanings) > 1 or len({recording.current is None for recording in recordings}) > 1:

@@ -17,7 +17,7 @@ from wrench_estimators.model.joints.sweeps import MAX_SPAN, Smoothing, averaging
 from wrench_estimators.types import Array
 
 # The noise is measured in windows of this many samples, each above this speed in one direction.
-_WINDOW, _MOVING_RAD_S = 128, 0.01
+_WINDOW, _SLIDING_RAD_S = 128, 0.01
 # With many more values the test would reject any real noise, however close to Gaussian.
 _MAX_TESTED_VALUES = 200
 _CRITICAL_AT_5_PERCENT = 0.752
@@ -33,7 +33,7 @@ def fit_smoothing(runs: Sequence[Samples], joint: int) -> Smoothing | None:
         residual = (run.torque - run.static_torque - run.friction)[:, joint]
         for sign in (1, -1):
             for part in true_runs(
-                (sign * run.dq[:, joint] > _MOVING_RAD_S) & (run.dt > 0), _WINDOW
+                (sign * run.dq[:, joint] > _SLIDING_RAD_S) & (run.dt > 0), _WINDOW
             ):
                 middle = residual[part][(part.stop - part.start) % _WINDOW // 2 :]
                 windows.append(middle[: len(middle) // _WINDOW * _WINDOW].reshape(-1, _WINDOW))

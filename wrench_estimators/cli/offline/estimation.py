@@ -19,7 +19,7 @@ from wrench_estimators.recordings.reading import read_chunks
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
 from wrench_estimators.samples.effort_conversion import DriverParameters
-from wrench_estimators.samples.faults import NO_ESTIMATE
+from wrench_estimators.samples.faults import Effect
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.types import MAX_EXTRAPOLATION, Axes, Estimates, Recording
 
@@ -130,8 +130,8 @@ def run_estimators(
     counts = min((estimator.counts for estimator in estimators), key=lambda c: c.accepted)
     for estimator in estimators:
         if not estimator.counts.accepted > _MIN_USED_FRACTION * estimator.counts.rejected:
-            for problem in estimator.signal_problems:
-                if problem.startswith(NO_ESTIMATE):
+            for problem in estimator.faults.present.values():
+                if problem.effect is Effect.NO_ESTIMATE:
                     raise DataError(f"{source}: {problem}")
     if not counts.accepted:
         raise DataError(

@@ -15,6 +15,7 @@ import numpy as np
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.safety.output_guard import PositionGuard
 from wrench_estimators.errors import DataError
+from wrench_estimators.samples.frozen import is_frozen
 from wrench_estimators.types import Array, Sample
 
 # Within these, the arm counts as at a motion's start, and as still.
@@ -154,8 +155,9 @@ class FreshnessCheck:
             return None
         # Some drivers fill in zeros for velocities that they do not measure.
         dq = last.dq if last.dq is not None and last.dq.any() else (last.q - earlier.q) / elapsed
-        frozen = np.array_equal(last.q, earlier.q) and (
-            np.abs(dq).max() > STILL_RAD_S or np.array_equal(last.torque, earlier.torque)
+        efforts_repeat = np.array_equal(last.torque, earlier.torque)
+        frozen = np.array_equal(last.q, earlier.q) and is_frozen(
+            np.abs(dq).max(), is_driven=True, efforts_repeat=efforts_repeat
         )
         return ArmState(arrival, last.q, dq, bool(frozen))
 

@@ -97,7 +97,7 @@ class ImpedanceEkf(kalman.KalmanEstimator):
     def _build(self, graph: ArmGraph, tool: Tool) -> None:
         symbol, size, dt, jacobian = graph.parameters.symbol, graph.size, graph.dt, tool.jacobian
         law, measured_pose = _add_inputs(graph, tool)
-        state, tare = graph.state.symbol("estimate", 19), graph.state.symbol("tare_offset", size)
+        state, tare = graph.state.symbol("estimate", 19), graph.tare_state("tare_offset", size)
         noise = kalman.JointVariances(graph, symbol("position_noise"))
         mass = graph.dynamics.mass_matrix() + ca.diag(symbol("driven_rotor_inertia", size))
         prediction = predict_twist(graph, jacobian, mass, law, state, law["tau_extra"] + tare)

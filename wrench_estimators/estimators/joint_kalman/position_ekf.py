@@ -143,7 +143,7 @@ class PositionEkf(kalman.KalmanEstimator):
         tare_weight, _ = graph.add_tare(graph.ready)
         tared = tare_weight * tau_ext
         integral, tau_ext = integral + tared, tau_ext - tared
-        graph.next_state["tare_offset"] = graph.state.symbol("tare_offset", graph.size) + tared
+        graph.next_state["tare_offset"] = graph.tare_state("tare_offset", graph.size) + tared
         graph.next_state["estimate"] = ca.vertcat(dq, q, integral, tau_ext)
 
         own_variance = ca.diag(update.covariance)[3 * size :]

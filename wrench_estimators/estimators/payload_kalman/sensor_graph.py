@@ -11,6 +11,7 @@ from wrench_estimators.kernels.rotations import compose_poses, matrix_to_quatern
 from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.clock import ClockedGraph
+from wrench_estimators.samples.frozen import reject_frozen_sensor
 
 
 class SensorGraph(ClockedGraph):
@@ -36,6 +37,7 @@ class SensorGraph(ClockedGraph):
             sensor = dynamics.tool(chain.size - 1, symbol("sensor_in_joint", 3, 4))
             from_joints = ca.vertcat(sensor.position, matrix_to_quaternion(sensor.rotation))
             self.pose = ca.if_else(has_pose, self.pose, from_joints)
+        reject_frozen_sensor(self, reading)
         # Reject a quaternion that is not of unit norm, a stale pose, and a saturated reading.
         self.require(ca.logic_or(1 - has_pose, ca.fabs(safe_norm(pose[3:]) - 1) < 0.01))
         self.require(ca.fabs(self.pose_age) <= self.max_gap)

@@ -14,6 +14,7 @@ from scipy import ndimage
 from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
 from wrench_estimators.types import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
 
 MIN_UNTOUCHED_FRACTION = 0.3
@@ -23,7 +24,7 @@ _MAX_ROWS = 2000  # so many rows are fitted
 _TOUCHED_SIGMAS = 2.5  # a row's RMS residual over the joints
 _RAMP_S = 0.2  # a push is assumed to start and end this long outside the rows that show it
 _MIN_PUSH_S = 0.15  # shorter errors are the model's own, as when a joint reverses
-_SPEED_WINDOW_S, _MOVING_RAD_S = 0.1, 0.05
+_SPEED_WINDOW_S = 0.1
 # Prior sigmas: the tool's mass as a fraction of the arm's, and its lever.
 _TOOL_MASS_FRACTION, _TOOL_LEVER_M = 0.1, 0.15
 # Those of the change in a joint's friction and offset, in sigmas of its noise, and in its gain.
@@ -99,7 +100,7 @@ def mean_speeds(time: Array, q: Array) -> Array:
     half = max(round(_SPEED_WINDOW_S / 2 / (median_period(time) or 1.0)), 1)
     later, earlier = (np.clip(np.arange(len(time)) + k, 0, len(time) - 1) for k in (half, -half))
     speeds = (q[later] - q[earlier]) / np.maximum(time[later] - time[earlier], 1e-3)[:, None]
-    return np.where(np.abs(speeds) > _MOVING_RAD_S, speeds, 0.0)
+    return np.where(np.abs(speeds) > CLEARLY_MOVING_RAD_S, speeds, 0.0)
 
 
 def usual_errors(robot: Robot) -> Array:

@@ -24,7 +24,7 @@ from wrench_estimators.evaluation.doctor.sensor import check_sensor
 from wrench_estimators.evaluation.doctor.signals import check_signals
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.clock import MAX_USUAL_PERIOD_S
+from wrench_estimators.samples.clock import is_too_slow
 from wrench_estimators.types import MAX_EXTRAPOLATION, Recording, median_period
 
 _MIN_MOVING_S = 2.0  # a joint's calibration is judged only if it moves for this long
@@ -48,7 +48,7 @@ def examine(recording: Recording, robot: Robot, max_gap: float) -> list[Finding]
         timing = check_timing(recording, max_gap) if period <= max_gap else [poses]
         return [*timing, check_sensor(recording, robot, max_gap)]
     findings = list(check_timing(recording, max_gap))
-    if period > max(max_gap, MAX_USUAL_PERIOD_S):
+    if is_too_slow(period, max_gap):
         return findings
     if "sensor_wrench" in recording.present:
         findings.append(check_sensor(recording, robot, max_gap))

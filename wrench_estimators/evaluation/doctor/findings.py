@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wrench_estimators.model.payload import Payload
-from wrench_estimators.recordings.plausibility import speed_ratio
-from wrench_estimators.samples.clock import MAX_USUAL_PERIOD_S, longest_step
-from wrench_estimators.types import Recording, describe_low_rate, median_period
+from wrench_estimators.samples.clock import is_too_slow, longest_step
+from wrench_estimators.samples.velocities import MAX_SPEED_ERROR, speed_ratio
+from wrench_estimators.types import LOW_RATE_REMEDY, Recording, describe_low_rate, median_period
 
 MASS_TOLERANCE_KG = 0.15  # the declared mass may be off by this much more than three sigmas
 _MAX_JITTER_PERIODS = 1.0  # the RMS deviation of the time steps from their median
 _MAX_BAD_FRACTION = 0.05  # of samples with a repeated stamp, or without positions
-_MAX_SPEED_ERROR = 0.25  # relative, against the derivative of the positions
 
 
 class Finding(NamedTuple):
@@ -50,15 +49,14 @@ def check_timing(recording: Recording, max_gap: float) -> Iterator[Finding]:
         return
     jitter = float(np.sqrt(np.mean((steps[(steps > 0) & (steps < 20 * period)] - period) ** 2)))
     text, fix = f"{1 / period:.4g} Hz, with {1e3 * jitter:.2f} ms of jitter", ""
-    is_too_slow = period > max(max_gap, MAX_USUAL_PERIOD_S)
-    if is_too_slow:
+    if is_too_slow(period, max_gap):
         fix = "if time is not in seconds, give --time-unit; otherwise record faster"
-    elif warning := describe_low_rate(period):
-        fix = warning.rpartition("; ")[2]
+    elif describe_low_rate(period):
+        fix = LOW_RATE_REMEDY
     elif jitter > _MAX_JITTER_PERIODS * period:
         fix = "give the driver real-time priority and a wired link, or raise rise_time"
     yield Finding("rate", text, fix)
-    if is_too_slow:
+    if is_too_slow(period, max_gap):
         return
     if breaks := int(((steps < 0) | (steps > longest_step(period, max_gap))).sum()):
         fix = "each restarts the filter: look for a second publisher, a lossy link or a looping bag"
@@ -69,6 +67,6 @@ def check_timing(recording: Recording, max_gap: float) -> Iterator[Finding]:
         fix = "record while the arm is running; see the warnings above"
         yield Finding("samples", f"{missing:.0%} have no positions, or a halted arm", fix)
     ratio = None if recording.dq is None else speed_ratio(recording.time, recording.q, recording.dq)
-    if ratio is not None and abs(ratio - 1) > _MAX_SPEED_ERROR:
+    if ratio is not None and abs(ratio - 1) > MAX_SPEED_ERROR:
         fix = "check their unit and sign and the clock, or leave them out to have them derived"
         yield Finding("velocities", f"they are {ratio:.2f} times the positions' rate", fix)

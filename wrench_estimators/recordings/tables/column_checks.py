@@ -1,7 +1,6 @@
 """Naming a table's columns that are empty or constant from the first row to the last.
 
-Efforts and velocities that stand still are left to `drivers.signal_health`, which needs the model
-to judge them, and which also watches bags and live topics.
+Values that stand still for a while are left to `samples.gate`, which also watches bags and topics.
 """
 
 import logging
@@ -10,13 +9,13 @@ import numpy as np
 
 from wrench_estimators.errors import DataError
 from wrench_estimators.recordings.read_options import Columns
+from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
 from wrench_estimators.types import Array
 
 # No sample is whole without these. Efforts that are all empty are no fault here, since some methods
 # do without them.
 _REQUIRED, _EFFORTS = ("time", "q", "dq"), ("tau", "current", "effort")
 _MIN_ROWS = 20  # fewer rows may hold the same value by chance
-_MOVING_RAD_S = 0.05  # a mean speed above the noise of a joint at rest
 
 logger = logging.getLogger(__name__)
 
@@ -78,7 +77,7 @@ class ColumnChecks:
                 "with all their digits"
             )
         if "q" in constant and "dq" in constant:
-            stuck = constant["q"] & (self._speed_sums > _MOVING_RAD_S * self._rows)
+            stuck = constant["q"] & (self._speed_sums > CLEARLY_MOVING_RAD_S * self._rows)
             if stuck.any():
                 raise DataError(
                     f"{self._describe('q', stuck)} constant throughout, although the velocities "
