@@ -110,6 +110,14 @@ def test_bad_input_gives_nan_and_soon_an_error_but_never_an_old_value(build, fau
     assert verdicts[: first + 20].all() and not verdicts[first + 27 :].any()
 
 
+def test_a_loop_that_only_runs_late_never_gets_an_estimate_again(build):
+    loop = build(IIWA)
+    loop.run(0.5)
+    late = [part[74::75] for part in loop.next_signals(6.0, (40, 0, 0))]
+    verdicts, wrench, *_ = loop.feed(*late)
+    assert np.isnan(wrench[1:]).all() and not verdicts[-1]
+
+
 def test_one_bad_cycle_is_no_fault_and_nor_is_a_halt_while_nothing_uses_the_estimate(build):
     loop = build(IIWA)
     loop.run(0.1)

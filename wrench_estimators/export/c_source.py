@@ -18,7 +18,8 @@ from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.export.payload_slot import find_payload_slot
 from wrench_estimators.kernels.c_code import c_code, restore_state_code
 from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
-from wrench_estimators.samples.clock import Status
+from wrench_estimators.samples.clock import ENDLESS_RESTARTS, Status
+from wrench_estimators.samples.faults import Effect, Fault
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _PUBLIC_OUTPUTS = ("wrench", "covariance", "tau_ext", "sigma_tau_ext", "tool_pose", "tracked")
@@ -53,6 +54,10 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
             if key in group and span.stop > span.start
         },
         "accepted": int(Status.STARTED),
+        "continued": int(Status.CONTINUED),
+        "endless_restarts": ENDLESS_RESTARTS,
+        "faults": _withholding_faults(graph.state.layout),
+        "is_driven": graph.parameters.layout.get("is_driven"),
         "output_size": graph.output.size,
         "state": graph.state,
         "stage": graph.stage,
@@ -81,6 +86,16 @@ def render(template: str, values: Mapping[str, Any]) -> str:
     return environment.get_template(template).render(values)
 
 
+def _withholding_faults(state: Mapping[str, slice]) -> list[tuple[slice, str]]:
+    """Return the place in the state and the message of each fault that leaves no estimate."""
+    return [
+        (state[fault.present_state], f"{fault.cause.format(joints='a joint')}; {fault.remedy}")
+        for fault in Fault
+        if fault.present_state in state
+        and fault.effect in (Effect.NO_ESTIMATE, Effect.JOINT_UNKNOWN)
+    ]
+
+
 def _strip_interface(source: str) -> str:
     """Cut off CasADi's public functions, so that two exports can be linked into one program.
 
@@ -102,6 +117,6 @@ def _c_numbers(values: ArrayLike) -> str:
 
 def _c_string(text: str) -> str:
     """Quote ``text`` as a C string literal, with escapes, so that a URDF cannot inject code."""
-    plain = re.compile(rb"[\w .-]")
+    plain = re.compile(rb"[\w .,-]")
     codes = (bytes([code]) for code in text.encode())
     return '"' + "".join(c.decode() if plain.match(c) else f"\\{c[0]:03o}" for c in codes) + '"'

@@ -23,7 +23,11 @@ from wrench_estimators.files.kinds import Kind
 from wrench_estimators.files.reading import package_version
 from wrench_estimators.model.profile import bundled_arms
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.samples.effort_conversion import effort_candidates
+from wrench_estimators.samples.effort_conversion import (
+    MAX_FILTER_STEP_S,
+    MIN_FILTER_STEP_S,
+    effort_candidates,
+)
 from wrench_estimators.samples.zero_efforts import MIN_EFFORT
 from wrench_estimators.settings.controller import with_drivers_speed
 from wrench_estimators.settings.settings import Settings
@@ -87,6 +91,8 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
     driver = _choose_driver(general.driver, robot)
     robot, frames = _at_drivers_link(robot, driver)
     estimator = settings.with_values(compile=False).make_estimator(robot)
+    # A control loop that only runs late must stop the arm, however regularly it does so.
+    estimator.set_gate_options(allows_slow_stream=False)
     gains = starting_values(robot)
     values = {
         "package": package,
@@ -96,7 +102,7 @@ def generate_package(settings: Settings, package: str) -> dict[str, str]:
         "method": estimator.name,
         "outputs": estimator.kernel.graph.output.layout,
         "min_effort": MIN_EFFORT,
-        "max_gap": settings.max_gap,
+        "filter_steps": (MIN_FILTER_STEP_S, MAX_FILTER_STEP_S),
         "payload": robot.payload,
         "joints": _joint_names(settings, robot, driver),
         "has_velocity": driver.ros2_control.has_velocity,
