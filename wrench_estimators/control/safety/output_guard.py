@@ -154,6 +154,13 @@ class PositionGuard(VelocityGuard):
         """The joint velocities of the last command, in rad/s."""
         return self._velocity
 
+    def start_plan(self, q: list[float], dq: list[float]) -> None:
+        """Begin from this state, which may be moving, to check commands that are planned ahead."""
+        # A plan has no later measurements, so this one must not count as recent.
+        self.measure(-math.inf, q, dq)
+        self.start()
+        self._velocity = dq
+
     def _resting_command(self) -> list[float]:
         self._velocity = self._lead = self._zeros
         return self._q

@@ -106,20 +106,12 @@ def guarded_stop(q: Array, dq: Array, limits: JointLimits) -> Trajectory:
     return Trajectory(time[rows], path[rows], velocities[rows])
 
 
-class _MovingStartGuard(PositionGuard):
-    def start_from(self, q: Array, dq: Array) -> None:
-        # A plan has no later measurements, so this one must not count as recent.
-        self.measure(-math.inf, q.tolist(), dq.tolist())
-        self.start()
-        self._velocity = dq.tolist()
-
-
 def _through_guard(
     q: Array, dq: Array, commands: Array, period: float, limits: JointLimits
 ) -> tuple[Array, str]:
     """Return what the guard lets out for ``commands``, and its first violation, if any."""
-    guard = _MovingStartGuard(limits)
-    guard.start_from(q, dq)
+    guard = PositionGuard(limits)
+    guard.start_plan(q.tolist(), dq.tolist())
     return np.array([guard.check(row, float(period)) for row in commands.tolist()]), guard.violation
 
 
