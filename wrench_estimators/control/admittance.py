@@ -114,10 +114,13 @@ class Admittance(Law):
             "so errors in the payload may make the arm oscillate"
         ]
 
+    @property
+    def arm_lags(self) -> bool:
+        limit = _EARLY_LAG_FRACTION * self.tuning.max_tracking_error
+        return bool(self.outputs["tracking_error"][0] > limit)
+
     def fault(self) -> str:
-        if self.outputs["tracking_error"][0] > _EARLY_LAG_FRACTION * self.tuning.max_tracking_error:
-            return DOES_NOT_FOLLOW
-        return super().fault()
+        return DOES_NOT_FOLLOW if self.arm_lags else super().fault()
 
     def _parameter_values(self) -> dict[str, Any]:
         defaults, tuning = starting_values(self.robot), self.tuning

@@ -54,7 +54,9 @@ class GuardedOutput:
         q, dq = self._law.inputs["q"], self._law.inputs["dq"]
         if self._gravity_torque:
             self._gravity = self._gravity_torque(q)
-        self.guard.measure(now, q.tolist(), dq.tolist(), self._gravity.tolist())
+            self.guard.measure(now, q.tolist(), dq.tolist(), self._gravity.tolist())
+        else:
+            self.guard.measure(now, q.tolist(), dq.tolist())
 
     def start(self, continuing: bool) -> None:
         """Begin at the measured state, unless ``continuing`` from torques that held the arm."""
@@ -74,6 +76,8 @@ class GuardedOutput:
         """
         guard, robot = self.guard, self._law.robot
         values = np.array(guard.check(self._wanted.tolist(), dt))
+        if not is_measured and self._law.receiver_holds:
+            return None
         if self._kind == "trajectory":
             assert isinstance(guard, PositionGuard)
             ahead = values + _LOOK_AHEAD_S * np.array(guard.velocity)
@@ -82,7 +86,7 @@ class GuardedOutput:
             return np.array([0.0, _LOOK_AHEAD_S]), np.array([values, ahead])
         if self._kind == "torque_trajectory":
             q, dq = self._law.inputs["q"], self._law.inputs["dq"]
-            return torque_trajectory(q, dq, values, self._gravity) if is_measured else None
+            return torque_trajectory(q, dq, values, self._gravity)
         if self._kind == "pose":
             return np.array(pin.SE3ToXYZQUAT(pin.SE3(robot.tool_pose(values))))
         if self._kind == "twist":

@@ -134,7 +134,7 @@ class Inputs:
         # Stamps that leap ahead are another clock's, and do not mean that the delay is over.
         if self._law.needs_holding_torque and self.joint_check.commanded and lateness > -timeout:
             # With bare torques a fault lets the arm float, which is worse than a short delay.
-            fraction = 1.0 if self._law.output == "torque" else _TOLERATED_DELAY_FRACTION
+            fraction = _TOLERATED_DELAY_FRACTION if self._law.receiver_holds else 1.0
             self._lateness = lateness if lateness > fraction * timeout else 0.0
 
     @property

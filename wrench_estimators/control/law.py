@@ -79,6 +79,16 @@ class Law(ABC):
         return False
 
     @property
+    def receiver_holds(self) -> bool:
+        """Whether the receiver of the torques holds the arm by itself once they cease."""
+        return self.output == "torque_trajectory"
+
+    @property
+    def arm_lags(self) -> bool:
+        """Whether the arm is too far behind its commands. That is also a `fault`."""
+        return False
+
+    @property
     def starts_without_wrench(self) -> bool:
         """Whether the law starts before there is a wrench, as the estimator needs it to run."""
         return False

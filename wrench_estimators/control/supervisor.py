@@ -18,7 +18,6 @@ from wrench_estimators.control.inputs import Inputs
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import ControlParameters
 from wrench_estimators.control.safety.link_contact import LinkContact
-from wrench_estimators.control.safety.output_guard import DOES_NOT_FOLLOW
 from wrench_estimators.control.safety.pose_lease import PoseLease
 from wrench_estimators.control.safety.recent_path import RecentPath
 from wrench_estimators.control.safety.standing_load import StandingLoad, overload
@@ -68,6 +67,7 @@ class Supervisor:
         self._lease, self._unloading = PoseLease(law, self.inputs, path), Unloading(law, path)
         # Floating: the brake is released, and the torques only compensate gravity.
         self._commanding = self._may_tare = self._floating = self._has_run = False
+        self._stopped_for_lag = False
         # When the present state was entered, and when the last command was made.
         self._since = self._last_step = -math.inf
 
@@ -195,7 +195,7 @@ class Supervisor:
         if self.state in _MAY_MOVE and event in ("fault", "deactivate"):
             self._unloading.begin(self._lease.is_open, self._link_contact.torque)
         self.state, self.reason, self._since = TRANSITIONS[self.state, event], reason, now
-        self._floating = False
+        self._floating = self._stopped_for_lag = False
         if self.state == "stopped":
             logger.warning("stopped: %s", reason)
 
@@ -290,6 +290,7 @@ class Supervisor:
             fault = guard.violation or law.fault() or self._standing_load.overload()
             if fault := fault or (self._contact_fault(now, dt) if mode == Mode.RUN else ""):
                 self._apply("fault", now, fault)
+                self._stopped_for_lag = law.arm_lags
         elif mode != Mode.INITIALIZE:
             self._finish_braking(now, mode)
         return command
@@ -320,7 +321,7 @@ class Supervisor:
         """Stop commanding once the last command is one that can stay in force."""
         if self._unloading.is_active:
             return
-        if self.reason == DOES_NOT_FOLLOW and not self._output.guard.violation:
+        if self._stopped_for_lag and not self._output.guard.violation:
             # The guard withdraws the motion that the arm has not made.
             self._output.guard.record_violation(self.reason)
             return
@@ -328,8 +329,8 @@ class Supervisor:
         if self.law.needs_holding_torque:
             # Bare torques end only on deactivation, or when the arm's pose is in doubt.
             leaving, lost = self.state == "leaving", self.inputs.joint_check.is_contradicted
-            receiver_holds = self.law.output == "torque_trajectory"
-            done = done and mode == Mode.BRAKE_OPEN_LOOP and (leaving or lost or receiver_holds)
+            may_end = leaving or lost or self.law.receiver_holds
+            done = done and mode == Mode.BRAKE_OPEN_LOOP and may_end
             braked = np.abs(self.law.inputs["dq"]).max() < _BRAKED_RAD_S
             self._floating |= leaving and (braked or now - self._since > _BRAKING_TIMEOUT_S)
         if done:
