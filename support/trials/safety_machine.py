@@ -381,13 +381,13 @@ class SafetyMachine(RuleBasedStateMachine):
             self._request("hold")
             self._advance(0.04)
         with suppress(WrenchError):
-            self.loop.change_estimate(lambda estimator: estimator.set_payload(mass))
+            self.loop.estimation.change_parameters(self.loop.now, {"payload.mass": mass})
         self._run("estimator's payload", wait)
 
     @rule(name=st.sampled_from(["tare", "reset"]), wait=_WAITS)
     def estimator_service(self, name: str, wait: float) -> None:
         with suppress(WrenchError):
-            self.loop.change_estimate(lambda estimator: getattr(estimator, name)())
+            getattr(self.loop.estimation, name)(self.loop.now)
         self._run(f"estimator's {name}", wait)
 
     @precondition(lambda self: self.loop.mpc)

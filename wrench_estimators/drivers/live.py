@@ -47,16 +47,20 @@ class JointStateConverter:
         self._factors: Array | None = None
 
     def sample(self, message: JointMessage) -> Sample | None:
+        """Return `sample_at` for a message that has just arrived."""
+        return self.sample_at(monotonic(), stamp_to_seconds(message.header.stamp), message)
+
+    def sample_at(self, now: float, time: float, message: JointMessage) -> Sample | None:
         """Return the message's sample, or None if it is late or from another device.
 
-        Raises `DataError` for a message that cannot be used or trusted.
+        ``now`` is its arrival on a steady clock, and ``time`` its stamp, in s. Raises `DataError`
+        for a message that cannot be used or trusted.
         """
         values = self.joints.pick(message)
         if values is None:
             return None
         reported, dq, effort = values
-        time = stamp_to_seconds(message.header.stamp)
-        q = self.check.check(monotonic(), time, reported, dq, effort, message.sender)
+        q = self.check.check(now, time, reported, dq, effort, message.sender)
         if q is None:
             return None
         if not self._needs_effort:

@@ -1,6 +1,6 @@
 """Simulator, estimator, detector and controller in one process, with no ROS and no wall clock.
 
-The controller is the pipeline that its node runs. This module only carries the messages.
+Estimator and controller are the pipelines that their nodes run. This only carries the messages.
 """
 
 from collections import defaultdict
@@ -13,15 +13,16 @@ from scipy.spatial.transform import Rotation
 
 from wrench_estimators.cdr import Header, JointMessage, Stamp
 from wrench_estimators.control.mpc.planner import WHERE_THE_TOOL_IS, ContactMpc
-from wrench_estimators.control.safety.estimate_changes import CHANGING, WITHDRAWN, EstimateChanges
+from wrench_estimators.control.safety.estimate_changes import WITHDRAWN
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.profile import default_driver
-from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.pipelines.controller import ControllerPipeline
-from wrench_estimators.samples.input_check import UNKNOWN_SENDER, JointStateCheck, Sender
+from wrench_estimators.pipelines.estimator import EstimatorPipeline
+from wrench_estimators.samples.input_check import UNKNOWN_SENDER, Sender
 from wrench_estimators.settings.controller import ControllerConfig, for_simulator
+from wrench_estimators.settings.estimator import EstimatorConfig
 from wrench_estimators.settings.parameter_sets import control_law_name
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.plant.cell import Workcell
@@ -73,7 +74,8 @@ class ClosedLoop:
 
     Attributes:
         cell: The simulated arm, with its drive and surroundings.
-        pipeline: The controller.
+        estimation: The estimator's pipeline.
+        pipeline: The controller's.
         dropped_messages: The names of the messages to drop, to simulate faults: the controller's
             inputs ``joint_states``, ``wrench``, ``contact_state`` and ``revision``; its outputs
             ``commands`` and ``used_by``; and the MPC's input from the contact filter, ``filter``.
@@ -100,8 +102,12 @@ class ClosedLoop:
             simulated = simulated.model_copy(update={"wrist_sensor": True})
         law, driver = control_law_name(controller), default_driver(settings.general.driver)
         self.cell = Workcell(true_robot or robot, simulated, driver.profile.quirks.command_lag)
-        self.estimator = settings.make_estimator(robot)
-        self.estimator.withhold_on_faults()
+        # The joint states hold the simulated efforts as they are, whatever the driver's would.
+        effort = "current" if robot.needs_currents else "torque"
+        declared = settings.with_values(effort=effort, effort_sign=1, torque_lag=0.0)
+        self._effort_unit: Any = robot.torque_constants if robot.needs_currents else 1.0
+        self.estimation = EstimatorPipeline(EstimatorConfig(declared, driver, robot))
+        self.estimator = self.estimation.estimator
         self.detector = settings.make_detector(robot)
         self.mpc = settings.make_mpc(robot) if controller == "mpc" else None
         config = ControllerConfig(for_simulator(settings, law), law, driver, robot)
@@ -116,9 +122,6 @@ class ClosedLoop:
             self.mpc.clock = lambda: self.now
             self.mpc.activate()
         self.estimate: Estimate | None = None
-        self.estimate_changes = EstimateChanges()
-        self._joint_check = JointStateCheck(robot.chain, settings.max_gap)
-        self._joint_check.accepts_rewind = True
         self.dropped_messages: set[str] = set()
         self.joint_messages: Callable[[Sample], list[tuple[Sample, Sender]]] = lambda sample: [
             (sample, UNKNOWN_SENDER)
@@ -175,9 +178,9 @@ class ClosedLoop:
         A change that was not ``requested``, such as a restart, cannot be refused.
         """
         if requested:
-            self.estimate_changes.require_unused(self.now)
+            self.estimation.changes.require_unused(self.now)
         change(self.estimator)
-        self.estimate_changes.note_change()
+        self.estimation.changes.note_change()
         self._exchange_interlock_messages()
 
     def deactivate_mpc(self) -> None:
@@ -215,7 +218,7 @@ class ClosedLoop:
             inputs.target_pose(now, self.target_pose, self.robot.chain.root)
         if self.target_wrench is not None:
             inputs.target_wrench(now, np.array(self.target_wrench, float), self.target_frame)
-        messages = self.joint_messages(sample)
+        messages = [(s.time, self._message(s, sender)) for s, sender in self.joint_messages(sample)]
         command = self._control([] if "joint_states" in self.dropped_messages else messages)
         sent = command is not None
         # The side inputs: what an estimator may read besides the joint state.
@@ -233,8 +236,8 @@ class ClosedLoop:
         self._exchange_interlock_messages()
         self.estimate = None
         if sent or "target_pose" not in self.estimator.needs:
-            for message, sender in messages:
-                self._estimate(message, sender, side)
+            for stamp, message in messages:
+                self._estimate(stamp, message, side)
         if supervisor.law.control.use_detector and "contact_state" not in self.dropped_messages:
             inputs.contact(now, self.detector.state)
         if self.mpc:
@@ -255,16 +258,17 @@ class ClosedLoop:
             "state": supervisor.state,
         }
 
-    def _control(self, messages: list[tuple[Sample, Sender]]) -> Any:
+    def _message(self, sample: Sample, sender: Sender) -> JointMessage:
+        speeds = np.empty(0) if sample.dq is None else sample.dq
+        effort = sample.torque / self._effort_unit
+        return JointMessage(_UNUSED_HEADER, self._joint_names, sample.q, speeds, effort, sender)
+
+    def _control(self, messages: list[tuple[float, JointMessage]]) -> Any:
         """Run the controller on these joint states and its timer. Returns its last command."""
         pipeline, now, kind, last = self.pipeline, self.now, self.supervisor.law.output, None
         if "controller" in self.dropped_messages:
             return None
-        commands = []
-        for (stamp, q, dq, effort), sender in messages:
-            speeds = np.empty(0) if dq is None else dq
-            message = JointMessage(_UNUSED_HEADER, self._joint_names, q, speeds, effort, sender)
-            commands.append(pipeline.on_joints(now, stamp, message))
+        commands = [pipeline.on_joints(now, stamp, message) for stamp, message in messages]
         for command in [*commands, pipeline.on_timer(now)]:
             if command is not None:
                 last, self._last_command = command, logged_part(kind, command)
@@ -274,29 +278,23 @@ class ClosedLoop:
         return last
 
     def _exchange_interlock_messages(self) -> None:
-        supervisor, changes = self.supervisor, self.estimate_changes
+        supervisor, changes = self.supervisor, self.estimation.changes
         if not {"controller", "used_by"} & self.dropped_messages:
             withdrawn = "" if supervisor.uses_estimate else WITHDRAWN
             changes.take_announcement(self.now, supervisor.law.name + withdrawn)
         if "revision" not in self.dropped_messages:
             supervisor.inputs.tared_load.take(self.estimator.tared_torque)
-            supervisor.on_revision(
-                self.now, CHANGING if self.estimator.is_taring else changes.revision
-            )
+            supervisor.on_revision(self.now, self.estimation.revision)
 
-    def _estimate(self, message: Sample, sender: Sender, side: dict[str, Array]) -> None:
-        try:
-            q = self._joint_check.check(self.now, *message, sender)
-        except DataError:
+    def _estimate(self, stamp: float, message: JointMessage, side: dict[str, Array]) -> None:
+        """Estimate on one joint state. Its side inputs are at hand, so it waits for none."""
+        if (sample := self.estimation.read_joints(self.now, stamp, message)) is None:
             return
-        if q is None:
-            return
-        wanted: dict[str, Any] = {
-            name: side[name] for name in self.estimator.inputs if name in side
-        }
-        self.estimate = estimate = self.estimator.step(*message._replace(q=q), **wanted)
+        wanted = {name: side[name] for name in self.estimator.inputs if name in side}
+        results = self.estimation.step(self.now, message.header, sample._asdict() | wanted)
+        self.estimate = estimate = results[0].estimate if results else None
         if estimate is not None and "wrench" not in self.dropped_messages:
-            self.supervisor.inputs.wrench(self.now, message.time, estimate.wrench, self._frame)
+            self.supervisor.inputs.wrench(self.now, stamp, estimate.wrench, self._frame)
             self.supervisor.inputs.external_torque(self.now, estimate.tau_ext)
         if (
             self.supervisor.law.control.use_detector

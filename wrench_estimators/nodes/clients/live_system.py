@@ -10,7 +10,6 @@ import numpy as np
 
 from wrench_estimators.cdr import JointMessage
 from wrench_estimators.control.safety.trajectory import ArmState, FreshnessCheck
-from wrench_estimators.drivers.live import JointStateConverter
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, configured_load
 from wrench_estimators.errors import DataError
@@ -20,6 +19,7 @@ from wrench_estimators.nodes.driver.status import ArmStatus
 from wrench_estimators.nodes.runtime.discovery import discovery_seconds
 from wrench_estimators.nodes.runtime.spinning import plain_node, spin_until
 from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.settings.estimator import EstimatorConfig
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.types import Recording, Sample
 
@@ -80,16 +80,13 @@ class LiveSystem:
     """
 
     def __init__(self, node: Any, executor: Any, settings: Settings, topic: str | None) -> None:
-        self.node, self._executor, general = node, executor, settings.general
+        self.node, self._executor = node, executor
         self.driver, description = find_driver(node, executor, settings, topic)
         self.topic, self.description = node.resolve_topic_name(self.driver.joint_topic), description
         self.robot = settings.load_robot_from_description(description)
         self._uses_vendor_load = settings.uses_configured_load(self.robot)
-        declared, efforts = (
-            self.driver.resolve_parameters(general, description),
-            self.driver.profile.efforts,
-        )
-        self.arm = JointStateConverter(self.robot, declared, self.topic, True, efforts)
+        config = EstimatorConfig(settings, self.driver, self.robot, description)
+        self.arm = config.make_converter(self.topic)
         self.samples: list[Sample] = []
         self._freshness, self.rejected = FreshnessCheck(), 0
         self.problem, self.vendor_state = "", ("", None)

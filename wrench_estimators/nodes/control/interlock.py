@@ -13,11 +13,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, String
 
 from wrench_estimators.cdr import array_bytes
-from wrench_estimators.control.safety.estimate_changes import (
-    CHANGING,
-    WITHDRAWN,
-    EstimateChanges,
-)
+from wrench_estimators.control.safety.estimate_changes import WITHDRAWN, EstimateChanges
 from wrench_estimators.nodes.runtime.qos import INPUT_QOS, NEWEST_QOS, OUTPUT_QOS
 from wrench_estimators.types import Array
 
@@ -38,30 +34,21 @@ class ControllerInterlock:
 
 
 class EstimatorInterlock:
-    """The estimator's side, which tracks the controllers and publishes the revision."""
+    """The estimator's side, which tells ``changes`` of the controllers and publishes to them."""
 
     def __init__(self, node: Node, wrench_topic: str) -> None:
-        self._changes, topic = EstimateChanges(), node.resolve_topic_name(wrench_topic)
+        self.changes, topic = EstimateChanges(), node.resolve_topic_name(wrench_topic)
         node.create_subscription(String, f"{topic}/used_by", self._on_announcement, INPUT_QOS)
         self._publisher = node.create_publisher(String, f"{topic}/revision", OUTPUT_QOS)
         self._tare = node.create_publisher(Float64MultiArray, f"{topic}/tare", OUTPUT_QOS)
 
-    def require_unused(self) -> None:
-        """Raise `WrenchError` if a controller may be acting on the estimate."""
-        self._changes.require_unused(time.monotonic())
-
-    def note_change(self, is_changing: bool = False) -> None:
-        """Tell the controllers that the estimate has changed, or has begun to."""
-        self._changes.note_change()
-        self.publish(is_changing)
-
-    def publish(self, is_changing: bool) -> None:
+    def publish(self, revision: str) -> None:
         """Repeat the revision. It is read best effort, since DDS may take seconds to resend."""
-        self._publisher.publish(String(data=CHANGING if is_changing else self._changes.revision))
+        self._publisher.publish(String(data=revision))
 
     def publish_tare(self, torque: Array) -> None:
         """Repeat what the tare has removed, so that no controller takes its end for a push."""
         self._tare.publish(array_bytes(torque))
 
     def _on_announcement(self, message: String) -> None:
-        self._changes.take_announcement(time.monotonic(), message.data)
+        self.changes.take_announcement(time.monotonic(), message.data)

@@ -6,17 +6,17 @@ that it has changed; see `control.safety.estimate_changes`.
 """
 
 from collections.abc import Callable
-from typing import Any
+from time import monotonic
 
+from wrench_estimators.control.safety.estimate_changes import CHANGING
 from wrench_estimators.errors import WrenchError
 from wrench_estimators.estimators.base import Estimator
-from wrench_estimators.model.payload import WEIGHING_S, Payload
+from wrench_estimators.model.payload import WEIGHING_S
 from wrench_estimators.nodes.control.interlock import EstimatorInterlock
 from wrench_estimators.nodes.estimation.weighing import SampleLog, Weighing
 from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
+from wrench_estimators.pipelines.estimator import TARE_S, Arguments, EstimatorPipeline
 
-# A tare averages the samples over this time.
-_TARE_S = 0.5
 # After ``~/start_weighing``, samples are kept for this long at most.
 _MAX_LOG_S = 120.0
 
@@ -29,19 +29,16 @@ class ZeroingServices:
 
     Args:
         node: The node that offers the services.
-        on_weighed: Called with the payload that a weighing has found, to put it into use.
-        on_reset: Called after the estimator has been reset.
+        on_weighed: Called once the payload that a weighing has found is in use.
 
     Attributes:
-        estimator: The node's estimator while it is configured, or else None.
+        pipeline: The node's pipeline while it is configured, or else None.
         interlock: Knows whether a controller acts on the estimate, and tells it of every change.
     """
 
-    def __init__(
-        self, node: ManagedNode, on_weighed: Callable[[Payload], None], on_reset: Callable[[], None]
-    ) -> None:
-        self._node, self._on_weighed, self._after_reset = node, on_weighed, on_reset
-        self.estimator: Estimator | None = None
+    def __init__(self, node: ManagedNode, on_weighed: Callable[[], None]) -> None:
+        self._node, self._on_weighed = node, on_weighed
+        self.pipeline: EstimatorPipeline | None = None
         self._weighing: Weighing | None = None
         self._log: SampleLog | None = None
         self._failure, self.interlock = "", EstimatorInterlock(node, "~/wrench")
@@ -57,16 +54,13 @@ class ZeroingServices:
             return "keeping the motion for ~/weigh: do not touch"
         return "weighing: do not touch" if self._weighing else self._failure
 
-    def note_change(self) -> None:
-        """Tell the controllers that the estimate changes although the external wrench does not."""
-        self.interlock.note_change(self._is_changing)
+    def publish_revision(self) -> None:
+        """Call this after each change of the estimate, before the next wrench is published."""
+        if self.pipeline is not None:
+            self.interlock.publish(CHANGING if self._weighing else self.pipeline.revision)
 
-    @property
-    def _is_changing(self) -> bool:
-        return bool(self._weighing or (self.estimator and self.estimator.is_taring))
-
-    def add(self, arguments: dict[str, Any]) -> None:
-        """Pass an accepted sample, as the keywords of `Estimator.step`, to a running weighing."""
+    def add(self, arguments: Arguments) -> None:
+        """Pass an accepted sample to a running weighing."""
         if self._weighing:
             self._weighing.add(arguments)
         elif self._log:
@@ -83,10 +77,10 @@ class ZeroingServices:
         if self._log and self._log.age > _MAX_LOG_S:
             self._fail(f"no ~/weigh came within {_MAX_LOG_S:g} s of ~/start_weighing")
         self._finish_weighing()
-        self.interlock.publish(self._is_changing)
+        self.publish_revision()
 
     def _finish_weighing(self) -> None:
-        if self._weighing is None or self.estimator is None:
+        if self._weighing is None or self.pipeline is None:
             return
         try:
             payload = self._weighing.result()
@@ -95,10 +89,11 @@ class ZeroingServices:
             return
         if payload is not None:
             self.cancel()
-            if "effort" in self.estimator.needs:
+            if "effort" in self.pipeline.estimator.needs:
                 # The tare may include a part of the tool's weight, which would now count twice.
-                self.estimator.forget_tare()
-            self._on_weighed(payload)
+                self.pipeline.estimator.forget_tare()
+            self.pipeline.use_payload(payload)
+            self._on_weighed()
             self._node.get_logger().info(f"the tool now weighs {payload.mass:.3f} kg")
 
     def _fail(self, reason: str) -> None:
@@ -106,32 +101,28 @@ class ZeroingServices:
         self._failure = f"the payload is as it was, because {reason}"
         self._node.get_logger().warning(self._failure)
 
-    def _require_ready(self) -> Estimator:
-        if self.estimator is None or not self._node.is_active or self._node.input_is_stale:
+    def _require_ready(self) -> EstimatorPipeline:
+        if self.pipeline is None or not self._node.is_active or self._node.input_is_stale:
             raise WrenchError("the node is not active, or its input is stale")
         if self._weighing:
             raise WrenchError("a weighing is under way")
-        return self.estimator
+        return self.pipeline
 
     def _tare(self) -> str:
-        estimator = self._require_ready()
-        self.interlock.require_unused()
-        estimator.tare(_TARE_S)
-        self.note_change()
-        return f"zeroing on the next {_TARE_S} s: do not touch"
+        self._require_ready().tare(monotonic())
+        self.publish_revision()
+        return f"zeroing on the next {TARE_S} s: do not touch"
 
     def _reset(self) -> str:
-        if self.estimator is None:
+        if self.pipeline is None:
             raise WrenchError("nothing to reset: the node is not configured")
-        self.interlock.require_unused()
-        self.estimator.reset()
+        self.pipeline.reset(monotonic())
         self.cancel()
-        self.note_change()
-        self._after_reset()
+        self.publish_revision()
         return "the filter and the tare start anew"
 
     def _require_able_to_weigh(self) -> Estimator:
-        estimator = self._require_ready()
+        estimator = self._require_ready().estimator
         if not {"effort", "sensor_wrench"} & {*estimator.needs}:
             raise WrenchError("weighing needs a method that reads efforts or a wrist sensor")
         if estimator.robot.sensor.compensated and "sensor_wrench" in estimator.needs:
@@ -149,8 +140,9 @@ class ZeroingServices:
 
     def _weigh(self) -> str:
         estimator = self._require_able_to_weigh()
-        self.interlock.require_unused()
+        self.interlock.changes.require_unused(monotonic())
         self._weighing = Weighing(estimator, self._log)
         self._log, self._failure = None, ""
-        self.note_change()
+        self.interlock.changes.note_change()
+        self.publish_revision()
         return f"weighing for {WEIGHING_S} s: do not touch; see ~/payload"
