@@ -81,6 +81,7 @@ def _view_recording(
     from wrench_estimators.cli.offline import estimation
     from wrench_estimators.cli.viewing import open_page
     from wrench_estimators.detection.detector import DETECTING_METHODS
+    from wrench_estimators.pipelines.offline import run_estimators
     from wrench_estimators.reports.view.playback import Frames, play
     from wrench_estimators.settings.from_recording import with_default_method, with_recorded_load
 
@@ -93,7 +94,7 @@ def _view_recording(
         chunks = estimation.read_input(
             path, robot, settings, topic=topic, reference_topic=reference_topic
         )
-        for _, estimates, chunk in estimation.run_estimators([estimator], chunks):
+        for _, estimates, chunk in run_estimators([estimator], chunks):
             if "q" not in chunk.present:
                 raise DataError(f"{path}: has no joint positions to draw; {_USE_REPORT}")
             frames.add(estimates, chunk)

@@ -15,6 +15,7 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.evaluation import pushes
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.pipelines.offline import run_estimators
 from wrench_estimators.recordings.read_options import NO_REFERENCE
 from wrench_estimators.settings.settings import Settings
 
@@ -38,7 +39,7 @@ def against_reference(
     for reads_sensor, settings in passes.items():
         group = [e for e in estimators if ("sensor_wrench" in e.needs) == reads_sensor]
         chunks = estimation.read_input(path, robot, settings, **topics)
-        for estimator, estimates, chunk in estimation.run_estimators(group, chunks):
+        for estimator, estimates, chunk in run_estimators(group, chunks):
             evaluations[estimator.name].add(estimates, chunk[estimates.rows], robot)
     scores = {
         e.name: {**evaluations[e.name].score.summary(), **e.counts._asdict()} for e in estimators
@@ -62,7 +63,7 @@ def under_pushes(
     recording = pushes.first_rows(estimation.read_input(path, robot, settings, **topics))
     free = {
         estimator.name: rms_norm(estimates.wrench[:, :3])
-        for estimator, estimates, _ in estimation.run_estimators(estimators, iter([recording]))
+        for estimator, estimates, _ in run_estimators(estimators, iter([recording]))
     }
     adder, detector = PushAdder(recording, robot), settings.make_detector(robot)
     scores, evaluations = {}, {}

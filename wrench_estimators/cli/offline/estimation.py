@@ -1,15 +1,13 @@
-"""Reading an input in chunks and running estimators over it, for the offline commands."""
+"""What the offline commands share: making estimators, reading an input, and the report."""
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from wrench_estimators.cli.console import progress_bar
 from wrench_estimators.drivers.side_inputs import SideTopics
-from wrench_estimators.errors import DataError, OutputError, ParameterError
+from wrench_estimators.errors import OutputError, ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.evaluation.events import Events
 from wrench_estimators.evaluation.scores import Score, reference_wrench
@@ -21,12 +19,7 @@ from wrench_estimators.reports.trace import Trace
 from wrench_estimators.samples.effort_conversion import DriverParameters
 from wrench_estimators.samples.faults import Effect
 from wrench_estimators.settings.settings import Settings
-from wrench_estimators.types import MAX_EXTRAPOLATION, Axes, Estimates, Recording
-
-_MAX_OUTSIDE_FRACTION = 0.05  # of the samples; more outside the calibration draw a warning
-# If a fault lasts to the end and leaves fewer estimates than this for each sample that it rejects,
-# the command fails.
-_MIN_USED_FRACTION = 0.1
+from wrench_estimators.types import Axes, Estimates, Recording
 
 logger = logging.getLogger(__name__)
 
@@ -104,53 +97,6 @@ def read_input(path: Path, robot: Robot, settings: Settings, **topics: Any) -> I
 def read_whole_input(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Recording:
     """Return all chunks of `read_input` as one recording."""
     return Recording.concatenate(list(read_input(path, robot, settings, **topics)))
-
-
-def run_estimators(
-    estimators: Sequence[Estimator], chunks: Iterator[Recording]
-) -> Iterator[tuple[Estimator, Estimates, Recording]]:
-    """Yield each estimator with its estimates on each chunk, and that chunk.
-
-    At the end, it warns about lost samples, about motion that the calibration did not see, and
-    about tracked parameters that stayed unobservable.
-    It raises `DataError` if an estimator accepted no sample.
-    """
-    source, last, outside = "", {}, 0
-    for chunk in chunks:
-        for estimator in estimators:
-            last[estimator] = estimator.run(chunk, resume=bool(source))
-            if (extrapolation := last[estimator].extrapolation) is not None:
-                outside += int((extrapolation > MAX_EXTRAPOLATION).sum())
-            yield estimator, last[estimator], chunk
-        source = chunk.source
-    for estimates in last.values():
-        names = [k for k, (value, _) in estimates.tracked.items() if np.isnan(value[-1:]).any()]
-        if names:
-            logger.warning("%s: by its end, the motion does not show %s", source, ", ".join(names))
-    counts = min((estimator.counts for estimator in estimators), key=lambda c: c.accepted)
-    for estimator in estimators:
-        if not estimator.counts.accepted > _MIN_USED_FRACTION * estimator.counts.rejected:
-            for problem in estimator.faults.present.values():
-                if problem.effect is Effect.NO_ESTIMATE:
-                    raise DataError(f"{source}: {problem}")
-    if not counts.accepted:
-        raise DataError(
-            f"{source}: all {counts.rejected} samples hold a missing, infinite or impossible value"
-        )
-    if outside > _MAX_OUTSIDE_FRACTION * counts.accepted:
-        logger.warning(
-            "%s: %.0f %% of the samples are at poses, speeds or loads outside the calibration's "
-            "motion, so their sigmas are wider. Calibrate again with such motion included",
-            source,
-            100 * outside / counts.accepted,
-        )
-    if counts.rejected or counts.repeated or counts.restarts:
-        logger.warning(
-            "%s: %d samples rejected as not finite, faulty or lacking an input, %d dropped for a "
-            "repeated stamp, %d restarts after a gap or a jump back in time",
-            source,
-            *counts[1:],
-        )
 
 
 def check_report_name(path: Path | None) -> None:

@@ -9,6 +9,7 @@ from wrench_estimators.cli.offline import estimation
 from wrench_estimators.detection.detector import DETECTING_METHODS, Contact
 from wrench_estimators.estimators.bayesian.smoother import Smoother
 from wrench_estimators.evaluation.events import Events
+from wrench_estimators.pipelines.offline import run_estimators
 from wrench_estimators.recordings.read_options import NO_REFERENCE
 from wrench_estimators.recordings.writing import estimate_writer, write_contacts
 from wrench_estimators.settings.from_recording import with_recorded_load
@@ -71,7 +72,7 @@ def _estimate(job: Job) -> tuple[SampleCounts, estimation.Evaluation, Events | N
         events = Events(robot, detector, settings.max_gap)
 
     def forward() -> Iterator[tuple[Estimates, Recording]]:
-        for _, estimates, chunk in estimation.run_estimators([estimator], chunks):
+        for _, estimates, chunk in run_estimators([estimator], chunks):
             if events:
                 events.add(estimates, chunk)
             yield estimates, chunk
@@ -92,7 +93,7 @@ def detect_in_file(job: Job) -> list[Contact]:
     robot = with_recorded_load(job.path, settings.load_robot(), settings, job.topic)
     detector, contacts = settings.make_detector(robot), []
     chunks = estimation.read_input(job.path, robot, settings, topic=job.topic)
-    for _, estimates, _ in estimation.run_estimators([settings.make_estimator(robot)], chunks):
+    for _, estimates, _ in run_estimators([settings.make_estimator(robot)], chunks):
         contacts += detector.update(estimates)
     contacts += detector.finish()
     write_contacts(job.output, contacts)

@@ -1,0 +1,70 @@
+"""Estimators from a recording to its estimates. Every offline command runs this.
+
+It takes the same compiled step as `pipelines.estimator`, but over whole chunks, which is many times
+faster than a call for each sample. No controller acts on these estimates, so a faulty effort widens
+their sigmas where the live pipeline would withhold them.
+"""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wrench_estimators.errors import DataError
+from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.samples.faults import Effect
+from wrench_estimators.types import MAX_EXTRAPOLATION, Estimates, Recording
+
+_MAX_OUTSIDE_FRACTION = 0.05  # of the samples; more outside the calibration draw a warning
+# If a fault lasts to the end and leaves fewer estimates than this for each sample that it rejects,
+# the command fails.
+_MIN_USED_FRACTION = 0.1
+
+logger = logging.getLogger(__name__)
+
+
+def run_estimators(
+    estimators: Sequence[Estimator], chunks: Iterator[Recording]
+) -> Iterator[tuple[Estimator, Estimates, Recording]]:
+    """Yield each estimator with its estimates on each chunk, and that chunk.
+
+    At the end, it warns about lost samples, about motion that the calibration did not see, and
+    about tracked parameters that stayed unobservable.
+    It raises `DataError` if an estimator accepted no sample.
+    """
+    source, last, outside = "", {}, 0
+    for chunk in chunks:
+        for estimator in estimators:
+            last[estimator] = estimator.run(chunk, resume=bool(source))
+            if (extrapolation := last[estimator].extrapolation) is not None:
+                outside += int((extrapolation > MAX_EXTRAPOLATION).sum())
+            yield estimator, last[estimator], chunk
+        source = chunk.source
+    for estimates in last.values():
+        names = [k for k, (value, _) in estimates.tracked.items() if np.isnan(value[-1:]).any()]
+        if names:
+            logger.warning("%s: by its end, the motion does not show %s", source, ", ".join(names))
+    counts = min((estimator.counts for estimator in estimators), key=lambda c: c.accepted)
+    for estimator in estimators:
+        if not estimator.counts.accepted > _MIN_USED_FRACTION * estimator.counts.rejected:
+            for problem in estimator.faults.present.values():
+                if problem.effect is Effect.NO_ESTIMATE:
+                    raise DataError(f"{source}: {problem}")
+    if not counts.accepted:
+        raise DataError(
+            f"{source}: all {counts.rejected} samples hold a missing, infinite or impossible value"
+        )
+    if outside > _MAX_OUTSIDE_FRACTION * counts.accepted:
+        logger.warning(
+            "%s: %.0f %% of the samples are at poses, speeds or loads outside the calibration's "
+            "motion, so their sigmas are wider. Calibrate again with such motion included",
+            source,
+            100 * outside / counts.accepted,
+        )
+    if counts.rejected or counts.repeated or counts.restarts:
+        logger.warning(
+            "%s: %d samples rejected as not finite, faulty or lacking an input, %d dropped for a "
+            "repeated stamp, %d restarts after a gap or a jump back in time",
+            source,
+            *counts[1:],
+        )
