@@ -5,21 +5,10 @@ The controller stays unconfigured unless ``simulate`` or ``activate`` is true.
 ros2 launch wrench_estimators impedance.launch.py robot:=panda simulate:=true
 """
 
-from launch.substitutions import LaunchConfiguration
-
 from launch import LaunchDescription
-from wrench_estimators.nodes.bringup.launch_description import (
-    common_arguments,
-    control_arguments,
-    start_nodes,
-)
+from wrench_estimators.nodes.bringup.launch_description import CONTROL, describe_launch
 
 
 def generate_launch_description() -> LaunchDescription:
     """Declare the arguments, which ``--show-args`` lists, and start the nodes."""
-    nodes = start_nodes(
-        control="impedance",
-        simulate=LaunchConfiguration("simulate"),
-        activate=LaunchConfiguration("activate"),
-    )
-    return LaunchDescription([*control_arguments(), *common_arguments(), nodes])
+    return describe_launch(CONTROL, control="impedance")

@@ -25,11 +25,6 @@ class DeclareLaunchArgument:
             context.launch_configurations[self.name] = self.default_value[0].text
 
 
-class LaunchConfiguration:
-    def __init__(self, name):
-        self.perform = lambda context: context.launch_configurations[name]
-
-
 class OpaqueFunction:
     def __init__(self, *, function):
         self.execute = function
@@ -50,16 +45,13 @@ def install():
         "launch": {
             "LaunchContext": LaunchContext,
             "LaunchDescription": lambda entities: SimpleNamespace(entities=entities),
-            "Substitution": LaunchConfiguration,
         },
         "launch.actions": {
             "DeclareLaunchArgument": DeclareLaunchArgument,
-            "ExecuteProcess": SimpleNamespace,
             "OpaqueFunction": OpaqueFunction,
             "Shutdown": SimpleNamespace,
         },
         "launch.conditions": {"IfCondition": IfCondition},
-        "launch.substitutions": {"LaunchConfiguration": LaunchConfiguration},
         "launch_ros": {},
         "launch_ros.actions": {"Node": SimpleNamespace},
     }

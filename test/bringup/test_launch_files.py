@@ -12,14 +12,16 @@ import yaml
 from support import launch_stand_in
 from support.fixtures import ROOT, exact_recording
 from wrench_estimators import WrenchError, load_robot
-from wrench_estimators.nodes.bringup.launch_plan import plan_launch
+from wrench_estimators.nodes.bringup.launched import resolve
 from wrench_estimators.recordings.writing import write_recording
+from wrench_estimators.startup.environment import pin_prefix
 
 COMMON = "robot calibration contact method driver payload config topic namespace use_sim_time"
 COMMON_DEFAULTS = dict.fromkeys(COMMON.split(), "") | {"rviz": "false", "fixed_frame": ""}
 CONTROL = {"simulate": "false", "activate": "false"}
 WATCHING = ["wrench_estimator", "contact_detector"]
 GUIDING, SOFT = [*WATCHING, "cartesian_admittance"], [*WATCHING, "cartesian_impedance"]
+REPLAYING = ["wrench_estimator", "replay"]
 # For each file: its own arguments with their defaults, and the nodes that it starts.
 FILES = {
     "contact_mpc": (CONTROL | {"method": "contact_ekf"}, [*SOFT, "contact_mpc"]),
@@ -29,23 +31,19 @@ FILES = {
     "hand_guiding": (CONTROL, GUIDING),
     "impedance": (CONTROL, SOFT),
     "payload_guiding": (CONTROL, GUIDING),
-    "replay": ({"bag": None, "rate": "1", "loop": "false", "detect": "false"}, WATCHING[:1]),
+    "replay": ({"bag": None, "rate": "1", "loop": "false", "detect": "false"}, REPLAYING),
     "simulation": ({"control": "", "detect": "true"}, ["arm_simulator", *WATCHING]),
 }
 
 
 @pytest.fixture
-def launch(monkeypatch, tmp_path):
+def launch(monkeypatch):
     """The module that the launch files use, with actions that only keep their keywords."""
     before = set(sys.modules)
     launch_stand_in.install()
     from wrench_estimators.nodes.bringup import launch_description as module
 
     monkeypatch.setattr(module, "Node", SimpleNamespace)
-    monkeypatch.setattr(module, "ExecuteProcess", SimpleNamespace)
-    module.plan_in_own_process = module._plan
-    # In this process, which is much quicker. One test runs it as a program.
-    monkeypatch.setattr(module, "_plan", lambda *request: plan_launch(*request, tmp_path))
     yield module
     if not hasattr(sys.modules["launch_ros"], "__file__"):
         for name in set(sys.modules) - before:
@@ -67,8 +65,13 @@ def actions_of(launch, name, **arguments):
     return start_nodes.execute(context)
 
 
+def command_of(action, *from_parent):
+    """What the action's process would become."""
+    return resolve([*action.arguments[2:], "--ros-args", *from_parent])
+
+
 def parameters_of(node):
-    return yaml.safe_load(Path(node.parameters[0]).read_text())["/**"]["ros__parameters"]
+    return yaml.safe_load(Path(command_of(node)[-1]).read_text())["/**"]["ros__parameters"]
 
 
 @pytest.fixture
@@ -86,19 +89,19 @@ def test_each_file_describes_its_arguments_and_plans_its_nodes(launch, path, bag
         assert argument.description.endswith(".")
         defaults[argument.name] = argument.default_value and argument.default_value[0].text
     assert defaults == COMMON_DEFAULTS | own_defaults
-    nodes = [a for a in actions_of(launch, name, robot="panda", bag=bag) if hasattr(a, "package")]
-    assert [node.executable for node in nodes] == executables
+    nodes = actions_of(launch, name, robot="panda", bag=bag)
+    assert [node.exec_name for node in nodes if command_of(node)] == executables
     if "activate" in defaults:
         assert parameters_of(nodes[-1])["autostart"] is False
         assert parameters_of(actions_of(launch, name, robot="panda", activate=True)[-1])[
             "autostart"
         ]
-        assert actions_of(launch, name, robot="panda", simulate=1)[0].executable == "arm_simulator"
+        assert actions_of(launch, name, robot="panda", simulate=1)[0].exec_name == "arm_simulator"
 
 
 def test_an_empty_switch_is_false(launch):
     nodes = actions_of(launch, "simulation", robot="panda", detect="", rviz="")
-    assert [node.executable for node in nodes] == ["arm_simulator", "wrench_estimator"]
+    assert [node.exec_name for node in nodes] == ["arm_simulator", "wrench_estimator"]
 
 
 def test_what_an_including_file_leaves_behind_changes_nothing(launch):
@@ -114,8 +117,8 @@ def test_what_an_including_file_leaves_behind_changes_nothing(launch):
 def test_a_pushed_namespace_is_joined_but_not_doubled(launch, bag, own, full):
     given = {"robot": "panda", "ros_namespace": "/cell", "namespace": own, "bag": bag}
     node, replay = actions_of(launch, "replay", **given)
-    assert node.namespace == full
-    assert any(word.rstrip("/") == f"--namespace={full}" for word in replay.cmd)
+    assert node.namespace == full and f"__ns:={full}" in command_of(node)
+    assert f"--namespace={full}" in command_of(replay)
 
 
 def test_use_sim_time_comes_from_the_argument_or_else_the_config_file(launch, tmp_path):
@@ -135,21 +138,49 @@ def test_a_process_that_fails_ends_the_launch_with_an_error(launch, bag):
 
 def test_a_name_that_looks_like_a_number_or_a_switch_stays_text(launch):
     (node,) = actions_of(launch, "estimate", robot="y", calibration="1e3")
-    text = Path(node.parameters[0]).read_text()
+    text = Path(command_of(node)[-1]).read_text()
     assert '"robot": "y"' in text and '"calibration": "1e3"' in text
 
 
-def test_the_plan_is_made_by_the_python_of_the_installed_nodes(launch, tmp_path, monkeypatch):
-    python, executable = tmp_path / "python", tmp_path / "lib/wrench_estimators/wrench_estimator"
-    python.write_text(f'#!/bin/sh\ntouch "$0.ran"\nexec "{sys.executable}" "$@"\n')
-    python.chmod(0o755)
-    executable.parent.mkdir(parents=True)
-    executable.write_text(f"#!{python}\n")
-    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
-    (node,) = launch.plan_in_own_process({"robot": "panda"}, "")["nodes"]
-    assert node["executable"] == "wrench_estimator" and (tmp_path / "python.ran").exists()
-    with pytest.raises(WrenchError, match="unknown method 'baysian'"):
-        launch.plan_in_own_process({"method": "baysian"}, "")
+def test_a_detector_that_the_config_file_turns_off_ends_at_once(launch, tmp_path):
+    config = tmp_path / "config.yaml"
+    config.write_text("/**: {ros__parameters: {control.use_detector: false}}")
+    nodes = actions_of(launch, "hand_guiding", robot="panda", config=config)
+    assert [node.exec_name for node in nodes if not command_of(node)] == ["contact_detector"]
+
+
+def test_a_bad_argument_starts_no_node(launch):
+    nodes = actions_of(launch, "hand_guiding", robot="panda", method="baysian", activate="true")
+    for node in nodes:
+        with pytest.raises(WrenchError, match="unknown method 'baysian'"):
+            command_of(node)
+    command = [sys.executable, *nodes[-1].arguments, "--ros-args"]
+    ended = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=60)
+    assert (ended.returncode, ended.stderr[:30]) == (1, "error: launch: unknown method ")
+
+
+def test_the_remappings_of_an_including_file_come_first(launch):
+    (node,) = actions_of(launch, "estimate", robot="panda", topic="ours")
+    command = command_of(node, "-r", "joint_states:=theirs")
+    assert command.index("joint_states:=theirs") < command.index("joint_states:=ours")
+
+
+def test_rviz_is_started_from_its_package_without_pips_libraries(launch, tmp_path, monkeypatch):
+    pytest.importorskip("ament_index_python")
+    executable, index = tmp_path / "lib/rviz2/rviz2", "share/ament_index/resource_index/packages"
+    for file in (executable, tmp_path / index / "rviz2"):
+        file.parent.mkdir(parents=True)
+        file.write_text('#!/bin/sh\necho "$*"; echo "$LD_LIBRARY_PATH"\n')
+    executable.chmod(0o755)
+    pips_libraries = f"{pin_prefix()}/lib"
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=":")
+    if pin_prefix():
+        monkeypatch.setenv("LD_LIBRARY_PATH", pips_libraries, prepend=":")
+    *_, rviz, shape = actions_of(launch, "simulation", robot="panda", rviz="true")
+    assert shape.exec_name == "robot_state_publisher"
+    command = [sys.executable, *rviz.arguments, "--ros-args"]
+    printed = subprocess.check_output(command, cwd=ROOT, text=True, timeout=60)
+    assert "wrench.rviz -f panda_link0" in printed and pips_libraries not in printed
 
 
 def test_a_launch_file_loads_without_any_installed_package():

@@ -1,6 +1,5 @@
 """Starting with libraries that do not fit. .ci/check_colcon does so with the real ones."""
 
-import json
 import os
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from wrench_estimators.startup.environment import module_folder, pin_prefix
 PYTHON = f"python3.{sys.version_info.minor}"
 API = "-c", "from wrench_estimators import load_robot"
 COMMAND = "-m", "wrench_estimators", "--version"
-LAUNCH_PLAN = "-m", "wrench_estimators.nodes.bringup.launch_plan"
+LAUNCHED = "-m", "wrench_estimators.nodes.bringup.launched"
 CRASH = "import os, signal; os.kill(os.getpid(), signal.SIGSEGV)"
 needs_pin = pytest.mark.skipif(not pin_prefix(), reason="Pinocchio was not installed by pip")
 
@@ -49,7 +48,7 @@ def add_library(folder, name, metadata="", code="raise SystemExit('imported')"):
 
 @pytest.mark.parametrize(
     "arguments",
-    [API, COMMAND, LAUNCH_PLAN, entry_point("wrench"), entry_point("wrench_estimator")],
+    [API, COMMAND, LAUNCHED, entry_point("wrench"), entry_point("wrench_estimator")],
     ids=["api", "module", "launch", "command", "node"],
 )
 def test_old_libraries_are_named_with_the_remedy_before_any_is_imported(start, tmp_path, arguments):
@@ -104,9 +103,9 @@ def test_another_pinocchio_is_passed_over_by_our_programs_and_explained_to_other
         (tmp_path / "libeigenpy.so").write_text("not the library that pip's Pinocchio needs")
     assert start("-c", "import pinocchio").returncode
 
-    request = {"arguments": {"robot": "ur5e"}, "preset": "", "folder": str(tmp_path)}
-    plan = json.loads(start(*LAUNCH_PLAN, input=json.dumps(request), check=True).stdout)
-    assert plan["nodes"][0]["executable"] == "wrench_estimator"
+    # A launch without a controller has no use for this node, which ends once it knows that.
+    unneeded = "cartesian_admittance", str(tmp_path), "robot=ur5e", "namespace=/", "--ros-args"
+    assert start(*LAUNCHED, *unneeded).returncode == 0
 
     refused = start(*API)
     assert refused.returncode == 1

@@ -1,27 +1,25 @@
-"""The parts that the launch files share: declaring arguments, and starting the nodes.
+"""What the launch files share: their arguments, and which programs those arguments start.
 
-Only launch files import this module, since it needs launch and launch_ros. It needs nothing else
-beyond the standard library: `launch_plan` does the rest, in a process of its own.
+``ros2 launch`` runs on the system's Python, which may lack this package's dependencies. So this
+module resolves nothing. It passes the arguments on to each program, where `launched` does that.
 """
 
 import atexit
-import json
-import os
 import posixpath
 import shutil
-import subprocess
-import sys
 import tempfile
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
-from launch import LaunchContext, Substitution
+from launch import LaunchContext, LaunchDescription
 from wrench_estimators.errors import WrenchError
 
+CONTROL = {"simulate": "false", "activate": "false"}
+"""The arguments of a launch file that starts a controller, with their defaults."""
 _PACKAGE = "wrench_estimators"
 # Their default is empty, or it would override the config file.
 _COMMON = {
@@ -38,100 +36,87 @@ _COMMON = {
     "rviz": "If true, show the arm, the wrench and the contacts in RViz.",
     "fixed_frame": "RViz's fixed frame. Empty: the arm's root link.",
 }
+_FURTHER = {
+    "simulate": "If true, control a simulated arm.",
+    "activate": "If true, the real arm may move.",
+    "control": "Also start admittance, impedance or mpc.",
+    "detect": "If true, start the contact detector.",
+    "bag": "The bag or table to play.",
+    "rate": "The speed: 2 is twice as fast.",
+    "loop": "If true, repeat until Ctrl-C.",
+}
 _SWITCHES = ("rviz", "detect", "simulate", "activate", "loop", "use_sim_time")
+_CONTROLLERS = {
+    "admittance": ["cartesian_admittance"],
+    "impedance": ["cartesian_impedance"],
+    "mpc": ["cartesian_impedance", "contact_mpc"],
+}
 
 
-def common_arguments(**defaults: str) -> list[DeclareLaunchArgument]:
-    """Declare the arguments that every launch file takes. ``defaults`` replace the usual ones."""
-    defaults = {"rviz": "false"} | defaults
-    return [
-        DeclareLaunchArgument(name, default_value=defaults.get(name, ""), description=text)
-        for name, text in _COMMON.items()
-    ]
-
-
-def control_arguments() -> list[DeclareLaunchArgument]:
-    """Declare the arguments of a launch file that starts a controller."""
-    return [
-        DeclareLaunchArgument(
-            "simulate", default_value="false", description="If true, control a simulated arm."
-        ),
-        DeclareLaunchArgument(
-            "activate", default_value="false", description="If true, the real arm may move."
-        ),
-    ]
-
-
-def start_nodes(preset: str = "", **options: str | Substitution) -> OpaqueFunction:
-    """Return the action that starts the estimator and whatever ``options`` add to it.
-
-    It reads the `common_arguments` itself, so they must be declared before it.
+def describe_launch(defaults: Mapping[str, str | None], **fixed: str) -> LaunchDescription:
+    """Declare the arguments, which ``--show-args`` lists, and start the nodes.
 
     Args:
-        preset: A parameter file in the package's config folder, which ``config`` overrides.
-        options: Strings or substitutions. ``control``, ``detect``, ``simulate`` and ``activate``
-            are as in `make_plan`. ``bag`` adds a replay, with ``rate`` and ``loop``. An empty
-            switch is false.
+        defaults: The file's further arguments with their defaults. None makes one required.
+        fixed: The arguments that the file decides itself. Among them may be ``preset``, a
+            parameter file in the package's config folder, which ``config`` overrides.
     """
+    declared = {**dict.fromkeys(_COMMON, ""), "rviz": "false", **defaults}
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=(_COMMON | _FURTHER)[name])
+        for name, default in declared.items()
+    ]
 
-    def create_actions(context: LaunchContext) -> list[Any]:
-        texts = {name: context.launch_configurations[name] for name in _COMMON}
-        for name, value in options.items():
-            texts[name] = value if isinstance(value, str) else value.perform(context)
-        # PushRosNamespace leaves its namespace here. An absolute one of ours replaces it.
-        pushed = context.launch_configurations.get("ros_namespace") or "/"
-        # A parent that pushes its own argument `namespace` passes that on to us too.
-        is_repeated = f"/{pushed}".endswith(f"/{texts['namespace']}")
-        texts["namespace"] = pushed if is_repeated else posixpath.join(pushed, texts["namespace"])
-        arguments = {
-            name: IfCondition(text).evaluate(context) if name in _SWITCHES else text
-            for name, text in texts.items()
-            if text or name == "bag"
-        }
-        plan = _plan(arguments, preset)
-        actions = [
-            Node(
-                **node | {"remappings": list(map(tuple, node["remappings"]))},
-                output="screen",
-                on_exit=_fail_on_error if node["package"] == _PACKAGE else None,
-            )
-            for node in plan["nodes"]
-        ]
-        if command := plan["replay"]:
-            # RViz stays open on the last pose.
-            on_exit = _fail_on_error if arguments.get("rviz") else _end_launch
-            actions.append(
-                ExecuteProcess(cmd=command, name="replay", output="screen", on_exit=on_exit)
-            )
-        return actions
+    def start(context: LaunchContext) -> list[Node]:
+        # Only our own: an including file may have left an `activate` that is not meant for us.
+        texts = {name: context.launch_configurations[name] for name in declared} | fixed
+        texts["namespace"] = _full_namespace(context, texts["namespace"])
+        for name in _SWITCHES:
+            if texts.get(name):
+                texts[name] = "true" if IfCondition(texts[name]).evaluate(context) else "false"
+        return _processes({name: text for name, text in texts.items() if text or name == "bag"})
 
-    return OpaqueFunction(function=create_actions)
+    return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
-def _plan(arguments: dict[str, Any], preset: str) -> dict[str, Any]:
-    """Run `launch_plan`, and return its result."""
+def _full_namespace(context: LaunchContext, own: str) -> str:
+    # PushRosNamespace leaves its namespace here. An absolute one of ours replaces it.
+    pushed = context.launch_configurations.get("ros_namespace") or "/"
+    # A parent that pushes its own argument `namespace` passes that on to us too.
+    is_repeated = f"/{pushed}".endswith(f"/{own}")
+    return "/" + (pushed if is_repeated else posixpath.join(pushed, own)).strip("/")
+
+
+def _processes(arguments: Mapping[str, str]) -> list[Node]:
+    """Start each program that the arguments may call for. One that is not needed ends at once."""
+    simulate, detect, rviz = (arguments.get(n) == "true" for n in ("simulate", "detect", "rviz"))
+    control, replay = arguments.get("control", ""), "bag" in arguments
+    nodes = ["arm_simulator", "wrench_estimator"] if simulate else ["wrench_estimator"]
+    if detect or control:
+        nodes += ["contact_detector", *_CONTROLLERS.get(control, [])]
+    on_exit: dict[str, Any] = dict.fromkeys(nodes, _fail_on_error)
+    if rviz:
+        on_exit["rviz2"] = None
+    if rviz and (simulate or replay):
+        on_exit["robot_state_publisher"] = None
+    if replay:
+        # RViz stays open on the last pose.
+        on_exit["replay"] = _fail_on_error if rviz else _end_launch
     folder = tempfile.mkdtemp(prefix="wrench_launch_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    result = subprocess.run(
-        [_python_of_nodes(), "-m", f"{_PACKAGE}.nodes.bringup.launch_plan"],
-        input=json.dumps({"arguments": arguments, "preset": preset, "folder": folder}),
-        capture_output=True,
-        text=True,
-    )
-    if result.returncode:
-        raise WrenchError(result.stderr.strip())
-    sys.stderr.write(result.stderr)
-    return json.loads(result.stdout)
-
-
-def _python_of_nodes() -> str:
-    """Return the interpreter that the installed executables name, or else the running one."""
-    for prefix in filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)):
-        executable = Path(prefix, "lib", _PACKAGE, "wrench_estimator")
-        if executable.is_file():
-            python = executable.read_text(encoding="utf-8").partition("\n")[0].removeprefix("#!")
-            return python if "python" in python and Path(python).is_file() else sys.executable
-    return sys.executable
+    words = [f"{name}={text}" for name, text in arguments.items()]
+    return [
+        Node(
+            package=_PACKAGE,
+            executable="wrench_python",
+            exec_name=name,
+            namespace=arguments["namespace"],
+            arguments=["-m", f"{_PACKAGE}.nodes.bringup.launched", name, folder, *words],
+            output="screen",
+            on_exit=handler,
+        )
+        for name, handler in on_exit.items()
+    ]
 
 
 def _fail_on_error(event: Any, context: LaunchContext) -> None:

@@ -33,8 +33,9 @@ class NodePlan:
     """How to start one node.
 
     Attributes:
-        name: The node's name, which is also that of its executable in ``package``.
-        module: The module that runs it with ``python -m``. Empty for another package's node.
+        name: The node's name, which is also that of its executable.
+        module: The module that runs it with ``python -m``. Empty for another package's node,
+            which must have its package's name.
         arguments: Command-line arguments other than ROS's.
     """
 
@@ -43,7 +44,6 @@ class NodePlan:
     namespace: str
     parameters: Mapping[str, Any]
     remappings: Mapping[str, str] = field(default_factory=dict)
-    package: str = "wrench_estimators"
     arguments: tuple[str, ...] = ()
 
 

@@ -64,7 +64,7 @@ def running(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         processes = []
         for node in plan:
-            process = start(_command(node, folder), preexec_fn=exit_with_parent, **popen)
+            process = start(command_line(node, folder), preexec_fn=exit_with_parent, **popen)
             stack.callback(_stop, process)
             processes.append(process)
         yield processes
@@ -83,22 +83,31 @@ class _RosDumper(yaml.SafeDumper):
 _RosDumper.add_representer(str, _RosDumper.represent_str)
 
 
-def _command(node: NodePlan, folder: Path) -> list[str]:
-    """Return the node's command line, after writing its parameter file into ``folder``."""
-    command = [sys.executable, "-m", node.module, "--ros-args", "-r", f"__ns:={node.namespace}"]
+def command_line(node: NodePlan, folder: Path, ros_arguments: Sequence[str] = ()) -> list[str]:
+    """Return the node's command line, after writing its parameter file into ``folder``.
+
+    ``ros_arguments`` come first, so their remappings outrank the plan's, but not their parameters.
+    """
+    program = [sys.executable, "-m", node.module] if node.module else [_executable(node.name)]
+    command = [*program, *node.arguments, *ros_arguments]
+    command += ["--ros-args", "-r", f"__ns:={node.namespace}"]
     for source, target in node.remappings.items():
         command += ["-r", f"{source}:={target}"]
     if node.parameters:
-        command += ["--params-file", str(write_parameter_file(node, folder))]
+        file, content = folder / f"{node.name}.yaml", {"ros__parameters": dict(node.parameters)}
+        file.write_text(yaml.dump({"/**": content}, Dumper=_RosDumper), encoding="utf-8")
+        command += ["--params-file", str(file)]
     return command
 
 
-def write_parameter_file(node: NodePlan, folder: Path) -> Path:
-    """Write the node's parameters into ``folder``, and return the file."""
-    file = folder / f"{node.name}.yaml"
-    content = {"/**": {"ros__parameters": dict(node.parameters)}}
-    file.write_text(yaml.dump(content, Dumper=_RosDumper), encoding="utf-8")
-    return file
+def _executable(package: str) -> str:
+    """Return the executable of another ROS package that has the package's own name."""
+    from ament_index_python import PackageNotFoundError, get_package_prefix
+
+    try:
+        return str(Path(get_package_prefix(package), "lib", package, package))
+    except PackageNotFoundError:
+        raise WrenchError(f"the package {package} is missing; install it") from None
 
 
 def exit_with_parent() -> None:

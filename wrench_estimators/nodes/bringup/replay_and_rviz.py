@@ -67,10 +67,9 @@ def rviz_nodes(settings: Settings, node: NodePlan, frame: str, driverless: bool)
         root = links.root
     arguments = "-d", str(layout), "-f", frame or root
     description = {"robot_description": driver.topic("robot_description")}
-    plan = [NodePlan("rviz2", "", namespace, {}, description, "rviz2", arguments)]
+    plan = [NodePlan("rviz2", "", namespace, {}, description, arguments)]
     if driverless and robot:
         joints = {DEFAULT_JOINT_TOPIC: node.remappings.get(DEFAULT_JOINT_TOPIC, driver.joint_topic)}
         values = {"robot_description": urdf_text(general.robot), "publish_frequency": 60.0}
-        package = "robot_state_publisher"
-        plan.append(NodePlan(package, "", namespace, values, description | joints, package))
+        plan.append(NodePlan("robot_state_publisher", "", namespace, values, description | joints))
     return plan
