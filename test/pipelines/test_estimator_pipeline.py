@@ -1,11 +1,12 @@
 """The estimator from its messages to its estimates, as the node runs it but without ROS."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from support.fixtures import exact_recording
+from support.fixtures import controlled, exact_recording
 from wrench_estimators import Payload, WrenchError, load_robot, make_estimator
 from wrench_estimators.cdr import Header, JointMessage
 from wrench_estimators.control.safety.estimate_changes import CHANGING
@@ -100,3 +101,13 @@ def test_a_payload_from_the_user_outranks_the_robots_configured_load():
 def test_what_is_read_on_configure_cannot_change(changes):
     with pytest.raises(WrenchError, match="clean the node up first"):
         build().change_parameters(0.0, changes)
+
+
+def test_the_closed_loop_gives_currents_to_an_arm_that_was_calibrated_on_them():
+    arm = controlled()
+    calibration = arm.robot.calibration
+    joints = [joint.model_copy(update={"torque_constant": 8.0}) for joint in calibration.joints]
+    on_currents = calibration.model_copy(update={"effort": "current", "joints": joints})
+    robot = replace(arm.robot, calibration=on_currents)
+    assert robot.needs_currents
+    assert arm._replace(robot=robot).running().estimation.figures()["effort"].kind == "current"

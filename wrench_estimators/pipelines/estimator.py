@@ -104,7 +104,8 @@ class EstimatorPipeline:
         if (sample := self.read_joints(now, stamp, message)) is None:
             return []
         if not self.sides:
-            return self.step(now, message.header, sample._asdict())
+            arguments = {"time": stamp, "q": sample.q, "dq": sample.dq, "torque": sample.torque}
+            return self.step(now, message.header, arguments)
         for side in self.sides:
             side.frames.prefix = self.converter.joints.prefix
         overdue = self._step_waiting_sample(now)
