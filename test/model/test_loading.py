@@ -95,9 +95,23 @@ def test_a_stored_calibration_opens_whole(path, tmp_path):
     calibration = Calibration.load(path)
     stored = yaml.safe_load(path.read_text())
     assert stored.pop("format_version") == int(path.stem.split("_")[1])
-    assert calibration.model_dump(exclude_unset=True) == stored
+    added = {} if "bands" in stored["joints"][0] else {"bands", "gravity_error_left"}
+    loaded = calibration.model_dump(exclude_unset=True, exclude={"joints": {"__all__": added}})
+    assert loaded == stored
+    assert all(joint.bands for joint in calibration.joints if joint.excited)
     calibration.save(tmp_path / "again.yaml")
     assert Calibration.load(tmp_path / "again.yaml").model_dump() == calibration.model_dump()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_calibration_without_bands_gets_typical_ones_and_keeps_half_the_error(tmp_path, version):
+    path, text = tmp_path / "arm.yaml", (STORED / "calibration_1.yaml").read_text()
+    path.write_text(text.replace("format_version: 1", f"format_version: {version}"))
+    robot = load_robot("ur5e", path)
+    joint = robot.calibration.joints[0]
+    assert joint.bands.fast == pytest.approx(0.6 * joint.noise.moving)
+    assert robot.gravity_error == pytest.approx(load_robot("ur5e").gravity_error / 2)
+    assert not load_robot("ur5e", STORED / "calibration_2.yaml").gravity_error.any()
 
 
 def test_stored_files_of_format_1_make_a_robot():

@@ -1,7 +1,7 @@
 """Read YAML as plain data within size limits, and read and write versioned YAML files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +67,13 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content
 
 
-def read_versioned(schema: type[SchemaT], path: PathLike, kind: str, version: int) -> SchemaT:
+def read_versioned(
+    schema: type[SchemaT],
+    path: PathLike,
+    kind: str,
+    version: int,
+    migrate: Callable[[dict[str, Any]], None] | None = None,
+) -> SchemaT:
     """Read and validate a file that carries a ``format_version``.
 
     Args:
@@ -75,6 +81,7 @@ def read_versioned(schema: type[SchemaT], path: PathLike, kind: str, version: in
         path: The file.
         kind: What to call such a file in error messages, such as ``calibration``.
         version: The newest format that this release can read.
+        migrate: Changes the content of an older file into the newest format.
     """
     path = Path(path)
     content = read_yaml(path)
@@ -91,6 +98,8 @@ def read_versioned(schema: type[SchemaT], path: PathLike, kind: str, version: in
             f"{path}: {kind} format {found} is newer than this release reads ({version}); "
             "upgrade wrench_estimators"
         )
+    if migrate:
+        migrate(content)
     return validate(schema, content, str(path))
 
 

@@ -16,6 +16,7 @@ from wrench_estimators.model.joints.friction import JointTerms
 from wrench_estimators.model.joints.noise import DetectionNoise, JointNoise, NoiseBands
 from wrench_estimators.model.joints.servo import JointServo, Servo
 from wrench_estimators.model.joints.sweeps import Smoothing, Sweeps
+from wrench_estimators.model.migrations import migrate_calibration
 from wrench_estimators.model.profile import GENERIC
 from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, Vector6
 from wrench_estimators.types import Array, EffortKind
@@ -37,8 +38,10 @@ class JointCalibration(Schema):
         torque_scale: The factor on the measured torque, if it was made from torques.
         terms: The coefficients of friction, rotor inertia and sensor error.
         noise: The standard deviations of the torque residual that remains.
-        bands: The same residual in motion, split by how quickly it varies. Format 1 lacks it.
-        fit_uncertainty: The factor ``U`` of `model.joints.fit_uncertainty`. Format 1 lacks it.
+        bands: The same residual in motion, split by how quickly it varies. None unless ``excited``.
+        fit_uncertainty: The factor ``U`` of `model.joints.fit_uncertainty`, if it is known.
+        gravity_error_left: The fraction of the arm's typical error in gravity that remains. It
+            stands in for a ``fit_uncertainty`` that is not known.
         excited: False if the joint hardly moved, and so kept its typical friction and noise.
         smoothing: Signal noise for `momentum_kalman`, if the joint moved for long enough.
         sweeps: A friction curve for `momentum_kalman`, if the joint was swept at constant speeds.
@@ -57,6 +60,7 @@ class JointCalibration(Schema):
     excited: bool
     bands: NoiseBands | None = None
     fit_uncertainty: Numbers | None = None
+    gravity_error_left: Number = Field(0.0, ge=0, le=1)
     smoothing: Smoothing | None = None
     sweeps: Sweeps | None = None
     servo: JointServo | None = None
@@ -144,7 +148,7 @@ class Calibration(Schema):
     @staticmethod
     def load(path: PathLike) -> "Calibration":
         """Read a calibration file."""
-        return read_versioned(Calibration, path, "calibration", FORMAT_VERSION)
+        return read_versioned(Calibration, path, "calibration", FORMAT_VERSION, migrate_calibration)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write a calibration file.

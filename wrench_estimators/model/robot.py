@@ -155,6 +155,12 @@ class Robot:
         return [np.array(u or [0.0] * factor_size(j, size)) for j, u in enumerate(stored)]
 
     @cached_property
+    def gravity_error(self) -> Array:
+        """The relative error of each joint's gravity torque that `fit_uncertainty` leaves out."""
+        left = self._calibrated("gravity_error_left") or np.ones(self.chain.size)
+        return self.profile.gravity_error * np.array(left)
+
+    @cached_property
     def torque_scales(self) -> Array:
         """The factor that corrects each measured torque."""
         return np.array(self._calibrated("torque_scale") or np.ones(self.chain.size))

@@ -59,9 +59,6 @@ _PRIOR_FACTOR_WITH_MISSING_DATA = 5.0
 _AT_START, _WHILE_TARING = (0.8, 0.1, 0.1), (0.98, 0.01, 0.01)
 # The fraction of an error's variance that is left after a tare at rest.
 _LEFT_AFTER_TARE = 1e-3
-# The bands of a calibration in format 1, as fractions of its sigma in motion. It does not say
-# where its fit is uncertain either, so it keeps this fraction of the typical error in gravity.
-_FORMAT_1_BANDS, _FORMAT_1_GRAVITY_ERROR = (0.55, 0.6, 0.55), 0.5
 
 
 def finish_with_model(graph: ClockedGraph, seen: Observation, **outputs: Expr) -> None:
@@ -208,13 +205,10 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
     c = CONSTANTS[profile.sensing]
     moving, reversing, stiction, _ = robot.noise.T
     typical = c.typical_white, c.typical_fast, c.typical_slow
-    bands, gravity_error = np.outer(moving, typical), np.full_like(moving, profile.gravity_error)
+    bands = np.outer(moving, typical)
     for j, joint in enumerate(calibration.joints if calibration else ()):
         if joint.bands:
             bands[j] = joint.bands.white, joint.bands.fast, joint.bands.slow
-        elif joint.excited:
-            bands[j] = np.multiply(moving[j], _FORMAT_1_BANDS)
-        gravity_error[j] *= 0.0 if joint.fit_uncertainty else _FORMAT_1_GRAVITY_ERROR
     excited = (
         [joint.excited for joint in calibration.joints] if calibration else [False] * len(moving)
     )
@@ -226,7 +220,7 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
         "quickness": quickness,
         "prefilter_rise_time": math.sqrt(rise_time**2 - own_time**2),
         "joint_sigmas": np.column_stack([bands, reversing, stiction]),
-        "gravity_error": gravity_error,
+        "gravity_error": robot.gravity_error,
         "friction_error": np.where(excited, c.friction, c.typical_friction),
         "gain_error": profile.load_error,
     }
