@@ -13,8 +13,8 @@ import plotly.graph_objects as go
 import wrench_estimators
 from wrench_estimators import load_robot, make_estimator
 from wrench_estimators.drivers.profile import driver_profiles
+from wrench_estimators.log_once import log_once
 from wrench_estimators.model.profile import bundled_arms
-from wrench_estimators.model.urdf.notes import say_once
 from wrench_estimators.reports.figures import apply_style
 
 _OTHER_MODULES = """support.speedups.warm_start plotly.subplots pydantic.main pydantic.types
@@ -43,7 +43,7 @@ def _load_message_libraries():
 def _fill_caches():
     driver_profiles()
     robots = {name: load_robot(name) for name in bundled_arms()}
-    say_once.cache_clear()
+    log_once.reset()
     for name in ("panda", "ur5e"):
         make_estimator("bayesian", robots[name])
     apply_style(go.Figure(go.Scatter()), 100)

@@ -2,7 +2,7 @@ import logging
 
 import pytest
 
-from wrench_estimators.model.urdf.notes import say_once
+from wrench_estimators.log_once import log_once
 
 
 @pytest.fixture
@@ -12,7 +12,7 @@ def said(caplog):
     def take(level=logging.INFO):
         lines = [record.getMessage() for record in caplog.records if record.levelno >= level]
         caplog.clear()
-        say_once.cache_clear()
+        log_once.reset()
         return "\n".join(lines)
 
     caplog.set_level(logging.INFO, "wrench_estimators")

@@ -13,6 +13,7 @@ from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.estimators.needs import NEEDS_BY_METHOD, describe_missing_inputs
 from wrench_estimators.estimators.optional_inputs import OptionalInputs
 from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.log_once import LogOnce
 from wrench_estimators.model.payload import PayloadLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter
@@ -81,6 +82,7 @@ class Estimator(ABC):
 
     def __init__(self, robot: Robot, parameters: EstimatorParameters) -> None:
         self.robot, self.parameters = robot, parameters
+        self._log_once = LogOnce()
         key = self.name, robot.chain.xml, robot.tool_in_joint[0], self._variant()
         self._kernel = kernel = Kernel.of(key, self._graph, parameters.compile)
         self._layout = kernel.graph.output.layout

@@ -6,25 +6,21 @@ and ``XDG_CACHE_HOME`` choose the compiler, extra flags and the cache's location
 
 import ctypes
 import hashlib
-import logging
 import os
 import platform
 import shlex
 import shutil
 import subprocess
 import tempfile
-import threading
 from functools import cache
 from pathlib import Path
+
+from wrench_estimators.log_once import log_once
 
 # No fast-math, which would drop the checks for NaN, and no fused multiply-add, so that results
 # equal the interpreter's. Hidden symbols let the compiler inline CasADi's helpers.
 _MATH_FLAGS = ("-fno-fast-math", "-fno-math-errno", "-ffp-contract=off")
 _FLAGS = (*_MATH_FLAGS, "-fPIC", "-shared", "-fvisibility=hidden")
-_WARNED: set[str] = set()
-_WARNING_LOCK = threading.Lock()
-
-logger = logging.getLogger(__name__)
 
 
 def load_library(source: str) -> ctypes.CDLL | None:
@@ -40,12 +36,12 @@ def load_library(source: str) -> ctypes.CDLL | None:
                 library = _find_cached(folder, key) or _build(command, source, folder, key)
                 return ctypes.CDLL(str(library))
             except OSError as error:
-                _warn_once(f"cannot use the kernel cache {folder} ({error}); compiling anew")
+                log_once(f"cannot use the kernel cache {folder} ({error}); compiling anew")
         with tempfile.TemporaryDirectory() as scratch:
             return ctypes.CDLL(str(_build(command, source, Path(scratch), key)))
     except (OSError, subprocess.CalledProcessError) as error:
         detail = (getattr(error, "stderr", "") or str(error)).strip().splitlines()[-1]
-        _warn_once(
+        log_once(
             f"no working C compiler ({detail}); using the interpreter, which gives the same "
             "results more slowly. Install gcc or clang, or set CC"
         )
@@ -73,11 +69,11 @@ def _cache_folder() -> Path | None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.stat()
     except OSError as error:
-        _warn_once(f"cannot make the kernel cache {folder} ({error.strerror}); compiling anew")
+        log_once(f"cannot make the kernel cache {folder} ({error.strerror}); compiling anew")
         return None
     # Whoever can write here decides what code we run.
     if status.st_uid != os.getuid() or status.st_mode & 0o022:
-        _warn_once(f"other users can write to the kernel cache {folder}; not using it")
+        log_once(f"other users can write to the kernel cache {folder}; not using it")
         return None
     return folder
 
@@ -98,11 +94,3 @@ def _build(command: list[str], source: str, folder: Path, key: str) -> Path:
         subprocess.run(arguments, cwd=scratch, capture_output=True, text=True, check=True)
         # A rename is atomic, so two processes may do this at once.
         return built.replace(folder / f"{key}-{_digest(built.read_bytes())}.so")
-
-
-def _warn_once(message: str) -> None:
-    # Two libraries may be compiled at the same time, and fail for the same reason.
-    with _WARNING_LOCK:
-        if message not in _WARNED:
-            _WARNED.add(message)
-            logger.warning(message)

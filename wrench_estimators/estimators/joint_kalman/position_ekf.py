@@ -20,7 +20,6 @@ The wrench, of the environment on the tool and about the tool point, is the weig
 ``J^T wrench = tau_ext`` in root axes. docs/position_ekf.md lists where this departs from the paper.
 """
 
-import logging
 from itertools import compress
 from typing import Any
 
@@ -47,8 +46,6 @@ from wrench_estimators.parameters import NonNegative, Number, parameter
 _UNLOADED_S = 0.2
 # This many joints may have a servo that no PID explains. Their torque gets this sigma.
 _MAX_POOR_JOINTS, _UNKNOWN_TORQUE_NM = 1, 1e3
-
-logger = logging.getLogger(__name__)
 
 
 class PositionEkfParameters(kalman.EkfParameters):
@@ -83,7 +80,6 @@ class PositionEkf(kalman.KalmanEstimator):
     needs = ("q_ref",)
     tracks_positions = True
     inputs = ("q_ref", "dq_ref")
-    _warned = False
 
     def _build(self, graph: ArmGraph, tool: Tool) -> None:
         symbol, size, dt = graph.parameters.symbol, graph.size, graph.dt
@@ -198,9 +194,8 @@ class PositionEkf(kalman.KalmanEstimator):
                 "force; use the method bayesian, or set servo_kp, servo_ki and servo_kd if you "
                 "know them"
             )
-        if poor and not self._warned:
-            self._warned = True
-            logger.warning("a PID explains %s poorly, so position_ekf leaves it out", poor)
+        if poor:
+            self._log_once(f"a PID explains {poor} poorly, so position_ekf leaves it out")
         errors = zip(pids, is_poor, strict=True)
         return [_UNKNOWN_TORQUE_NM if left_out else pid.error for pid, left_out in errors]
 

@@ -22,7 +22,6 @@ Symbols, in the sensor's axes and about its origin:
 docs/payload_kalman.md lists where this departs from the paper.
 """
 
-import logging
 from typing import Any
 
 import casadi as ca
@@ -52,8 +51,6 @@ _VIBRATION_SPEEDS = (0.03, 0.08)  # m/s, rad/s
 # The contact detector's bounds, as multiples of the threshold. It takes the norm of six components,
 # and its fast filter passes far more vibration.
 _SMOOTH_BOUND_FACTOR, _FAST_BOUND_FACTOR = 1.5, 6.0
-
-logger = logging.getLogger(__name__)
 
 
 class PayloadKalmanParameters(EstimatorParameters):
@@ -100,7 +97,6 @@ class PayloadKalman(Estimator):
     parameters: PayloadKalmanParameters
     needs = ("sensor_wrench",)
     inputs = ("sensor_wrench", "pose", "pose_age", "q")
-    _warned = False
 
     def step(
         self, time: float, q: Any = None, dq: Any = None, torque: Any = None, **inputs: Any
@@ -135,9 +131,8 @@ class PayloadKalman(Estimator):
 
     def _check_range(self, readings: Array) -> None:
         """Warn, once, about readings outside the sensor's range."""
-        if not self._warned and (warning := self.robot.sensor.range_warning(readings)):
-            self._warned = True
-            logger.warning("%s", warning)
+        if warning := self.robot.sensor.range_warning(readings):
+            self._log_once(warning, key="range")
 
     def _graph(self) -> SensorGraph:
         graph = SensorGraph(self.robot)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wrench_estimators.errors import ModelError
+from wrench_estimators.log_once import log_once
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.urdf.arm_search import ArmSearch
 from wrench_estimators.model.urdf.link_tree import Urdf
-from wrench_estimators.model.urdf.notes import say_once
 from wrench_estimators.model.urdf.placeholders import with_usable_inertias
 from wrench_estimators.types import Array
 
@@ -98,7 +98,7 @@ def _extended(urdf: Urdf, flange: str, joints: Sequence[str]) -> str:
 def _warn_about_unfelt_directions(urdf: Urdf, tool_frame: str) -> None:
     """Say that no sigma can bound a load that causes no joint torque at all."""
     if (count := len(urdf.joints_to(tool_frame))) < _FULL_ARM_JOINTS:
-        say_once(
+        log_once(
             f"{urdf.source}: the joints that move '{tool_frame}' feel only {count} of a wrench's "
             "six directions. A load in another reads near zero, and its sigma is only a prior. "
             "For the method bayesian to cover it, set force_prior and moment_prior to the "
@@ -115,7 +115,7 @@ def _warn_about_rail(urdf: Urdf, chain: Chain) -> None:
     count += bool(count == 2 and chain.prismatic[0] and chain.size > 2 + _FULL_ARM_JOINTS)
     if count < chain.size:
         base = urdf.ancestors(chain.link_names[count])[0]
-        say_once(
+        log_once(
             f"{urdf.source}: the data must have the position and the true effort of "
             f"{', '.join(chain.joint_names[:count])} too. To leave out a rail or a mobile base, "
             f"set base_frame (--base-frame) to {base}; to keep it, set that to {urdf.root}"

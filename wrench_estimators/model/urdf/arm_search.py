@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from wrench_estimators.errors import ModelError
+from wrench_estimators.log_once import log_once
 from wrench_estimators.model.urdf.link_tree import MAX_JOINTS, Urdf
-from wrench_estimators.model.urdf.notes import say_once
 from wrench_estimators.types import Array
 
 # Patterns for the manufacturers' names of the flange, in order of preference. A prefix may precede.
@@ -43,7 +43,7 @@ class ArmSearch:
             choice = f"choose one with tool_frame (--tool-frame), from: {flanges}"
             if not named:
                 raise ModelError(f"{source}: has {len(self.ends)} arms; {choice}")
-            say_once(f"{source}: has several arms, and the one at '{named}' is used; {choice}")
+            log_once(f"{source}: has several arms, and the one at '{named}' is used; {choice}")
         return named or self.ends[0]
 
     def named_flange(self, link: str | None = None) -> str | None:
@@ -110,19 +110,19 @@ class ArmSearch:
         urdf = self._urdf
         carriers, path = self._moved_links(base), self._moved_links(flange)
         if tilting := [link for link in carriers if self._can_tilt(link)]:
-            say_once(
+            log_once(
                 f"{urdf.source}: the arm starts at '{base}', and gravity there is taken as with "
                 f"{self._names(tilting)} at zero. The wrench is wrong while that link accelerates, "
                 "or tilts by more than gravity (--gravity) says"
             )
         elif carriers:
-            say_once(
+            log_once(
                 f"{urdf.source}: the arm starts at '{base}', which is moved by "
                 f"{self._names(carriers)}. The wrench is wrong while that link accelerates",
                 logging.INFO,
             )
         elif self._has_wheels_or_legs():
-            say_once(
+            log_once(
                 f"{urdf.source}: the arm's base is taken to stand level. The wrench is wrong "
                 "while it tilts or accelerates",
                 logging.INFO,
@@ -131,7 +131,7 @@ class ArmSearch:
         locked = [x for x in urdf.subtree(arm[0]) if urdf.is_moved(x) and x not in arm]
         if locked:
             level = logging.INFO if self._jaws.issuperset(locked) else logging.WARNING
-            say_once(
+            log_once(
                 f"{urdf.source}: the arm ends at '{flange}'. These joints are left out, and taken "
                 f"to be at zero: {self._names(locked)}. To include a joint, give a link beyond it "
                 "as tool_frame (--tool-frame)",

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from wrench_estimators.errors import ModelError
+from wrench_estimators.log_once import log_once
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.inertia import to_centroidal, transform_inertia
 from wrench_estimators.model.urdf.link_tree import Urdf
-from wrench_estimators.model.urdf.notes import say_once
 from wrench_estimators.model.urdf.recognition import bundled_chain, same_geometry
 from wrench_estimators.types import Array
 
@@ -44,7 +44,7 @@ def with_usable_inertias(
         borrowed = _with_inertias_of(arm, pose, urdf, chain)
         masses = Chain(borrowed, chain.flange).inertias[:, 0] - bundled_chain(arm).inertias[:, 0]
         if not is_calibrated:
-            say_once(
+            log_once(
                 f"{urdf.source}: {problem}, so the inertias are those of the bundled {arm}, which "
                 f"has the same geometry. Of the parts fixed to the arm, {abs(masses.sum()):.3f} kg "
                 "are kept; give any other tool as the payload (--payload)"
@@ -65,7 +65,7 @@ def with_usable_inertias(
             f"{urdf.source}: {fault}, and no bundled arm has this geometry; give each link its "
             f"<inertial>, from the maker's data or CAD{trust * bool(chain.inertias[:, 0].any())}"
         )
-    say_once(
+    log_once(
         f"{urdf.source}: {problem}; their weight reads as a force until each has an <inertial>"
     )
     return urdf

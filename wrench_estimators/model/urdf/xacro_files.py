@@ -12,8 +12,8 @@ import sys
 from pathlib import Path
 
 from wrench_estimators.errors import ModelError
+from wrench_estimators.log_once import log_once
 from wrench_estimators.model.urdf import xacro_process
-from wrench_estimators.model.urdf.notes import say_once
 from wrench_estimators.model.urdf.packages import find_package, own_package
 
 _TIMEOUT_S = 60
@@ -56,12 +56,12 @@ def expand_xacro(path: Path, arguments: list[str]) -> str:
             + (f", which may be one of: {files}" if files else "")
         )
     for name, value in outcome.assumed.items():
-        say_once(
+        log_once(
             f"{path}: taking the default {name}:={value}; "
             f"if that is not your arm, give {_option(path, arguments, name)}"
         )
     if outcome.unused:
-        say_once(f"{path}: has no argument {', '.join(outcome.unused)}; check the spelling")
+        log_once(f"{path}: has no argument {', '.join(outcome.unused)}; check the spelling")
     return outcome.urdf
 
 
