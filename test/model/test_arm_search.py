@@ -9,7 +9,7 @@ import pytest
 from support.descriptions import arm, description, gravity_error, part
 from support.fixtures import ROOT
 from wrench_estimators import Calibration, WrenchError, load_robot
-from wrench_estimators.model.calibration import joint_geometry
+from wrench_estimators.model.urdf.geometry import joint_geometry
 from wrench_estimators.settings.settings import Settings
 
 UR_JOINTS = load_robot("ur5e").joint_names
@@ -226,4 +226,14 @@ def test_a_node_offers_the_joint_names_of_two_published_arms(said):
     robot = settings.with_values(joint_names=names).load_robot_from_description(text)
     assert robot.joint_names[0] == "r_shoulder_pan_joint"
     assert gravity_error(text, robot) < 1e-9
+    assert not said(logging.WARNING)
+
+
+def test_a_node_warns_of_a_published_arm_that_wins_by_its_flanges_name(said):
+    text = description(arm("ur5e", "world"), unnamed(arm("ur5e", "world", "r_", HANGING)))
+    settings = Settings.check({"robot": "ur5e"}, "test")
+    assert settings.load_robot_from_description(text).joint_names == UR_JOINTS
+    names = re.search(r"joint_names to .*\[(r_.*?)\]", said(logging.WARNING))[1].split(", ")
+    robot = settings.with_values(joint_names=names).load_robot_from_description(text)
+    assert robot.joint_names[0] == "r_shoulder_pan_joint"
     assert not said(logging.WARNING)

@@ -18,12 +18,11 @@ from wrench_estimators.model.joints.servo import JointServo, Servo
 from wrench_estimators.model.joints.sweeps import Smoothing, Sweeps
 from wrench_estimators.model.migrations import migrate_calibration
 from wrench_estimators.model.profile import GENERIC
+from wrench_estimators.model.urdf.geometry import moved_joints
 from wrench_estimators.parameters import Number, Numbers, Schema, Vector3, Vector6
-from wrench_estimators.types import Array, EffortKind
+from wrench_estimators.types import EffortKind
 
 FORMAT_VERSION = 2
-# Factory calibrations move a joint by about a millimetre; other models differ by centimetres.
-_GEOMETRY_TOLERANCE = 0.008
 
 
 class JointCalibration(Schema):
@@ -163,27 +162,10 @@ class Calibration(Schema):
             problem = f"made for {self.robot}, not {profile_name}"
         elif len(self.joints) != chain.size:
             problem = f"made for {len(self.joints)} joints, not {chain.size}"
-        elif moved := mismatched_joints(chain, np.array([j.geometry for j in self.joints])):
+        elif moved := moved_joints(chain, np.array([j.geometry for j in self.joints])):
             problem = f"joint '{self.joints[moved[0]].name}' sits elsewhere in this URDF"
         else:
             return
         raise CalibrationError(
             f"{source}: {problem}; use the robot that it was made for, or calibrate this one"
         )
-
-
-def mismatched_joints(chain: Chain, geometry: Array) -> list[int]:
-    """Return the indices of the joints whose `joint_geometry` differs from ``geometry``."""
-    errors = np.abs(joint_geometry(chain) - geometry).max(axis=1)
-    return np.flatnonzero(errors > _GEOMETRY_TOLERANCE).tolist()
-
-
-def joint_geometry(chain: Chain) -> Array:
-    """Return a fingerprint of the kinematics, as nine values for each joint.
-
-    They are the joint's origin in the previous joint's frame, a fixed test vector rotated into
-    that frame, and the joint's axis. The first joint's placement describes the mount rather than
-    the arm, so the identity stands in for it.
-    """
-    placements = np.concatenate([np.eye(4)[None], chain.placements[1:]])
-    return np.hstack([placements[:, :3, 3], placements[:, :3, :3] @ [0.1, 0.2, 0.3], chain.axes])

@@ -22,7 +22,7 @@ from support.in_process import Outcome, wrench
 from support.speedups.warm_start import run_warm
 from wrench_estimators import Recording, load_robot
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
-from wrench_estimators.model.calibration import joint_geometry
+from wrench_estimators.model.urdf.geometry import joint_geometry
 from wrench_estimators.recordings.writing import write_recording
 
 WHOLE = itertools.product(

@@ -44,7 +44,6 @@ from wrench_estimators.model.calibration import (
     Calibration,
     HeldOutScore,
     JointCalibration,
-    joint_geometry,
 )
 from wrench_estimators.model.inertia import to_centroidal
 from wrench_estimators.model.joints.friction import TERMS, JointTerms
@@ -53,6 +52,7 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.clock import check_stamps
 from wrench_estimators.samples.zero_efforts import has_any_effort
 from wrench_estimators.types import Array, Progress, Recording, no_progress
+from wrench_estimators.model.urdf.geometry import joint_geometry
 
 # Prior sigmas of a log gain: for efforts in an unknown unit, and for joint torque sensors.
 _UNKNOWN_GAIN_SIGMA, _TORQUE_SENSOR_GAIN_SIGMA = 0.5, 0.03

@@ -1,20 +1,21 @@
-"""Reading the one arm that a description is used for."""
+"""Read the one arm that a description is used for, and tell the user what was assumed about it."""
 
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from wrench_estimators.errors import ModelError
 from wrench_estimators.log_once import log_once
 from wrench_estimators.model.chain import Chain
-from wrench_estimators.model.urdf.arm_search import ArmSearch
+from wrench_estimators.model.urdf.arm_search import find_arm, gripper_links, has_wheels_or_legs
 from wrench_estimators.model.urdf.link_tree import Urdf
 from wrench_estimators.model.urdf.placeholders import with_usable_inertias
 from wrench_estimators.types import Array
 
 # As many as a wrench has components. So many joints beyond a sliding one are an arm of their own.
 _FULL_ARM_JOINTS = 6
+_MAX_LISTED = 6
 
 
 class DescribedArm(NamedTuple):
@@ -39,60 +40,67 @@ def read_arm(
     trust_inertias: bool = False,
     calibrated_joints: Sequence[str] = (),
 ) -> DescribedArm:
-    """Return the arm between two links, each of which is searched for if its name is empty.
-
-    The search keeps a jaw or a torso that is among ``calibrated_joints``, so that a calibration
-    which was made with them still fits.
-    """
-    if not any(map(urdf.is_moved, urdf.links)):
-        raise ModelError(f"{urdf.source}: has no movable joint; give the description of the arm")
-    search = ArmSearch(urdf)
-    if base_frame:
-        below = urdf.starting_at(base_frame)
-        if tool_frame in urdf.links and tool_frame not in below.links:
-            raise ModelError(
-                f"{urdf.source}: '{tool_frame}' does not lie beyond '{base_frame}'; "
-                f"choose base_frame (--base-frame) from: {', '.join(urdf.ancestors(tool_frame))}"
-            )
-        if not any(map(below.is_moved, below.links)):
-            starts = [urdf.ancestors(link)[0] for link in urdf.links if urdf.is_moved(link)]
-            raise ModelError(
-                f"{urdf.source}: no joint lies beyond '{base_frame}'; "
-                f"choose base_frame (--base-frame) from: {', '.join(dict.fromkeys(starts))}"
-            )
-        flange = ArmSearch(below).flange(tool_frame)
-        base = ArmSearch(below).base(flange, keeps_shared=True)
-    else:
-        flange = search.flange(tool_frame)
-        if not tool_frame:
-            flange = _extended(urdf, flange, calibrated_joints)
-        base = search.base(flange, keeps_shared=urdf.joints_to(flange) == list(calibrated_joints))
-    arm = urdf if base == urdf.root else urdf.starting_at(base)
-    if tool_frame and not (tool_frame in arm.links and arm.joints_to(tool_frame)):
-        raise ModelError(
-            f"{urdf.source}: no joint moves '{tool_frame}', so none can feel it; "
-            f"choose tool_frame (--tool-frame) from: {', '.join(search.ends)}"
-        )
+    """Return the arm that `find_arm` finds, with usable inertias."""
+    arm, flange, base_orientation = find_arm(
+        urdf, base_frame, tool_frame, calibrated_joints=calibrated_joints
+    )
     chain = Chain(arm, flange, needs_masses=trust_inertias)
-    search.say_what_is_left_out(base, flange)
+    _report_moving_base(urdf, arm.root)
+    _report_locked_joints(urdf, chain)
     if not base_frame:
         _warn_about_rail(arm, chain)
     _warn_about_unfelt_directions(arm, tool_frame or flange)
     usable = arm if trust_inertias else with_usable_inertias(arm, chain, bool(calibrated_joints))
     chain = chain if usable is arm else Chain(usable, flange)
-    return DescribedArm(urdf.name, chain, urdf.orientation(base))
+    return DescribedArm(urdf.name, chain, base_orientation)
 
 
-def _extended(urdf: Urdf, flange: str, joints: Sequence[str]) -> str:
-    """Return the end of the branch that ``joints`` move, if they reach beyond ``flange``."""
-    if len(joints) <= len(urdf.joints_to(flange)):
-        return flange
-    end = next((x for x in urdf.subtree(urdf.root) if urdf.joints_to(x) == list(joints)), None)
-    if end is None:
-        return flange
-    while len(children := urdf.children[end]) == 1 and not urdf.is_moved(children[0]):
-        end = children[0]
-    return end
+def _report_moving_base(urdf: Urdf, base: str) -> None:
+    """Say that the motion of the arm's base is not modelled, if anything can move it."""
+    carriers = urdf.moved_links(base)
+    if tilting := [link for link in carriers if _can_tilt(urdf, link)]:
+        log_once(
+            f"{urdf.source}: the arm starts at '{base}', and gravity there is taken as with "
+            f"{_joint_list(urdf, tilting)} at zero. The wrench is wrong while that link "
+            "accelerates, or tilts by more than gravity (--gravity) says"
+        )
+    elif carriers:
+        log_once(
+            f"{urdf.source}: the arm starts at '{base}', which is moved by "
+            f"{_joint_list(urdf, carriers)}. The wrench is wrong while that link accelerates",
+            logging.INFO,
+        )
+    elif has_wheels_or_legs(urdf):
+        log_once(
+            f"{urdf.source}: the arm's base is taken to stand level. The wrench is wrong "
+            "while it tilts or accelerates",
+            logging.INFO,
+        )
+
+
+def _report_locked_joints(urdf: Urdf, chain: Chain) -> None:
+    """Name the joints that the arm carries but that are not its own. A gripper's are expected."""
+    carried = urdf.subtree(chain.link_names[0])
+    if locked := [link for link in carried if urdf.is_moved(link) and link not in chain.link_names]:
+        log_once(
+            f"{urdf.source}: the arm ends at '{chain.flange}'. These joints are left out, and "
+            f"taken to be at zero: {_joint_list(urdf, locked)}. To include a joint, give a link "
+            "beyond it as tool_frame (--tool-frame)",
+            logging.INFO if gripper_links(urdf).issuperset(locked) else logging.WARNING,
+        )
+
+
+def _can_tilt(urdf: Urdf, link: str) -> bool:
+    """Return whether the joint that moves ``link`` can change the direction of gravity in it."""
+    kind, axis = urdf.joint_type(link), urdf.orientation(link) @ urdf.joint_axis(link)
+    is_vertical = np.linalg.norm(axis[:2]) < 1e-3 * np.linalg.norm(axis)
+    return kind == "floating" or (kind not in ("prismatic", "planar") and not is_vertical)
+
+
+def _joint_list(urdf: Urdf, links: Sequence[str]) -> str:
+    names = [urdf.joint_name(link) for link in links]
+    more = f" and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
+    return ", ".join(names[:_MAX_LISTED]) + more
 
 
 def _warn_about_unfelt_directions(urdf: Urdf, tool_frame: str) -> None:

@@ -1,11 +1,9 @@
-"""Finding where the arm starts and ends in a tree that also has grippers, a base or other arms."""
+"""Find where the arm starts and ends in a tree that also has grippers, a base or other arms."""
 
-import logging
 import re
 from collections.abc import Sequence
 from functools import cached_property
-
-import numpy as np
+from typing import NamedTuple
 
 from wrench_estimators.errors import ModelError
 from wrench_estimators.log_once import log_once
@@ -20,31 +18,148 @@ _WRIST_NAMES = r"wrist|roll|pitch|yaw|tilt|rotat"
 _FREE_JOINT_TYPES = ("floating", "planar")
 # Beside a branch with this many joints, shorter ones are taken for wheels, legs or a head.
 _MIN_ARM_JOINTS = 4
-_MAX_LISTED = 6
 
 
-class ArmSearch:
+class FoundArm(NamedTuple):
+    """Where an arm lies in a description.
+
+    Attributes:
+        urdf: The part of the description from the arm's base outwards.
+        flange: The link at which the arm ends.
+        base_orientation: The 3 x 3 orientation of the base in the whole description's root.
+    """
+
+    urdf: Urdf
+    flange: str
+    base_orientation: Array
+
+
+def find_arm(
+    urdf: Urdf,
+    base_frame: str = "",
+    tool_frame: str = "",
+    *,
+    calibrated_joints: Sequence[str] = (),
+    size: int | None = None,
+) -> FoundArm:
+    """Return the arm between two links, each of which is searched for if its name is empty.
+
+    Args:
+        urdf: The whole description.
+        base_frame: The link at which the arm starts.
+        tool_frame: A link that the arm moves.
+        calibrated_joints: A jaw or a torso that is among these stays in the arm, so that a
+            calibration which was made with it still fits.
+        size: The number of joints, if a bundled arm gives it. Any joints before those are a base.
+    """
+    if not any(map(urdf.is_moved, urdf.links)):
+        raise ModelError(f"{urdf.source}: has no movable joint; give the description of the arm")
+    search = _Search(_beyond(urdf, base_frame, tool_frame) if base_frame else urdf)
+    flange = search.flange_for(tool_frame) if tool_frame else search.only_flange(size)
+    if not tool_frame and not base_frame:
+        flange = _extended(urdf, flange, calibrated_joints)
+    if size:
+        base = [urdf.root, *urdf.moved_links(flange)[:-size]][-1]
+    else:
+        is_calibrated = urdf.joints_to(flange) == list(calibrated_joints)
+        base = search.base(flange, keeps_shared=bool(base_frame) or is_calibrated)
+    arm = urdf if base == urdf.root else urdf.starting_at(base)
+    if tool_frame and not (tool_frame in arm.links and arm.joints_to(tool_frame)):
+        raise ModelError(
+            f"{urdf.source}: no joint moves '{tool_frame}', so none can feel it; "
+            f"choose tool_frame (--tool-frame) from: {', '.join(_Search(urdf).ends)}"
+        )
+    return FoundArm(arm, flange, urdf.orientation(base))
+
+
+def has_wheels_or_legs(urdf: Urdf) -> bool:
+    """Return whether some joint belongs to no arm, and to nothing that an arm carries."""
+    firsts = [link for end in _Search(urdf).ends for link in urdf.moved_links(end)[:1]]
+    on_arms = {link for first in firsts for link in urdf.subtree(first)}
+    return any(urdf.is_moved(link) and link not in on_arms for link in urdf.links)
+
+
+def gripper_links(urdf: Urdf) -> set[str]:
+    """Return the links that a gripper's joints move.
+
+    A gripper's joint is named as one, or is the last of its branch and mimicked or a mimic.
+    """
+    moved = list(filter(urdf.is_moved, urdf.subtree(urdf.root)))
+    mimicked = {urdf.mimicked_joint(link) for link in moved}
+    depths = {link: len(urdf.moved_links(link)) for link in moved}
+    jaws, misnamed = set[str](), set[str]()
+    for link in moved:
+        name, branch = urdf.joint_name(link), list(filter(urdf.is_moved, urdf.subtree(link)))
+        is_named = link not in misnamed and _has_jaw_name(name, link)
+        joints_before = depths[link] - 1
+        if is_named and max(depths[x] for x in branch) > 2 * joints_before:
+            # A finger has no more joints than its arm, so the name is only the arm's prefix.
+            misnamed.update(branch)
+            is_named = False
+        is_coupled = name in mimicked or urdf.mimicked_joint(link)
+        if is_named or (is_coupled and not any(map(urdf.is_independent, branch[1:]))):
+            jaws.update(branch)
+    # A description of a gripper alone has no other joints to make an arm of.
+    return jaws if len(jaws) < len(moved) else set()
+
+
+def _beyond(urdf: Urdf, base_frame: str, tool_frame: str) -> Urdf:
+    """Return the part from ``base_frame`` outwards, which must hold a joint and ``tool_frame``."""
+    part = urdf.starting_at(base_frame)
+    if tool_frame in urdf.links and tool_frame not in part.links:
+        raise ModelError(
+            f"{urdf.source}: '{tool_frame}' does not lie beyond '{base_frame}'; "
+            f"choose base_frame (--base-frame) from: {', '.join(urdf.ancestors(tool_frame))}"
+        )
+    if not any(map(part.is_moved, part.links)):
+        starts = [urdf.ancestors(link)[0] for link in urdf.links if urdf.is_moved(link)]
+        raise ModelError(
+            f"{urdf.source}: no joint lies beyond '{base_frame}'; "
+            f"choose base_frame (--base-frame) from: {', '.join(dict.fromkeys(starts))}"
+        )
+    return part
+
+
+def _extended(urdf: Urdf, flange: str, joints: Sequence[str]) -> str:
+    """Return the end of the branch that ``joints`` move, if they reach beyond ``flange``."""
+    if len(joints) <= len(urdf.joints_to(flange)):
+        return flange
+    end = next((x for x in urdf.subtree(urdf.root) if urdf.joints_to(x) == list(joints)), None)
+    if end is None:
+        return flange
+    while len(children := urdf.children[end]) == 1 and not urdf.is_moved(children[0]):
+        end = children[0]
+    return end
+
+
+class _Search:
     """The arms of one URDF. A joint is referred to by its child link."""
 
     def __init__(self, urdf: Urdf) -> None:
-        self._urdf = urdf
+        self._urdf, self._jaws = urdf, gripper_links(urdf)
 
-    def flange(self, tool_frame: str | None = None) -> str:
-        """Return the link at which the arm ends.
+    def flange_for(self, tool_frame: str) -> str:
+        """Return the `named_flange` at or beyond ``tool_frame``, or else that link itself."""
+        named = self.named_flange(tool_frame)
+        return named if named and not self._is_unusable(named) else tool_frame
 
-        That is the one link with a usual flange name that is moved by all the joints that move
-        ``tool_frame``; failing that, ``tool_frame`` itself, or the end of the only arm.
-        """
-        source, named = self._urdf.source, self.named_flange(tool_frame)
-        if tool_frame:
-            return named if named and not self._is_unusable(named) else tool_frame
+    def only_flange(self, size: int | None) -> str:
+        """Return the one `named_flange`, or else the end of the only arm."""
+        source, named = self._urdf.source, self.named_flange()
         if len(self.ends) > 1:
-            flanges = ", ".join(self.named_flange(end) or end for end in self.ends)
-            choice = f"choose one with tool_frame (--tool-frame), from: {flanges}"
+            choice = self._how_to_choose(size)
             if not named:
                 raise ModelError(f"{source}: has {len(self.ends)} arms; {choice}")
             log_once(f"{source}: has several arms, and the one at '{named}' is used; {choice}")
         return named or self.ends[0]
+
+    def _how_to_choose(self, size: int | None) -> str:
+        flanges = [self.named_flange(end) or end for end in self.ends]
+        if not size:
+            return f"choose one with tool_frame (--tool-frame), from: {', '.join(flanges)}"
+        # With a bundled arm, tool_frame names a link of that arm rather than of this description.
+        arms = (", ".join(self._urdf.joints_to(flange)[-size:]) for flange in flanges)
+        return f"choose one by setting joint_names to [{'] or ['.join(arms)}]"
 
     def named_flange(self, link: str | None = None) -> str | None:
         """Return the one link with a usual flange name that all of ``link``'s joints move."""
@@ -70,7 +185,7 @@ class ArmSearch:
             children = [c for c in urdf.children[link] if c not in self._jaws]
             branches = [child for child in children if self._lengths[child]]
             longest = max((self._lengths[branch] for branch in branches), default=0)
-            if len(branches) > 1 and longest > len(self._moved_links(link)):
+            if len(branches) > 1 and longest > len(urdf.moved_links(link)):
                 # More joints lie beyond this fork than before it, so it is a base and not a hand.
                 following = [
                     b for b in branches if self._lengths[b] >= min(longest, _MIN_ARM_JOINTS)
@@ -91,12 +206,13 @@ class ArmSearch:
         Those are a floating or planar joint and, unless ``keeps_shared``, joints that also carry
         another arm, because their torques depend on that arm's pose.
         """
-        urdf, path = self._urdf, self._moved_links(flange)
+        urdf = self._urdf
+        path = urdf.moved_links(flange)
         free = [link for link in path if urdf.joint_type(link) in _FREE_JOINT_TYPES]
         shared = [
             link
             for end in ([] if keeps_shared else self.ends)
-            for other in [self._moved_links(end)]
+            for other in [urdf.moved_links(end)]
             if path and other and path[-1] not in other and other[-1] not in path
             for link in other
             if link in path
@@ -105,90 +221,11 @@ class ArmSearch:
         base_joints = shared + (free if free == path[: len(free)] else [])
         return max(base_joints, key=path.index, default=urdf.root)
 
-    def say_what_is_left_out(self, base: str, flange: str) -> None:
-        """Name the joints that move the arm's base, and those on the arm that are locked."""
-        urdf = self._urdf
-        carriers, path = self._moved_links(base), self._moved_links(flange)
-        if tilting := [link for link in carriers if self._can_tilt(link)]:
-            log_once(
-                f"{urdf.source}: the arm starts at '{base}', and gravity there is taken as with "
-                f"{self._names(tilting)} at zero. The wrench is wrong while that link accelerates, "
-                "or tilts by more than gravity (--gravity) says"
-            )
-        elif carriers:
-            log_once(
-                f"{urdf.source}: the arm starts at '{base}', which is moved by "
-                f"{self._names(carriers)}. The wrench is wrong while that link accelerates",
-                logging.INFO,
-            )
-        elif self._has_wheels_or_legs():
-            log_once(
-                f"{urdf.source}: the arm's base is taken to stand level. The wrench is wrong "
-                "while it tilts or accelerates",
-                logging.INFO,
-            )
-        arm = path[len(carriers) :]
-        locked = [x for x in urdf.subtree(arm[0]) if urdf.is_moved(x) and x not in arm]
-        if locked:
-            level = logging.INFO if self._jaws.issuperset(locked) else logging.WARNING
-            log_once(
-                f"{urdf.source}: the arm ends at '{flange}'. These joints are left out, and taken "
-                f"to be at zero: {self._names(locked)}. To include a joint, give a link beyond it "
-                "as tool_frame (--tool-frame)",
-                level,
-            )
-
-    def _has_wheels_or_legs(self) -> bool:
-        """Return whether some joint belongs to no arm, and to nothing that an arm carries."""
-        firsts = [link for end in self.ends for link in self._moved_links(end)[:1]]
-        on_arms = {link for first in firsts for link in self._urdf.subtree(first)}
-        return any(self._urdf.is_moved(link) and link not in on_arms for link in self._urdf.links)
-
     def _is_unusable(self, flange: str) -> bool:
         """Return whether `Urdf.arm_only` would refuse an arm that ends at ``flange``."""
-        arm = self._moved_links(flange)[len(self._moved_links(self.base(flange))) :]
-        return len(arm) > MAX_JOINTS or not all(map(self._urdf.is_independent, arm))
-
-    def _moved_links(self, link: str) -> list[str]:
-        """Return the child links of the movable joints that lead to ``link``, base first."""
-        return list(filter(self._urdf.is_moved, reversed([link, *self._urdf.ancestors(link)])))
-
-    def _names(self, links: Sequence[str]) -> str:
-        names = [self._urdf.joint_name(link) for link in links]
-        more = f" and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
-        return ", ".join(names[:_MAX_LISTED]) + more
-
-    def _can_tilt(self, link: str) -> bool:
-        """Return whether this joint can change the direction of gravity in its child link."""
-        urdf, kind = self._urdf, self._urdf.joint_type(link)
-        axis: Array = urdf.orientation(link) @ urdf.joint_axis(link)
-        is_vertical = np.linalg.norm(axis[:2]) < 1e-3 * np.linalg.norm(axis)
-        return kind == "floating" or (kind not in ("prismatic", "planar") and not is_vertical)
-
-    @cached_property
-    def _jaws(self) -> set[str]:
-        """The links that a gripper's joints move.
-
-        A gripper's joint is named as one, or is the last of its branch and mimicked or a mimic.
-        """
         urdf = self._urdf
-        moved = list(filter(urdf.is_moved, urdf.subtree(urdf.root)))
-        mimicked = {urdf.mimicked_joint(link) for link in moved}
-        depths = {link: len(self._moved_links(link)) for link in moved}
-        jaws, misnamed = set[str](), set[str]()
-        for link in moved:
-            name, branch = urdf.joint_name(link), list(filter(urdf.is_moved, urdf.subtree(link)))
-            is_named = link not in misnamed and _has_jaw_name(name, link)
-            joints_before = depths[link] - 1
-            if is_named and max(depths[x] for x in branch) > 2 * joints_before:
-                # A finger has no more joints than its arm, so the name is only the arm's prefix.
-                misnamed.update(branch)
-                is_named = False
-            is_coupled = name in mimicked or urdf.mimicked_joint(link)
-            if is_named or (is_coupled and not any(map(urdf.is_independent, branch[1:]))):
-                jaws.update(branch)
-        # A description of a gripper alone has no other joints to make an arm of.
-        return jaws if len(jaws) < len(moved) else set()
+        arm = urdf.moved_links(flange)[len(urdf.moved_links(self.base(flange))) :]
+        return len(arm) > MAX_JOINTS or not all(map(urdf.is_independent, arm))
 
     @cached_property
     def _lengths(self) -> dict[str, int]:

@@ -11,12 +11,17 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.errors import ModelError
-from wrench_estimators.model.calibration import joint_geometry, mismatched_joints
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.inertia import to_centroidal, transform_inertia
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.model.urdf.arm_search import ArmSearch
+from wrench_estimators.model.urdf.arm_search import FoundArm, find_arm
+from wrench_estimators.model.urdf.geometry import (
+    AXIS_TOLERANCE,
+    joint_geometry,
+    match_arm,
+    moved_joints,
+)
 from wrench_estimators.model.urdf.link_tree import Urdf
 from wrench_estimators.model.urdf.placeholders import with_usable_inertias
 from wrench_estimators.parameters import validate
@@ -24,8 +29,6 @@ from wrench_estimators.types import Array
 
 # Less mass than this beyond the last link is a placeholder or a rounding error, not a tool.
 _MIN_TOOL_MASS_KG = 1e-3
-# Two joints have the same axis if their directions, and their moments in m, differ by less.
-_SAME_AXIS_TOLERANCE = 0.002
 
 
 def split_description(
@@ -47,9 +50,9 @@ def split_description(
         ModelError: The URDF describes another model of arm.
     """
     expected = bundled.chain
-    urdf, flange, carriage = _find_arm(text, expected.size, joint_names)
+    urdf, flange, carriage = _published_arm(text, bundled, joint_names)
     chain = Chain(urdf, flange, needs_masses=trust_inertias)
-    if chain.size != expected.size or mismatched_joints(chain, joint_geometry(expected)):
+    if chain.size != expected.size or moved_joints(chain, joint_geometry(expected)):
         raise ModelError(f"its arm, up to '{chain.flange}', is no {bundled.name}")
     if not trust_inertias:
         urdf = with_usable_inertias(urdf, chain, expected_arm=bundled.name)
@@ -91,17 +94,18 @@ def with_frames_of(
         joint_names: The arm's joints, if known; they select one arm among several.
 
     Returns:
-        None unless the joints' axes are those of the bundled arm.
+        None unless the joints' axes are those of the bundled arm, from the same root.
     """
     try:
-        urdf, flange, carriage = _find_arm(text, bundled.chain.size, joint_names)
+        urdf, flange, carriage = _published_arm(text, bundled, joint_names)
         theirs = Chain(urdf, flange, needs_masses=False)
     except ModelError:
         return None
     ours, root = bundled.chain, urdf.ancestors(theirs.link_names[0])[0]
     world_in_root = np.linalg.inv(theirs.locate(root)[1])
-    if theirs.size != ours.size or not np.allclose(
-        _joint_axes(theirs, world_in_root), _joint_axes(ours, np.eye(4)), atol=_SAME_AXIS_TOLERANCE
+    our_root = match_arm(ours, theirs)
+    if our_root is None or not np.allclose(
+        world_in_root @ our_root, np.eye(4), atol=AXIS_TOLERANCE
     ):
         return None
     tip = np.linalg.inv(_flange_pose(ours)) @ world_in_root @ _flange_pose(theirs)
@@ -117,32 +121,10 @@ def with_frames_of(
     return replace(robot, tool_frame=theirs.flange, tcp=np.round(bundled.tcp - tip[:3, 3], 9))
 
 
-def _find_arm(text: str, size: int, joint_names: Sequence[str] | None) -> tuple[Urdf, str, Array]:
-    """Return the URDF without a rail or base that moves the last ``size`` joints, and its flange.
-
-    The third result is the 3 x 3 orientation of that URDF's root in the published root.
-    """
+def _published_arm(text: str, bundled: Robot, joint_names: Sequence[str] | None) -> FoundArm:
     urdf = Urdf(text, "robot_description")
-    search = ArmSearch(urdf)
-    if joint_names:
-        flange = search.flange(urdf.child_of(joint_names[-1]))
-    elif len(search.ends) > 1 and not search.named_flange():
-        arms = " or ".join(f"[{', '.join(urdf.joints_to(end)[-size:])}]" for end in search.ends)
-        raise ModelError(f"it has several arms; choose one by setting joint_names to {arms}")
-    else:
-        flange = search.named_flange() or search.ends[0]
-    carriers = urdf.joints_to(flange)[:-size]
-    if not carriers:
-        return urdf, flange, np.eye(3)
-    base = urdf.child_of(carriers[-1])
-    return urdf.starting_at(base), flange, urdf.orientation(base)
-
-
-def _joint_axes(chain: Chain, root_in_frame: Array) -> Array:
-    """Return the direction and the moment of each joint's axis, with all joints at zero."""
-    poses = root_in_frame @ chain.zero_poses
-    directions = np.einsum("jab,jb->ja", poses[:, :3, :3], chain.axes)
-    return np.hstack([directions, np.cross(poses[:, :3, 3], directions)])
+    last_link = urdf.child_of(joint_names[-1]) if joint_names else ""
+    return find_arm(urdf, tool_frame=last_link, size=bundled.chain.size)
 
 
 def _flange_pose(chain: Chain) -> Array:

@@ -57,9 +57,12 @@ class Urdf:
 
     def joints_to(self, link: str) -> list[str]:
         """Return the names of the movable joints between the root and ``link``, base first."""
+        return [self.joint_name(child) for child in self.moved_links(link)]
+
+    def moved_links(self, link: str) -> list[str]:
+        """Return the child links of the movable joints that lead to ``link``, base first."""
         self._check_link(link)
-        joints = [self._parent_joint[child] for child in [link, *self.ancestors(link)][:-1]]
-        return [joint.get("name", "") for joint in reversed(joints) if joint.get("type") != "fixed"]
+        return list(filter(self.is_moved, reversed([link, *self.ancestors(link)])))
 
     def arm_only(self, flange: str) -> str:
         """Return a checked URDF in which only the joints up to ``flange`` are movable.
