@@ -62,7 +62,7 @@ def test_includes_are_found_and_an_argument_without_a_default_is_asked_for(cell)
     assert (robot.profile.name, robot.joint_names[2]) == ("ur5e", "my elbow; exit")
 
 
-def test_arguments_that_select_a_file_are_named_with_the_values_that_work(cell):
+def test_arguments_that_select_a_file_are_listed_with_the_files_that_exist(cell):
     for model, dof, name in (("big", 6, "ur5e"), ("big", 7, "panda"), ("small", 6, "ur3e")):
         write(cell / f"arms/{model}/{dof}dof/{model}.xacro", arm(name))
     (cell / "arms/meshes").mkdir()
@@ -71,10 +71,12 @@ def test_arguments_that_select_a_file_are_named_with_the_values_that_work(cell):
     body = "".join(f'<xacro:arg name="{n}" default="{v}"/>' for n, v in defaults.items())
     path = "$(find cell)/arms/$(arg model)/$(arg dof)dof/$(arg model).xacro"
     first = refusal(write(cell / "cell.xacro", body + include(path)))
-    assert re.search(r"needs the argument model: [^;]* one of: big, small$", first)
-    second = refusal(suggested(first, "big"))
-    assert re.search(r"needs the argument dof: [^;]* one of: 6, 7$", second)
-    assert load_robot(suggested(second, "7")).profile.name == "panda"
+    assert "arms/none does not exist; that folder holds: README, big, meshes, small." in first
+    assert "model:='none'" in first
+    second = refusal(suggested(first, "big").replace("NAME:=", "model:="))
+    assert "holds: 6dof, 7dof. " in second
+    assert "arguments: prefix:='', dof:=''. " in second
+    assert load_robot(suggested(second, "7").replace("NAME:=", "dof:=")).profile.name == "panda"
 
 
 def test_a_default_in_the_robots_name_is_used_and_a_misspelt_argument_is_named(cell, said):

@@ -68,12 +68,27 @@ def expand_xacro(path: Path, arguments: list[str]) -> str:
 def _explain(outcome: xacro_process.Outcome, path: Path, arguments: list[str]) -> str:
     if outcome.absent_package:
         return _needs_package(outcome.absent_package)
-    remedies = [
-        f"the argument {name}: give {_option(path, arguments, name)}"
-        + (f", where VALUE is one of: {', '.join(values)}" if values else "")
-        for name, values in outcome.choices.items()
-    ]
-    return f"needs {'; or '.join(remedies)}" if remedies else f"xacro says: {_brief(outcome.error)}"
+    if name := outcome.absent_argument:
+        return f"needs the argument {name}: give {_option(path, arguments, name)}"
+    if outcome.absent_file:
+        return _explain_absent_file(outcome, path, arguments)
+    return f"xacro says: {_brief(outcome.error)}"
+
+
+def _explain_absent_file(outcome: xacro_process.Outcome, path: Path, arguments: list[str]) -> str:
+    """List the names that do exist there, and the arguments that may have made the wrong one."""
+    file = Path(outcome.absent_file)
+    absent = next((p for p in reversed(file.parents) if not p.exists()), file)
+    names = ", ".join(sorted(entry.name for entry in absent.parent.glob("[!.]*")))
+    problem = f"{absent} does not exist; that folder holds: {names or 'nothing'}"
+    # An empty value is part of every name, and is a common default for an argument that is needed.
+    suspects = [f"{n}:={value!r}" for n, value in outcome.arguments.items() if value in absent.name]
+    if not suspects:
+        return problem
+    return (
+        f"{problem}. The name may come from one of these arguments: {', '.join(suspects)}. "
+        f"To change one, give {_option(path, arguments, 'NAME')}"
+    )
 
 
 def _needs_package(name: str) -> str:

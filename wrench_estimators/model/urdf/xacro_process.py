@@ -1,7 +1,7 @@
 """The process that runs xacro: ``python -m ... FILE NAME:=VALUE ...`` prints an `Outcome` as JSON.
 
-xacro's own errors name a symptom, such as a file that does not exist. This module finds the cause:
-the package that is absent, or the argument that selects the file, and the values that it can take.
+xacro's own errors name only a symptom, so the outcome also gives the cause: the package, the
+argument or the file that is absent.
 """
 
 import json
@@ -25,7 +25,9 @@ class Outcome:
     Attributes:
         urdf: The expanded text; empty after an ``error``.
         absent_package: The package whose absence caused the error.
-        choices: The arguments that could mend the error, each with its known values.
+        absent_argument: Likewise an argument that has no default.
+        absent_file: Likewise a file.
+        arguments: After an ``absent_file``, the given arguments and the defaults read so far.
         assumed: The arguments that xacro itself would have demanded, with the file's defaults.
         unused: The given arguments that the file neither declares nor reads.
     """
@@ -33,7 +35,9 @@ class Outcome:
     urdf: str = ""
     error: str = ""
     absent_package: str = ""
-    choices: dict[str, list[str]] = field(default_factory=dict)
+    absent_argument: str = ""
+    absent_file: str = ""
+    arguments: dict[str, str] = field(default_factory=dict)
     assumed: dict[str, str] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
 
@@ -55,7 +59,7 @@ class _Arguments(dict[str, str]):
 
 
 class _Expander:
-    """Runs xacro on one file, and notes which files each run asks for."""
+    """Runs xacro on one file, and notes the last file that it asks for."""
 
     def __init__(self, file: Path) -> None:
         import xacro
@@ -63,7 +67,7 @@ class _Expander:
 
         self._xacro, self._file, self._absolute = xacro, file, xacro.abs_filename_spec
         self._packages: dict[str, str] = {}
-        self._requested: list[Path] = []
+        self._last_requested = file
         # xacro has no public way to say where packages are.
         substitution_args._eval_find = substitution_args._eval_dict["find"] = self._find
         xacro.abs_filename_spec = self._resolve
@@ -78,18 +82,16 @@ class _Expander:
             assumed = {n: value for n, value in early.items() if text.count(f"$(arg {n})") > 1}
             return Outcome(urdf, assumed=assumed, unused=sorted(set(given) - arguments.seen))
         if undefined := re.search(r"Undefined substitution argument (\S+)", error):
-            return Outcome(error=error, choices={undefined[1]: []})
-        last = self._requested[-1] if self._requested else self._file
+            return Outcome(error=error, absent_argument=undefined[1])
+        last = self._last_requested
         if last.is_relative_to(_ABSENT):
             return Outcome(error=error, absent_package=last.relative_to(_ABSENT).parts[0])
-        if last.exists() or "No such file" not in error:
-            return Outcome(error=error)
-        choices = self._choices(last, early | given, dict(arguments))
-        return Outcome(error=f"{last} does not exist", choices=choices)
+        if "No such file" in error and not last.exists():
+            return Outcome(error=error, absent_file=str(last), arguments=dict(arguments))
+        return Outcome(error=error)
 
     def _run(self, arguments: dict[str, str]) -> tuple[str, str]:
         """Return the URDF and the error, of which one is empty. Defaults join ``arguments``."""
-        self._requested = []
         self._xacro.init_stacks(str(self._file))
         try:
             document = self._xacro.parse(None, str(self._file))
@@ -111,37 +113,6 @@ class _Expander:
             if name in names and "$" not in default
         }
 
-    def _choices(
-        self, missing: Path, given: dict[str, str], used: dict[str, str]
-    ) -> dict[str, list[str]]:
-        """Return the arguments and values that turn a ``missing`` path into one that exists.
-
-        The values are read from the names beside the path's first absent part, and each is tried.
-
-        Args:
-            missing: The path that xacro could not open.
-            given: The arguments that it was started with.
-            used: Those and the file's defaults.
-        """
-        absent = next(p for p in [*reversed(missing.parents), missing] if not p.exists())
-        choices: dict[str, list[str]] = {}
-        for name, value in used.items():
-            for sibling in sorted(absent.parent.glob("*")):
-                for candidate in _replacements(absent.name, value, sibling.name):
-                    if self._leads_into(sibling, given | {name: candidate}):
-                        choices.setdefault(name, []).append(candidate)
-                        break
-        return choices
-
-    def _leads_into(self, path: Path, given: dict[str, str]) -> bool:
-        """Return whether xacro reads a file at or under ``path``, perhaps after another choice."""
-        used = dict(given)
-        self._run(used)
-        inside = [file for file in self._requested if file.is_relative_to(path)]
-        if any(file.exists() for file in inside):
-            return True
-        return bool(inside and path.is_dir() and self._choices(inside[-1], given, used))
-
     def _find(self, name: str) -> str:
         if name not in self._packages:
             self._packages[name] = str(find_package(name, self._file) or _ABSENT / name)
@@ -150,20 +121,11 @@ class _Expander:
     def _resolve(self, spec: str) -> Any:
         match = re.fullmatch(r"package://([^/]+)/(.*)", spec)
         path = f"{self._find(match[1])}/{match[2]}" if match else self._absolute(spec)
-        self._requested.append(Path(path))
+        self._last_requested = Path(path)
         # xacro would only warn that a pattern such as *.xacro matches nothing, and lose links.
         if Path(path).is_relative_to(_ABSENT) and re.search(r"[*[?]", path):
             raise FileNotFoundError(path)
         return path
-
-
-def _replacements(name: str, value: str, other: str) -> list[str]:
-    """Return each text that turns ``name`` into ``other`` when it replaces ``value`` there."""
-    patterns = (
-        f"{re.escape(name[: found.start()])}(.+){re.escape(name[found.end() :])}"
-        for found in re.finditer(re.escape(value), name)
-    )
-    return [match[1] for pattern in patterns if (match := re.fullmatch(pattern, other))]
 
 
 def main() -> None:
