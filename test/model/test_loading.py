@@ -36,6 +36,22 @@ def test_a_urdfs_text_may_begin_with_a_byte_order_mark():
     assert load_robot("\ufeff" + ODD_ARM.read_text()).chain.size == 4
 
 
+@pytest.mark.parametrize(
+    ("source", "load"),
+    [
+        (ODD_ARM, lambda path: load_robot(path).inertias.tolist()),
+        (STORED / "calibration_2.yaml", Calibration.load),
+    ],
+)
+def test_a_file_is_read_as_utf_8_and_refused_in_another_encoding(tmp_path, source, load):
+    path = tmp_path / source.name
+    path.write_text(source.read_text(), "utf-8-sig", newline="\r\n")
+    assert load(path) == load(source)
+    path.write_text(source.read_text(), "utf-16")
+    with pytest.raises(WrenchError, match=r"is not UTF-8 text.*save it as UTF-8"):
+        load(path)
+
+
 def test_the_tcp_is_in_flange_axes_whatever_the_tool_frame():
     q = np.full(7, 0.3)
     flange = load_robot("panda").tool_pose(q)

@@ -43,8 +43,8 @@ def assert_whole(recording):
     ("change", "encoding"),
     [
         (str, "utf-8-sig"),
-        (str.upper, "utf-16"),
-        (lambda text: "Run at 20 °C\n\n" + text.replace("\n", "\r\n") + ",,,\r\n", "cp1252"),
+        (str.upper, "utf-8"),
+        (lambda text: "Run at 20 °C\n\n" + text.replace("\n", "\r\n") + ",,,\r\n", "utf-8"),
         (lambda text: text.replace(",", ";").replace(".", ","), "utf-8"),
         (lambda text: text.replace(",", "\t"), "utf-8"),
         (lambda text: "# " + text.replace(",", " , "), "utf-8"),
@@ -53,6 +53,14 @@ def assert_whole(recording):
 )
 def test_the_ways_people_save_a_table_read_alike(table, change, encoding):
     assert_whole(edited(table, change, encoding))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_table_in_another_encoding_is_refused_until_it_is_saved_as_utf_8(table, encoding):
+    with pytest.raises(WrenchError, match=r"is not UTF-8 text.*save it as UTF-8"):
+        edited(table, lambda text: "Run at 20 °C\n" + text, encoding)
+    table.write_text(table.read_text(encoding), "utf-8")
+    assert_whole(read_recording(table, ROBOT))
 
 
 def scaled(factor, stems, unit="", form=repr):

@@ -1,9 +1,11 @@
-"""Find the bundled data, and read text in any common encoding."""
+"""Find the bundled data, and read text files."""
 
-import codecs
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import TextIO
 from xml.etree import ElementTree
 
 from wrench_estimators.errors import WrenchError
@@ -27,22 +29,15 @@ def package_version() -> str:
     return ElementTree.parse(share_folder() / "package.xml").findtext("version", "")
 
 
-def text_encoding(path: Path) -> str:
-    """Guess a file's encoding from its byte-order mark, or else from its first bytes."""
-    with path.open("rb") as file:
-        start = file.read(4096)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # ASCII characters in UTF-16 make every other byte zero.
-    if len(start) > 3 and b"\0\0" in (start[0:4:2], start[1:4:2]):
-        return "utf-16-le" if start[0] else "utf-16-be"
+@contextmanager
+def open_text(path: Path, error: type[WrenchError]) -> Iterator[TextIO]:
+    """Open UTF-8 text, with or without a byte-order mark. Reading other bytes raises ``error``."""
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeError:
-        return "cp1252"
-    return "utf-8-sig"
+        with path.open(encoding="utf-8-sig") as file:
+            yield file
+    except UnicodeDecodeError as cause:
+        place = cause.object[max(cause.start - 20, 0) : cause.end]
+        raise error(f"{path}: is not UTF-8 text, at {place!r}; save it as UTF-8") from cause
 
 
 def read_text(path: Path, error: type[WrenchError], max_bytes: int) -> str:
@@ -52,12 +47,7 @@ def read_text(path: Path, error: type[WrenchError], max_bytes: int) -> str:
             raise error(f"{path}: is not a regular file")
         if path.stat().st_size > max_bytes:
             raise error(f"{path}: is over {max_bytes / 1e6:g} MB; is it the right file?")
-        encoding = text_encoding(path)
-        try:
-            return path.read_text(encoding=encoding)
-        except UnicodeError:
-            return path.read_text(encoding="cp1252" if encoding == "utf-8-sig" else encoding)
+        with open_text(path, error) as file:
+            return file.read()
     except OSError as cause:
         raise error(f"{path}: cannot read it: {cause.strerror}") from cause
-    except UnicodeError as cause:
-        raise error(f"{path}: is not text in a known encoding; save it as UTF-8") from cause

@@ -17,7 +17,7 @@ from typing import TextIO
 import polars as pl
 
 from wrench_estimators.errors import DataError
-from wrench_estimators.files.reading import text_encoding
+from wrench_estimators.files.reading import open_text
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.read_options import Columns, ReadOptions
 from wrench_estimators.recordings.tables.cells import CellParser
@@ -86,7 +86,7 @@ def read_column_names(path: Path) -> list[str]:
         if _is_parquet(path):
             names = pl.scan_parquet(path, glob=False).collect_schema().names()
         else:
-            with _open_text(path) as file:
+            with open_text(path, DataError) as file:
                 names = _read_header(file, path)[0]
     except (OSError, DataError, pl.exceptions.PolarsError):
         return []
@@ -109,13 +109,8 @@ def _read_parquet(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Co
         raise DataError(f"{path}: not a Parquet table of numbers: {error}") from error
 
 
-def _open_text(path: Path) -> TextIO:
-    # Only ASCII names and numbers are read, so the code page of any other text hardly matters.
-    return path.open(encoding=text_encoding(path), errors="replace")
-
-
 def _read_csv(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Columns]:
-    with _open_text(path) as file:
+    with open_text(path, DataError) as file:
         header, separator, line = _read_header(file, path, robot, options.units.columns)
         unread = file.readline(MAX_LINE_LENGTH + 1)
         with_units = with_unit_row(
