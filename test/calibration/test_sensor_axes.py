@@ -113,13 +113,16 @@ def test_a_faulty_axis_is_named_and_gains_in_percent_are_refused():
         load_robot(None, sensor={"gains": [96, 104, 100, 100, 100, 100]})
 
 
-def test_the_command_reports_and_stores_them_and_writes_the_old_format_without(tmp_path):
-    for run, version in ((misread(poses()), 2), (misread(poses(), np.ones(6), np.zeros(3)), 1)):
+def test_the_command_reports_and_stores_them_only_if_they_are_seen(tmp_path):
+    for run, is_seen in (
+        (misread(poses()), True),
+        (misread(poses(), np.ones(6), np.zeros(3)), False),
+    ):
         write_recording(tmp_path / "poses.csv", run, NO_ARM)
         output = wrench(f"payload {tmp_path}/poses.csv --out {tmp_path}/tool.yaml").output
-        assert ("axes differ by 8." in output) == ("Misalignment" in output) == (version == 2)
-        assert yaml.safe_load((tmp_path / "tool.yaml").read_text())["format_version"] == version
-        assert bool(as_payload(tmp_path / "tool.yaml").sensor.gains) == (version == 2)
+        assert ("axes differ by 8." in output) == ("Misalignment" in output) == is_seen
+        assert yaml.safe_load((tmp_path / "tool.yaml").read_text())["format_version"] == 2
+        assert bool(as_payload(tmp_path / "tool.yaml").sensor.gains) == is_seen
 
 
 def test_a_stored_file_with_gains_opens():

@@ -88,14 +88,11 @@ class Payload(RigidTool):
     sensor: WristSensor | None = None
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Write a payload file, in the oldest format that can hold it.
+        """Write a payload file.
 
         An earlier payload file is kept beside it. Any other file is refused without ``force``.
         """
-        content = self.model_dump(exclude_none=True)
-        added_in_2 = {"gain", "gains", "misalignment"}
-        keys = {*content.get("sigma", ()), *content.get("sensor", ())}
-        text = dump_versioned(content, 2 if keys & added_in_2 else 1)
+        text = dump_versioned(self.model_dump(exclude_none=True), FORMAT_VERSION)
         save_text(path, text, Kind.PAYLOAD, force)
 
     def sigmas_on_its_sensor(self) -> tuple[float, float]:
