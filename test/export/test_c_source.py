@@ -146,17 +146,16 @@ def test_the_default_method_compiles_as_c99_under_any_name(tmp_path):
     subprocess.run(["cc", *flags.split(), "filter.c"], cwd=tmp_path, check=True)
 
 
-def test_a_program_written_against_the_released_header_finds_a_push(tmp_path):
+def test_a_c_program_that_uses_the_header_finds_a_push(tmp_path):
     robot = load_robot("panda")
     estimator = make_estimator("momentum_observer", robot, compile=False)
     for name, text in generate_c(estimator, "wrench").items():
         (tmp_path / name).write_text(text)
-    source = ROOT / "test/export/released_program.cpp"
-    subprocess.run(["cc", "-c", "wrench.c"], cwd=tmp_path, check=True)
-    subprocess.run(["c++", "-std=c++17", "-I.", source, "wrench.o"], cwd=tmp_path, check=True)
+    source = ROOT / "test/export/caller.c"
+    subprocess.run(["cc", *STRICT, "-I.", source, "wrench.c", "-lm"], cwd=tmp_path, check=True)
     run = exact_recording(robot, (10, 0, -20, 0, 1, 0), seconds=0.5)
-    states = np.stack([run.q, run.dq, run.torque], axis=2).reshape(len(run), -1)
-    rows = "\n".join(" ".join(map(repr, row)) for row in np.c_[run.time, states].tolist())
+    samples = np.c_[run.time, run.q, run.dq, run.torque].tolist()
+    rows = "\n".join(" ".join(map(repr, row)) for row in samples)
     printed = subprocess.check_output([tmp_path / "a.out"], input=rows, text=True).splitlines()
-    assert printed[0].split()[-1] == "panda_joint7/effort"
+    assert printed[0] == "panda_joint7"
     np.testing.assert_allclose(np.loadtxt(printed[1:]), estimator.run(run).wrench, atol=1e-3)

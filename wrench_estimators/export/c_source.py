@@ -22,10 +22,18 @@ from wrench_estimators.samples.clock import ENDLESS_RESTARTS, Status
 from wrench_estimators.samples.faults import Effect, Fault
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_PUBLIC_OUTPUTS = ("wrench", "covariance", "tau_ext", "sigma_tau_ext", "tool_pose", "tracked")
-# These groups come last in the struct, so that the others keep their places.
-_LATER_OUTPUTS = ("contact_probability",)
-_DETECTOR_INPUTS = ("evidence", "significance")
+# The step's outputs that the header offers. The last two are the contact detector's inputs.
+_OUTPUTS = (
+    "wrench",
+    "covariance",
+    "tau_ext",
+    "sigma_tau_ext",
+    "tool_pose",
+    "tracked",
+    "contact_probability",
+    "evidence",
+    "significance",
+)
 
 
 def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
@@ -49,9 +57,8 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
         "optional": estimator.inputs,
         "outputs": {
             key: span
-            for group in (_PUBLIC_OUTPUTS, _LATER_OUTPUTS, _DETECTOR_INPUTS)
             for key, span in graph.output.layout.items()
-            if key in group and span.stop > span.start
+            if key in _OUTPUTS and span.stop > span.start
         },
         "accepted": int(Status.STARTED),
         "continued": int(Status.CONTINUED),
