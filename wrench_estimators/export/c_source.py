@@ -6,7 +6,7 @@ CasADi generates the step itself. The files in ``templates/`` wrap it in the doc
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import jinja2
@@ -15,11 +15,14 @@ from numpy.typing import ArrayLike
 
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators.base import Estimator
-from wrench_estimators.export.payload_slot import find_payload_slot
+from wrench_estimators.estimators.payload_kalman.estimator import PayloadKalman
 from wrench_estimators.kernels.c_code import c_code, restore_state_code
 from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
 from wrench_estimators.samples.clock import ENDLESS_RESTARTS, Status
 from wrench_estimators.samples.faults import Effect, Fault
+from wrench_estimators.model.inertia import inertia_transform
+from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
+from wrench_estimators.types import Array
 
 _TEMPLATES = Path(__file__).with_name("templates")
 # The step's outputs that the header offers. The last two are the contact detector's inputs.
@@ -34,6 +37,24 @@ _OUTPUTS = (
     "evidence",
     "significance",
 )
+
+
+class _PayloadSlot(NamedTuple):
+    """Where a payload enters an estimator's parameters, so that the exported C can change it.
+
+    The ten parameters from index ``start`` on are ``without_payload + transform @ body``.
+    ``body`` holds the payload's inertial parameters in the flange frame, as in `model.inertia`.
+
+    Attributes:
+        sigma_start: Where the sigmas of those ten start, or None if the method has none.
+        relative_sigma: Each of those sigmas over the size of its parameter.
+    """
+
+    start: int
+    without_payload: Array
+    transform: Array
+    sigma_start: int | None = None
+    relative_sigma: float = 0.0
 
 
 def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
@@ -73,7 +94,7 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
         "restore_state": restore_state_code(graph, "arg[0]", "res[0]"),
         "tare": repr(float(estimator.parameters.tare)),
         "parameters": kernel.parameters,
-        "payload": find_payload_slot(estimator),
+        "payload": _find_payload_slot(estimator),
         "max_tool_length": MAX_TOOL_LENGTH_M,
         "work": {key: getattr(function, f"sz_{key}")() + 1 for key in ("arg", "res", "iw", "w")},
         "kernel": _strip_interface(c_code(function, f"{name}_kernel", with_export=False)),
@@ -101,6 +122,24 @@ def _withholding_faults(state: Mapping[str, slice]) -> list[tuple[slice, str]]:
         if fault.present_state in state
         and fault.effect in (Effect.NO_ESTIMATE, Effect.JOINT_UNKNOWN)
     ]
+def _find_payload_slot(estimator: Estimator) -> _PayloadSlot:
+    """Return the slot: the last link's body, or for a wrist sensor the body in its frame."""
+    robot, layout = estimator.robot, estimator.kernel.graph.parameters.layout
+    if isinstance(estimator, PayloadKalman):
+        flange_in_sensor = np.linalg.inv(robot.sensor.reading_frame(robot.chain))
+        return _PayloadSlot(
+            layout["body"].start,
+            np.zeros(10),
+            inertia_transform(flange_in_sensor) * (not robot.sensor.compensated),
+            layout["body_sigmas"].start,
+            estimator.relative_payload_sigma,
+        )
+    joint, flange_in_joint = robot.chain.locate(robot.chain.flange)
+    return _PayloadSlot(
+        layout["inertias"].start + 10 * joint,
+        robot.with_payload(None).inertias[joint],
+        inertia_transform(flange_in_joint),
+    )
 
 
 def _strip_interface(source: str) -> str:
