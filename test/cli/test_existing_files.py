@@ -9,7 +9,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 import pytest
 from mcap.reader import make_reader
@@ -127,19 +126,15 @@ def samples(inputs, tmp_path_factory):
     ]:
         shutil.copy(source, folder / name)
 
-    # As the first release wrote them.
-    unmarked = pl.read_csv(folder / "simulation.csv").drop("simulated")
-    unmarked.write_csv(folder / "simulation-unmarked.csv")
-    unmarked.write_parquet(folder / "simulation-unmarked.parquet")
+    # As the first release wrote it.
     page = (folder / "report.html").read_text().splitlines(keepends=True)[:30]
     (folder / "report-unmarked.html").write_text("".join(s for s in page if "generator" not in s))
 
     # Look-alikes.
+    unmarked = pl.read_csv(folder / "simulation.csv").drop("simulated")
+    unmarked.write_csv(folder / "arm-unmarked.csv")
+    unmarked.write_parquet(folder / "arm-unmarked.parquet")
     write_recording(folder / "arm-sensor.csv", replace(measured, time=measured.time + 0.1), robot)
-    tared = replace(measured, reference=measured.reference - measured.reference[0])
-    write_recording(folder / "arm-tared.csv", tared, robot)
-    zeros = replace(measured, time=measured.time + 1.7e9, reference=np.zeros((len(measured), 6)))
-    write_recording(folder / "arm-zeros.parquet", zeros, robot)
     estimate = pl.read_csv(folder / "estimate.csv")
     estimate[:, :7].write_csv(folder / "sensor.csv")
     estimate.with_columns(note=pl.lit("mine")).write_csv(folder / "annotated.csv")
@@ -246,8 +241,7 @@ def test_only_its_own_kind_is_replaced_unasked_and_nothing_else_is_lost(writer, 
 
         outputs.write_texts({path: "new"}, {path: kind})
         is_stored = what in ("calibration", "payload", "contact", "package")
-        is_in_doubt = sample.name.startswith("simulation-unmarked")
-        may_go = what in (writer.replaces, "empty") and not is_stored and not is_in_doubt
+        may_go = what in (writer.replaces, "empty") and not is_stored
         assert kept_copies(path) == ([] if may_go else [sample.read_bytes()]), sample.name
 
 

@@ -20,7 +20,6 @@ class Kind(Enum):
     EVENTS = "a list of contacts"
     MOTION = "a calibration motion"
     SIMULATION = "a simulated recording"
-    LIKELY_SIMULATION = "a recording that looks simulated"
     RECORDING = "a recording"
     CALIBRATION = "a calibration"
     PAYLOAD = "a payload file"
@@ -32,7 +31,7 @@ class Kind(Enum):
     UNKNOWN = "not known as an output of wrench"
 
 
-_HEAD_BYTES = 65_536  # holds the header and the first rows of our widest table
+_HEAD_BYTES = 65_536  # holds the header of our widest table
 _WRENCH = "fx,fy,fz,tx,ty,tz"
 _SIGMAS = ",".join(f"sigma_{axis}" for axis in _WRENCH.split(","))
 _JOINTS = r"time(,q\d+)+(,dq\d+)+(,(tau|current)\d+)+"
@@ -47,7 +46,6 @@ _HEADERS = {
     Kind.EVENTS: "start,end,kind,link,peak_force",
     Kind.MOTION: r"time(,q_ref\d+)+(,dq_ref\d+)+",
     Kind.SIMULATION: rf"{_JOINTS}{_SIDE_INPUTS},{_WRENCH},simulated",
-    Kind.LIKELY_SIMULATION: rf"{_JOINTS}{_SIDE_INPUTS},{_WRENCH}",
     Kind.RECORDING: "time,q1(,.*)?",
 }
 _OPENINGS = {
@@ -60,7 +58,6 @@ _OPENINGS = {
 }
 _YAML_KEYS = {Kind.CALIBRATION: "joints", Kind.PAYLOAD: "mass", Kind.CONTACT: "primitives"}
 _ESTIMATE_TOPIC = r"/wrench_estimator(/non_causal)?/(wrench|external_torque)(_sigma)?"
-_SIMULATED_START_S = 2.0  # every scene's first stamp is earlier
 
 
 def kind_of(path: Path) -> Kind:
@@ -89,8 +86,7 @@ def _text_kind(path: Path, head: str) -> Kind:
         if re.match(opening, head):
             return kind
     if "format_version" not in head:
-        header, _, rows = head.partition("\n")
-        return _table_kind(header, rows.partition("\n")[0])
+        return _table_kind(head.partition("\n")[0])
     try:
         keys = read_yaml(path).keys()
     except ParameterError:
@@ -99,26 +95,19 @@ def _text_kind(path: Path, head: str) -> Kind:
     return next(kinds, Kind.UNKNOWN)
 
 
-def _table_kind(header: str, first_row: str) -> Kind:
+def _table_kind(header: str) -> Kind:
     kinds = (kind for kind, pattern in _HEADERS.items() if re.fullmatch(pattern, header))
-    kind = next(kinds, Kind.UNKNOWN)
-    if kind is not Kind.LIKELY_SIMULATION:
-        return kind
-    # The first release wrote no column `simulated`, and a real log may have all the others. But
-    # a scene starts one step after time zero, and with a wrench that no sensor reads: exactly none.
-    start = re.fullmatch(r"(\d\.\d+),.*(,-?0\.0){6}", first_row)
-    return kind if start and 0 < float(start[1]) < _SIMULATED_START_S else Kind.RECORDING
+    return next(kinds, Kind.UNKNOWN)
 
 
 def _parquet_kind(path: Path) -> Kind:
     import polars as pl
 
     try:
-        table = pl.scan_parquet(path, glob=False).head(1).collect()
+        columns = pl.scan_parquet(path, glob=False).collect_schema().names()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return Kind.UNKNOWN
-    first_row = table.row(0) if len(table) else ()
-    return _table_kind(",".join(table.columns), ",".join(map(str, first_row)))
+    return _table_kind(",".join(columns))
 
 
 def _bag_kind(path: Path) -> Kind:

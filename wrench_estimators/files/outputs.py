@@ -150,8 +150,6 @@ def _existing(path: Path) -> Kind:
 
 
 def _may_replace(found: Kind, new: Kind) -> bool:
-    if found is Kind.LIKELY_SIMULATION:
-        return new is Kind.SIMULATION
     return found is Kind.EMPTY or (found is new and found is not Kind.RECORDING)
 
 
