@@ -67,6 +67,11 @@ def median_period(time: Array) -> float | None:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else None
 
 
+def rms_norm(vectors: Array) -> float:
+    """Return the root mean square of the lengths of the rows of ``vectors``."""
+    return float(np.sqrt((vectors**2).sum(axis=1).mean()))
+
+
 def describe_low_rate(period: float) -> str:
     """Return a warning if samples ``period`` seconds apart are too few, else an empty string."""
     if period * _MIN_RECOMMENDED_RATE_HZ <= 1:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from wrench_estimators.calibration.common import rms_norm
 from wrench_estimators.calibration.contact.regression import ContactFit
 from wrench_estimators.model.contact.primitives import PARTS, Primitive
 from wrench_estimators.model.contact.unknowns import Unknowns
 from wrench_estimators.reports.tables import Table
+from wrench_estimators.types import rms_norm
 
 
 def contact_table(fit: ContactFit) -> Table:

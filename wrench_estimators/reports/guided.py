@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wrench_estimators.calibration.common import rms_norm
 from wrench_estimators.reports.tables import Table
-from wrench_estimators.types import Array
+from wrench_estimators.types import Array, rms_norm
 
 _AT_REST_M_S = 0.003  # a slower tool counts as stopped
 _SPEED_WINDOW = 5  # speed and path are taken over this many samples, since the stamps jitter

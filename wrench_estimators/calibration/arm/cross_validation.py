@@ -8,13 +8,12 @@ import numpy as np
 
 from wrench_estimators.calibration import known_pushes
 from wrench_estimators.calibration.arm.regressors import Regressors
-from wrench_estimators.calibration.common import rms_norm
 from wrench_estimators.detection.detector import ContactDetector
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.calibration import PushScore
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.types import EVIDENCE, Array, Estimates, Recording
+from wrench_estimators.types import EVIDENCE, Array, Estimates, Recording, rms_norm
 
 _CHUNK_ROWS = 20_000  # bounds the memory that the estimates take
 _SMOOTH, _FAST = EVIDENCE.index("smooth"), EVIDENCE.index("fast")

@@ -35,8 +35,8 @@ from wrench_estimators.calibration.arm.regressors import (
     RegressorBuilder,
     Regressors,
 )
-from wrench_estimators.calibration.common import as_list, rms_norm, source_names
 from wrench_estimators.calibration.filter_parameters.identification import add_filter_parameters
+from wrench_estimators.calibration.inputs import as_list, source_names
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.estimators.registry import make_estimator
@@ -51,7 +51,7 @@ from wrench_estimators.model.joints.noise import NOISE_TERMS, DetectionNoise, Jo
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.clock import check_stamps
 from wrench_estimators.samples.zero_efforts import has_any_effort
-from wrench_estimators.types import Array, Progress, Recording, no_progress
+from wrench_estimators.types import Array, Progress, Recording, no_progress, rms_norm
 from wrench_estimators.model.urdf.geometry import joint_geometry
 
 # Prior sigmas of a log gain: for efforts in an unknown unit, and for joint torque sensors.

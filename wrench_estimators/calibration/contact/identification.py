@@ -15,10 +15,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wrench_estimators.calibration.common import as_list, source_names
 from wrench_estimators.calibration.contact import filtered_motion, observations
 from wrench_estimators.calibration.contact.commanded_torque import with_commanded_torque
 from wrench_estimators.calibration.contact.regression import ContactFit, regress
+from wrench_estimators.calibration.inputs import as_list, source_names
 from wrench_estimators.errors import CalibrationError, ParameterError, unknown_name
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.contact.primitives import ContactModel

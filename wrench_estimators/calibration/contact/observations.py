@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wrench_estimators.calibration.arm.regressors import RegressorBuilder
-from wrench_estimators.calibration.common import with_torques
+from wrench_estimators.calibration.inputs import with_torques
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.joints.friction import DAHL_PRESLIDING_RAD
 from wrench_estimators.model.robot import Robot

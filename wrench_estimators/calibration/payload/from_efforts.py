@@ -19,7 +19,7 @@ from wrench_estimators.calibration.arm.regressors import (
     RegressorBuilder,
     Regressors,
 )
-from wrench_estimators.calibration.common import source_names, with_torques
+from wrench_estimators.calibration.inputs import source_names, with_torques
 from wrench_estimators.calibration.payload import least_squares
 from wrench_estimators.calibration.payload.least_squares import Observations, PayloadFit, solve
 from wrench_estimators.calibration.payload.sensor_checks import missing_poses

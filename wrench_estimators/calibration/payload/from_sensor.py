@@ -15,7 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import optimize
 
-from wrench_estimators.calibration.common import rms_norm, source_names
+from wrench_estimators.calibration.inputs import source_names
 from wrench_estimators.calibration.payload import least_squares
 from wrench_estimators.calibration.payload import sensor_checks as checks
 from wrench_estimators.calibration.payload.least_squares import (
@@ -31,7 +31,7 @@ from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.model.sensor import WristSensor
-from wrench_estimators.types import Array, Recording
+from wrench_estimators.types import Array, Recording, rms_norm
 
 _MIN_NOISE_SIGMAS = np.repeat([0.02, 0.001], 3)  # N, Nm
 _KNOWN_BIAS_SIGMAS = np.repeat([0.1, 0.005], 3)  # how far a known bias may have drifted; N, Nm

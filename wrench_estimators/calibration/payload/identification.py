@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wrench_estimators.calibration.common import as_list
+from wrench_estimators.calibration.inputs import as_list
 from wrench_estimators.calibration.payload.from_efforts import fit_to_efforts
 from wrench_estimators.calibration.payload.from_sensor import fit_to_sensor
 from wrench_estimators.calibration.payload.least_squares import PayloadFit

@@ -9,10 +9,9 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial.transform import Rotation
 
-from wrench_estimators.calibration.common import rms_norm
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.sensor import MAX_GAIN_RATIO, MAX_MISALIGNMENT_RAD
-from wrench_estimators.types import Array
+from wrench_estimators.types import Array, rms_norm
 
 _POSE_NAMES = [f"{sign}{axis} down" for axis in "xyz" for sign in "+-"]
 _POSE_TOLERANCE_RAD = np.radians(50)  # an axis this near to gravity counts as pointing down

@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from wrench_estimators.calibration.common import rms_norm
 from wrench_estimators.calibration.known_pushes import PushAdder
 from wrench_estimators.cli.offline import estimation
 from wrench_estimators.cli.offline.estimation import Evaluation
@@ -18,6 +17,7 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.pipelines.offline import run_estimators
 from wrench_estimators.recordings.read_options import NO_REFERENCE
 from wrench_estimators.settings.settings import Settings
+from wrench_estimators.types import rms_norm
 
 Comparison = tuple[dict[str, dict[str, Any]], dict[str, Evaluation]]
 

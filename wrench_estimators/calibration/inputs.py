@@ -1,13 +1,11 @@
-"""Small helpers that the arm, payload and contact fits share."""
+"""Name and prepare the recordings that a fit is given."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.clock import check_stamps
-from wrench_estimators.types import Array, Recording
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.types import Recording
 
 
 def as_list(recordings: Recording | Iterable[Recording]) -> list[Recording]:
@@ -25,8 +23,3 @@ def with_torques(recordings: Sequence[Recording], robot: Robot, max_gap: float) 
     for recording in recordings:
         check_stamps(recording, max_gap)
     return [replace(r, torque=robot.measured_torque(r), current=None) for r in recordings]
-
-
-def rms_norm(vectors: Array) -> float:
-    """Return the root mean square of the lengths of the rows of ``vectors``."""
-    return float(np.sqrt((vectors**2).sum(axis=1).mean()))
