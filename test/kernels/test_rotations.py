@@ -30,3 +30,15 @@ def test_turns_are_about_fixed_axes_whatever_the_quaternions_sign(start, turn, s
     np.testing.assert_allclose(found, turn, atol=1e-9)
     reached = Rotation.from_quat(value(rotations.integrate_rotation, first.as_quat(), turn))
     assert (reached * second.inv()).magnitude() < 1e-9
+
+
+def test_a_wrench_is_rotated_alike_alone_in_a_stack_and_as_an_expression():
+    turns, wrenches = Rotation.from_rotvec(np.eye(3) + 0.3), np.arange(18.0).reshape(3, 6)
+    expected = np.hstack([turns.apply(wrenches[:, :3]), turns.apply(wrenches[:, 3:])])
+    matrices = turns.as_matrix()
+    np.testing.assert_allclose(rotations.rotate_wrench(matrices, wrenches), expected)
+    np.testing.assert_allclose(rotations.rotate_wrench(matrices[0], wrenches[0]), expected[0])
+    matrix = value(rotations.wrench_rotation, matrices[0]).reshape(6, 6)
+    np.testing.assert_allclose(matrix @ wrenches[0], expected[0])
+    wrenches[:, 3:] = np.nan
+    np.testing.assert_allclose(rotations.rotate_wrench(matrices, wrenches)[:, :3], expected[:, :3])

@@ -14,6 +14,7 @@ import numpy as np
 
 from wrench_estimators.detection.detector import ContactDetector
 from wrench_estimators.errors import DataError
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.types import Array, Estimates, Recording
 
@@ -76,8 +77,8 @@ class PushAdder:
         """Return the recording under ``wrench``, which has a row in root axes for each sample."""
         recording, robot = self._recording, self.robot
         torque = np.einsum("nij,ni->nj", self._jacobians, wrench) / robot.torque_scales
-        in_tool_axes = wrench.reshape(-1, 2, 3) @ self._rotations
-        recording = replace(recording, reference=in_tool_axes.reshape(-1, 6))
+        in_tool_axes = rotate_wrench(self._rotations.swapaxes(1, 2), wrench)
+        recording = replace(recording, reference=in_tool_axes)
         if recording.current is None:
             return replace(recording, torque=robot.measured_torque(recording) - torque)
         current = recording.current - torque / robot.torque_from_current(np.ones(robot.chain.size))

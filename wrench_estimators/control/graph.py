@@ -7,7 +7,7 @@ import casadi as ca
 
 from wrench_estimators.kernels.algebra import clamp, clip_norm, exponential_decay
 from wrench_estimators.kernels.graph import Expr, StepGraph
-from wrench_estimators.kernels.rotations import matrix_to_quaternion
+from wrench_estimators.kernels.rotations import matrix_to_quaternion, wrench_rotation
 from wrench_estimators.model.dynamics import Dynamics, Tool
 from wrench_estimators.model.robot import Robot
 
@@ -76,12 +76,12 @@ class ControlGraph(StepGraph):
     def control_axes(self, tool: Tool) -> Expr:
         """Return the 6 x 6 rotation from control axes to root axes."""
         rotation = ca.if_else(self._frame_is_tool, tool.rotation @ self._frame, self._frame)
-        return ca.diagcat(rotation, rotation)
+        return wrench_rotation(rotation)
 
     def wrench_input(self, name: str) -> Expr:
         """Add an input of six values and a flag for tool axes, and return it in root axes."""
         wrench, rotation = self.sample.symbol(name, 7), self.tool.rotation
-        return ca.if_else(wrench[6], ca.diagcat(rotation, rotation) @ wrench[:6], wrench[:6])
+        return ca.if_else(wrench[6], wrench_rotation(rotation) @ wrench[:6], wrench[:6])
 
     def gain(self, name: str, rows: int = 1) -> Expr:
         """Add a parameter that follows a new setting through a low-pass filter, without a jump."""

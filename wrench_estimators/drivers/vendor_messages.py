@@ -10,6 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.cdr import Header, JointMessage, Stamp
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.inertia import TENSOR_INDEX
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.model.robot import Robot
@@ -132,7 +133,7 @@ def wrench_of_torques(robot: Robot, q: Array, tau_ext: Array) -> Array:
     if len(rows):
         jacobians, rotations = robot.tool_jacobian(q[rows]), robot.tool_pose(q[rows])[:, :3, :3]
         in_root = np.einsum("nji,nj->ni", np.linalg.pinv(jacobians), tau_ext[rows])
-        wrenches[rows] = (in_root.reshape(-1, 2, 3) @ rotations).reshape(-1, 6)
+        wrenches[rows] = rotate_wrench(rotations.swapaxes(1, 2), in_root)
         smallest = np.linalg.svd(jacobians, compute_uv=False)[:, -1]
         wrenches[rows[smallest < _MIN_SINGULAR_VALUE]] = np.nan
     return wrenches

@@ -3,6 +3,7 @@
 import casadi as ca
 
 from wrench_estimators.kernels.graph import Expr, StepGraph
+from wrench_estimators.kernels.rotations import wrench_rotation
 
 
 def root_to_output(graph: StepGraph, tool_to_root: Expr) -> Expr:
@@ -11,4 +12,4 @@ def root_to_output(graph: StepGraph, tool_to_root: Expr) -> Expr:
     ``tool_to_root`` is the tool's 3 x 3 rotation. The moment stays about the tool point.
     """
     rotation = ca.if_else(graph.parameters.symbol("root_axes"), ca.SX.eye(3), tool_to_root.T)
-    return ca.diagcat(rotation, rotation)
+    return wrench_rotation(rotation)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
 from wrench_estimators.types import Array, Axes, Estimates, Recording
@@ -33,7 +34,7 @@ def reference_wrench(
             from scipy.spatial.transform import Rotation
 
             rotations = Rotation.from_quat(tool_pose[:, 3:]).as_matrix()
-        wrench = np.einsum("nij,nkj->nki", rotations, wrench.reshape(-1, 2, 3)).reshape(-1, 6)
+        wrench = rotate_wrench(rotations, wrench)
     return wrench
 
 

@@ -1,16 +1,33 @@
 """Rotations and poses as CasADi expressions, with no singular orientation.
 
 They are written here because SciPy's and Pinocchio's functions take numbers, not CasADi symbols,
-and ``pinocchio.casadi`` is not in every build of Pinocchio.
+and ``pinocchio.casadi`` is not in every build of Pinocchio. Only `rotate_wrench` takes numbers.
 
 A quaternion has unit norm and ROS's order, ``x y z w``. A pose is a position followed by a
 quaternion. A rotation vector is the axis times the angle in rad, in the fixed (parent) axes.
 """
 
 import casadi as ca
+import numpy as np
 
 from wrench_estimators.kernels.algebra import safe_norm
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.types import Array
+
+
+def rotate_wrench(rotation: Array, wrench: Array) -> Array:
+    """Return ``[R force, R moment]``: the same wrench in other axes, and about the same point.
+
+    Either the 3 x 3 ``rotation`` or the six values of ``wrench`` may be stacked, or both. The two
+    halves never mix, so an unknown moment leaves the force finite. It serves a twist as well.
+    """
+    halves = wrench.reshape(*wrench.shape[:-1], 2, 3) @ np.swapaxes(rotation, -1, -2)
+    return halves.reshape(*halves.shape[:-2], 6)
+
+
+def wrench_rotation(rotation: Expr) -> Expr:
+    """Return the 6 x 6 matrix that does to an expression what `rotate_wrench` does to numbers."""
+    return ca.diagcat(rotation, rotation)
 
 
 def matrix_to_quaternion(rotation: Expr) -> Expr:

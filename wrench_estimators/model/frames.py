@@ -4,6 +4,7 @@ import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.errors import DataError
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.types import MAX_MAGNITUDE, Array
 
@@ -56,7 +57,7 @@ class Frames:
             joint, pose = self._locate(frame, "the root, or a link that is fixed to the tool")
             if joint < 0:
                 _check_finite(wrench, "the wrench")
-                return np.append(wrench.reshape(2, 3) @ pose[:3, :3].T, False)
+                return np.append(rotate_wrench(pose[:3, :3], wrench), False)
         return self.measured(wrench, frame)
 
     def pose(self, pose: Array, frame: str) -> Array:

@@ -12,6 +12,7 @@ import pinocchio as pin
 from pydantic import Field, field_validator
 
 from wrench_estimators.errors import DataError, ModelError
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.parameters import (
     Number,
@@ -176,7 +177,8 @@ class SensorSettings(WristSensor):
 def axes_matrix(gains: list[float] | None, misalignment: list[float] | None) -> Array:
     """Return the 6 x 6 matrix that rotates a wrench into a sensor's true axes, and scales it."""
     rotation = pin.exp3(np.array(misalignment or [0.0] * 3, dtype=float))
-    return np.diag(gains or np.ones(6)) @ np.kron(np.eye(2), rotation.T)
+    # Row k is the direction in which channel k measures.
+    return np.diag(gains or np.ones(6)) @ rotate_wrench(rotation, np.eye(6))
 
 
 def link_in_flange(chain: Chain, link: str, parameter_name: str) -> Array:

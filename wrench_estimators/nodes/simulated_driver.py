@@ -13,6 +13,7 @@ from wrench_estimators.cdr import Stamp, joint_bytes, wrench_bytes
 from wrench_estimators.drivers import vendor_messages as vendor
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.errors import ParameterError
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.driver.discovery import interface_type
 from wrench_estimators.nodes.messages.geometry import set_xyz, wrench_message
@@ -119,7 +120,7 @@ class SimulatedDriver:
         """Return tau = J^T w in N m, after rotating the wrench w from tool to root axes."""
         rotation = self._robot.tool_pose(columns.position)[:3, :3]
         jacobian = self._robot.tool_jacobian(columns.position[None])[0]
-        return (wrench.reshape(2, 3) @ rotation.T).ravel() @ jacobian
+        return rotate_wrench(rotation, wrench) @ jacobian
 
     def _franka_state(
         self, message: Any, stamp: Stamp, columns: JointColumns, wrench: Array
@@ -129,7 +130,7 @@ class SimulatedDriver:
         joints.name = columns.names
         joints.position, joints.velocity, joints.effort = (part.tolist() for part in columns[1:])
         rotation, point = robot.tool_in_flange[:3, :3], robot.tool_in_flange[:3, 3]
-        applied = -(wrench.reshape(2, 3) @ rotation.T).ravel()
+        applied = -rotate_wrench(rotation, wrench)
         message.k_f_ext_hat_k = wrench_message(applied, stamp, "")
         set_xyz(message.f_t_ee.pose.position, point)
         for body in (message.inertia_ee.inertia, message.inertia_total.inertia):

@@ -17,6 +17,7 @@ from wrench_estimators.control.safety.estimate_changes import WITHDRAWN
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.estimators.base import Estimator
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.pipelines.controller import ControllerPipeline
 from wrench_estimators.pipelines.estimator import EstimatorPipeline
@@ -250,7 +251,7 @@ class ClosedLoop:
             "position": tool.position,
             "rotation": tool.rotation.copy(),
             "twist": tool.twist,
-            "true_wrench": (cell.arm.wrench_in_tool.reshape(2, 3) @ tool.rotation.T).ravel(),
+            "true_wrench": rotate_wrench(tool.rotation, cell.arm.wrench_in_tool),
             "estimate": supervisor.law.outputs["untared_load"].copy(),
             "contact_force": cell.contact_force,
             "command": self._last_command,

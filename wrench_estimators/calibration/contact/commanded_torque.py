@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from wrench_estimators.errors import CalibrationError
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.types import Array, Recording, impedance_fields
 
@@ -49,10 +50,10 @@ def _torque(rows: Recording, robot: Robot) -> Array:
     poses, jacobian = robot.tool_pose(rows.q), robot.tool_jacobian(rows.q)
     turn = Rotation.from_quat(target[:, 3:]) * Rotation.from_matrix(poses[:, :3, :3]).inv()
     error = np.hstack([target[:, :3] - poses[:, :3, 3], turn.as_rotvec()])
-    axes = np.kron(np.eye(2), Rotation.from_quat(law["axes"]).as_matrix())
+    axes = Rotation.from_quat(law["axes"]).as_matrix()
 
     def along_axes(gains: Array, vectors: Array) -> Array:
-        return np.einsum("nij,nj,nkj,nk->ni", axes, gains, axes, vectors, optimize=True)
+        return rotate_wrench(axes, gains * rotate_wrench(axes.swapaxes(1, 2), vectors))
 
     twist = np.einsum("nij,nj->ni", jacobian, dq)
     force = along_axes(law["stiffness"], error) - along_axes(law["damping"], twist)

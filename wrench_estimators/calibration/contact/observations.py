@@ -8,6 +8,7 @@ import numpy as np
 from wrench_estimators.calibration.arm.regressors import RegressorBuilder
 from wrench_estimators.calibration.inputs import with_torques
 from wrench_estimators.errors import CalibrationError
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.joints.friction import DAHL_PRESLIDING_RAD
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.types import Array, Recording
@@ -108,7 +109,8 @@ def from_reference(recordings: Sequence[Recording], robot: Robot) -> ContactObse
     table = np.concatenate([part[:, :width] for part in parts])
     kept, period = _decimation(np.full(len(table), bin_s), recordings[0].source)
     poses, channels = robot.tool_pose(table[kept, 1 : 1 + size]), width - 1 - size
-    root_to_tool = np.kron(np.eye(2), poses[:, :3, :3].swapaxes(1, 2))
+    # Row k is the tool's k-th unit wrench in root axes.
+    root_to_tool = rotate_wrench(poses[:, None, :3, :3], np.eye(6))
     return ContactObservations(
         period=period,
         poses=poses,

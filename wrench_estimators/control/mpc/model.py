@@ -11,7 +11,11 @@ from wrench_estimators.control.mpc.problem import TURN_LENGTH_M
 from wrench_estimators.kernels.algebra import cholesky_solve, safe_norm
 from wrench_estimators.kernels.graph import Expr, StepGraph
 from wrench_estimators.kernels.kernel import Kernel
-from wrench_estimators.kernels.rotations import pose_difference, quaternion_to_matrix
+from wrench_estimators.kernels.rotations import (
+    pose_difference,
+    quaternion_to_matrix,
+    wrench_rotation,
+)
 from wrench_estimators.model.contact.primitives import ROW_SIZE, ContactModel
 from wrench_estimators.model.dynamics import Dynamics, Tool
 from wrench_estimators.model.robot import Robot
@@ -90,7 +94,7 @@ def _graph(robot: Robot, kinds: tuple[str, ...]) -> StepGraph:
     tool = dynamics.tool(robot.tool_in_joint[0], symbol("tool_in_joint", 3, 4))
     mass, jacobian = dynamics.mass_matrix() + ca.diag(symbol("rotor", size)), tool.jacobian
     mobility = jacobian @ cholesky_solve(mass, jacobian.T) + ca.diag(ca.SX(_MIN_MOBILITY))
-    axes, pose = ca.diagcat(*[quaternion_to_matrix(gains["axes"])] * 2), pose_vector(tool)
+    axes, pose = wrench_rotation(quaternion_to_matrix(gains["axes"])), pose_vector(tool)
     outputs = {
         "pose": pose,
         "twist": jacobian @ state[size : 2 * size],

@@ -10,7 +10,11 @@ import casadi as ca
 from wrench_estimators.estimators.arm_graph import ArmGraph
 from wrench_estimators.kernels.algebra import cholesky_solve, clamp, symmetric
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.kernels.rotations import pose_difference, quaternion_to_matrix
+from wrench_estimators.kernels.rotations import (
+    pose_difference,
+    quaternion_to_matrix,
+    wrench_rotation,
+)
 from wrench_estimators.model.joints import friction
 
 # A joint is stuck once it has stayed within this many sigmas of position noise for this long.
@@ -53,7 +57,7 @@ def predict_twist(
     twist, pose, wrench = ca.vertsplit(state, [0, 6, 13, 19])
     per_torque = cholesky_solve(mass, jacobian.T).T
     mobility = symmetric(per_torque @ jacobian.T)
-    axes = ca.diagcat(*[quaternion_to_matrix(law["axes"])] * 2)
+    axes = wrench_rotation(quaternion_to_matrix(law["axes"]))
     stiffness, damping, shaped_mobility = (
         axes @ ca.diag(gains) @ axes.T
         for gains in (law["stiffness"], law["damping"], 1 / law["mass"])

@@ -38,7 +38,7 @@ from wrench_estimators.estimators.payload_kalman.sensor_graph import SensorGraph
 from wrench_estimators.kernels.algebra import exponential_decay, symmetric
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.low_pass import FAST_RISE_TIME_S, low_pass
-from wrench_estimators.kernels.rotations import compose_poses, quaternion_to_matrix
+from wrench_estimators.kernels.rotations import compose_poses, quaternion_to_matrix, wrench_rotation
 from wrench_estimators.model.inertia import transform_inertia
 from wrench_estimators.model.load_wrench import load_wrench
 from wrench_estimators.parameters import NonNegative2, Number, Positive2, parameter
@@ -156,7 +156,7 @@ class PayloadKalman(Estimator):
 
         # So far all was in the sensor's frame. The output is about the tool point.
         tool_pose = compose_poses(motion.pose, symbol("tool_in_sensor", 7))
-        to_root = ca.diagcat(*[quaternion_to_matrix(tool_pose[3:])] * 2)
+        to_root = wrench_rotation(quaternion_to_matrix(tool_pose[3:]))
         to_output = (
             root_to_output(graph, to_root[:3, :3]) @ to_root @ symbol("sensor_to_tool", 6, 6)
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from wrench_estimators.drivers.vendor_messages import ur_mode_reason, wrench_of_torques
 from wrench_estimators.errors import DataError
+from wrench_estimators.kernels.rotations import rotate_wrench
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.read_options import NO_REFERENCE, Columns, ReadOptions
 from wrench_estimators.types import Array
@@ -56,9 +57,9 @@ def _ur_reference(robot: Robot, columns: Columns, path: Path) -> Array:
             f"{path}: is a UR's log, but {robot.name} has no link 'base'; check --robot"
         )
     base, tool = chain.locate("base")[1], robot.tool_pose(columns["q"])
-    force, moment = np.moveaxis(columns["ur_wrench"].reshape(-1, 2, 3) @ base[:3, :3].T, 1, 0)
+    in_root = rotate_wrench(base[:3, :3], columns["ur_wrench"])
     point = (tool @ np.linalg.inv(robot.tool_in_flange))[:, :3, 3]
     if robot.profile.name in _CB3_ARMS and "ur_pose" in columns:
         point = columns["ur_pose"][:, :3] @ base[:3, :3].T + base[:3, 3]
-    moment = moment + np.cross(point - tool[:, :3, 3], force)
-    return (np.stack([force, moment], axis=1) @ tool[:, :3, :3]).reshape(-1, 6)
+    in_root[:, 3:] += np.cross(point - tool[:, :3, 3], in_root[:, :3])
+    return rotate_wrench(tool[:, :3, :3].swapaxes(1, 2), in_root)
