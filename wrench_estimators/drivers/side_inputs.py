@@ -181,7 +181,8 @@ class SideInput:
             return {"target_pose": data[1:8], "impedance": data[8:]}
         if self.kind.endswith("pose"):
             self.frame_id = message.header.frame_id
-            return {next(iter(self.sizes)): self.frames.pose(pose_values(message), self.frame_id)}
+            pose = pose_values(message.pose.position, message.pose.orientation)
+            return {next(iter(self.sizes)): self.frames.pose(pose, self.frame_id)}
         if (picked := self.joints.pick(_as_joint_state(message))) is None:
             return None
         q, dq, _ = picked

@@ -146,10 +146,9 @@ def ur_mode_reason(robot_mode: float, safety_mode: float) -> str:
     return " and ".join(filter(None, reasons))
 
 
-def pose_values(message: Any) -> Array:
-    """Return a ``PoseStamped``'s position and quaternion, as x y z qx qy qz qw."""
-    pose = message.pose
-    return np.array([*_vector(pose.position), *_vector(pose.orientation), pose.orientation.w])
+def pose_values(position: Any, quaternion: Any) -> Array:
+    """Return x y z qx qy qz qw from the two parts of a ``Pose`` or a ``Transform``."""
+    return np.array([*_vector(position), *_vector(quaternion), quaternion.w])
 
 
 def wrench_values(message: Any) -> Array:
@@ -167,4 +166,5 @@ def _vector(point: Any) -> list[float]:
 
 
 def _matrix(message: Any) -> Array:
-    return np.array(pin.XYZQUATToSE3(pose_values(message)).homogeneous)
+    values = pose_values(message.pose.position, message.pose.orientation)
+    return np.array(pin.XYZQUATToSE3(values).homogeneous)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, TwistStamped, WrenchStamped
 
-from wrench_estimators.drivers.vendor_messages import wrench_values
+from wrench_estimators.drivers.vendor_messages import pose_values, wrench_values
 from wrench_estimators.types import Array
 
 
@@ -52,11 +52,6 @@ def read_twist(message: TwistStamped) -> Array:
 def read_pose(message: PoseStamped) -> Array:
     """Return the seven values that `pose_message` takes."""
     return pose_values(message.pose.position, message.pose.orientation)
-
-
-def pose_values(position: Any, quaternion: Any) -> Array:
-    """Return (x, y, z, qx, qy, qz, qw) from the two parts of a ``Pose`` or a ``Transform``."""
-    return np.append(_concatenate_xyz(position, quaternion), quaternion.w)
 
 
 def with_header(message: Any, stamp: Any, frame: str) -> Any:

@@ -6,8 +6,8 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from wrench_estimators.drivers.joint_state import stamp_to_seconds
+from wrench_estimators.drivers.vendor_messages import pose_values
 from wrench_estimators.errors import DataError, ParameterError
-from wrench_estimators.nodes.messages.geometry import pose_values
 from wrench_estimators.types import Array
 
 
