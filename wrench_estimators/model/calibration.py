@@ -59,7 +59,7 @@ class JointCalibration(Schema):
     excited: bool
     bands: NoiseBands | None = None
     fit_uncertainty: Numbers | None = None
-    gravity_error_left: Number = Field(0.0, ge=0, le=1)
+    gravity_error_left: Number = Field(default=0.0, ge=0, le=1)
     smoothing: Smoothing | None = None
     sweeps: Sweeps | None = None
     servo: JointServo | None = None
