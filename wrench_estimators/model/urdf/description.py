@@ -57,7 +57,7 @@ def split_description(
     if not trust_inertias:
         urdf = with_usable_inertias(urdf, chain, expected_arm=bundled.name)
         chain = Chain(urdf, flange)
-    fixed = {link: pose for link in urdf.links for j, pose in [chain.locate(link)] if j < 0}
+    fixed = {link: chain.locate(link)[1] for link in urdf.links if not urdf.joints_to(link)}
     candidates = [
         link
         for link in urdf.ancestors(chain.link_names[0])
