@@ -20,8 +20,8 @@ from wrench_estimators.cli.live.arm_recording import save_run
 from wrench_estimators.cli.main import app
 from wrench_estimators.files import outputs
 from wrench_estimators.files.kinds import Kind
-from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
 from wrench_estimators.recordings.bags.recovery import Topic
+from wrench_estimators.recordings.bags.writer import LiveBagWriter
 from wrench_estimators.recordings.writing import write_recording
 
 STORED = ROOT / "test/stored"

@@ -31,8 +31,8 @@ from wrench_estimators.evaluation.doctor.command_path import (
 )
 from wrench_estimators.export.ros2_control import generate_package
 from wrench_estimators.nodes.bringup.processes import isolate_ros
-from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
 from wrench_estimators.recordings.bags.recovery import Topic
+from wrench_estimators.recordings.bags.writer import LiveBagWriter
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.samples.effort_conversion import DriverParameters, EffortConverter
 from wrench_estimators.samples.input_check import (

@@ -31,6 +31,8 @@ class Kind(Enum):
     UNKNOWN = "not known as an output of wrench"
 
 
+COMPUTED_BAG_METADATA = "wrench_estimators/computed"
+"""The name of the metadata record that marks an MCAP file as computed by us, and not recorded."""
 _HEAD_BYTES = 65_536  # holds the header of our widest table
 _WRENCH = "fx,fy,fz,tx,ty,tz"
 _SIGMAS = ",".join(f"sigma_{axis}" for axis in _WRENCH.split(","))
@@ -118,11 +120,17 @@ def _bag_kind(path: Path) -> Kind:
         with path.open("rb") as file:
             reader = SeekingReader(file)
             summary = reader.get_summary()
-            metadata = [record.metadata for record in reader.iter_metadata()] if summary else []
+            metadata = list(reader.iter_metadata()) if summary else []
     except (McapError, struct.error, ValueError, OverflowError):
         return Kind.RECORDING
-    # A recorder may have caught the same topics live. Only `bag_writer` names its file like this.
-    if not summary or not any("- bag.mcap\n" in text for m in metadata for text in m.values()):
+    # A recorder may have caught the same topics live. The first release had no mark, but left the
+    # file's temporary name in rosbag2's metadata.
+    is_computed = any(
+        record.name == COMPUTED_BAG_METADATA
+        or "- bag.mcap\n" in record.metadata.get("serialized_metadata", "")
+        for record in metadata
+    )
+    if not summary or not is_computed:
         return Kind.RECORDING
     topics = {channel.topic for channel in summary.channels.values()}
     if topics and all(re.fullmatch(_ESTIMATE_TOPIC, topic) for topic in topics):

@@ -41,10 +41,11 @@ def estimate_writer(
     """
     suffix = check_suffix(path)
     if suffix == ".mcap":
-        from wrench_estimators.recordings.bags.mcap_writer import bag_writer
+        from wrench_estimators.recordings.bags.output_topics import estimate_messages
+        from wrench_estimators.recordings.bags.writer import computed_bag
 
-        with bag_writer(path) as bag:
-            yield lambda estimates: bag.write_estimates(estimates, robot, axes)
+        with computed_bag(path) as bag:
+            yield lambda estimates: bag.write(estimate_messages(estimates, robot, axes))
     else:
         with _table_writer(path, suffix) as write:
             yield lambda estimates: write(_estimate_table(estimates, with_probability))
@@ -59,10 +60,11 @@ def write_recording(
     """
     suffix, size = check_suffix(path), robot.chain.size
     if suffix == ".mcap":
-        from wrench_estimators.recordings.bags.mcap_writer import bag_writer
+        from wrench_estimators.recordings.bags.output_topics import recording_messages
+        from wrench_estimators.recordings.bags.writer import computed_bag
 
-        with bag_writer(path) as bag:
-            bag.write_recording(recording, to_driver_effort(robot, recording), robot)
+        with computed_bag(path) as bag:
+            bag.write(recording_messages(recording, to_driver_effort(robot, recording), robot))
         return
     in_nm = recording.current is None
     table = _table(

@@ -16,7 +16,7 @@ from wrench_estimators.errors import DataError, ParameterError
 
 if TYPE_CHECKING:
     from wrench_estimators.nodes.clients.recorder import Recorder
-    from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
+    from wrench_estimators.recordings.bags.writer import LiveBagWriter
 
 _BATCH_S = 1.0  # a recorder that is killed loses at most this much
 
@@ -44,7 +44,7 @@ def record(
     from wrench_estimators.files.kinds import Kind
     from wrench_estimators.files.outputs import check_outputs, make_room
     from wrench_estimators.nodes.bringup.processes import require_ros
-    from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
+    from wrench_estimators.recordings.bags.writer import LiveBagWriter
     from wrench_estimators.recordings.writing import check_suffix
     from wrench_estimators.reports.tables import Table
 

@@ -36,7 +36,9 @@ class Topic(NamedTuple):
     latched: bool = False
 
 
-Messages = Iterator[tuple[Topic, int, bytes]]
+# A message's topic, its time of arrival in ns, and its bytes.
+Message = tuple[Topic, int, bytes]
+Messages = Iterator[Message]
 
 
 def scan(path: Path, storage: str) -> Messages:

@@ -2,11 +2,15 @@ import numpy as np
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_typestore
 
+from support import bag_making as made
+from support.fixtures import exact_recording
 from wrench_estimators import load_robot, read_recording
 from wrench_estimators.cdr import Stamp, joint_bytes
 from wrench_estimators.drivers.vendor_messages import JOINT_STATE
-from wrench_estimators.recordings.bags.live_writer import LiveBagWriter
+from wrench_estimators.files.kinds import Kind, kind_of
 from wrench_estimators.recordings.bags.recovery import Topic
+from wrench_estimators.recordings.bags.writer import LiveBagWriter
+from wrench_estimators.recordings.writing import write_recording
 
 
 def test_the_file_is_whole_after_each_batch_and_one_cut_short_costs_no_earlier_one(tmp_path):
@@ -28,3 +32,12 @@ def test_the_file_is_whole_after_each_batch_and_one_cut_short_costs_no_earlier_o
     for size in range(last_batch, len(after), 401):
         cut.write_bytes(after[:size])
         assert len(read_recording(cut, robot)) >= 200
+
+
+def test_a_computed_bag_is_told_from_a_recorded_one_also_as_the_first_release_wrote_it(tmp_path):
+    robot = load_robot("panda")
+    write_recording(tmp_path / "run.mcap", exact_recording(robot, seconds=0.02), robot)
+    assert kind_of(tmp_path / "run.mcap") is Kind.SIMULATION
+    entries = [(0.0, "/true_wrench", "geometry_msgs/msg/WrenchStamped", {})]
+    for name, kind in (("bag", Kind.SIMULATION), ("recorded", Kind.RECORDING)):
+        assert kind_of(made.write_bag(tmp_path / name, entries) / f"{name}.mcap") is kind
