@@ -3,6 +3,7 @@
 import os
 import random
 from contextlib import suppress
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -59,12 +60,55 @@ def test_tables(tmp_path, name):
     assert 0 < refusals(tmp_path / name, lambda path: read_recording(path, ROBOT)) < RUNS
 
 
-@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3", "ros1"])
-def test_bags(tmp_path, storage):
+def bag_file(folder, entries, storage, compression=None):
     name = "run.bag" if storage == "ros1" else "run"
-    path = made.write_bag(tmp_path / name, made.joint_states(ROBOT, RUN), storage)
-    file = next(path.glob("run.*")) if path.is_dir() else path
+    path = made.write_bag(folder / name, entries, storage, compression)
+    return next(path.glob("run.*")) if path.is_dir() else path
+
+
+@pytest.mark.parametrize(
+    ("storage", "compression"),
+    [("MCAP", None), ("MCAP", "STORAGE"), ("SQLITE3", None), ("ros1", None), ("ros1", "LZ4")],
+)
+def test_bags(tmp_path, storage, compression):
+    file = bag_file(tmp_path, made.joint_states(ROBOT, RUN), storage, compression)
     assert 0 < refusals(file, lambda path: read_recording(path, ROBOT)) < RUNS
+
+
+def test_a_bag_whose_messages_are_decoded_by_its_own_definitions(tmp_path):
+    robot, entries = load_robot("iiwa14"), []
+    run = exact_recording(robot, seconds=0.02)
+    for time, q, torque in zip(run.time, run.q, run.torque, strict=True):
+        fields = {"measured_joint_position": q, "measured_torque": -torque, "drive_state": 2}
+        entries.append((time, "/lbr/state", "lbr_fri_idl/msg/LBRState", fields))
+    file = bag_file(tmp_path, entries, "MCAP")
+    content = file.read_bytes()
+    file.write_bytes(content.replace(b"drive_state", b"drive_phase"))
+    with pytest.raises(WrenchError, match="LBRState has no field 'drive_state'"):
+        read_recording(file, robot)
+    file.write_bytes(content)
+    assert 0 < refusals(file, lambda path: read_recording(path, robot)) < RUNS
+
+
+@pytest.mark.parametrize("bug", [AttributeError, IndexError, ValueError])
+@pytest.mark.parametrize(
+    ("function", "is_cut_off"),
+    [
+        ("joint_states.decode_batch", False),
+        ("storage._read_indexed", False),
+        ("recovery.decompress", True),
+    ],
+)
+@pytest.mark.parametrize("storage", ["MCAP", "ros1"])
+def test_a_bug_of_ours_is_not_taken_for_damage(
+    tmp_path, monkeypatch, storage, function, is_cut_off, bug
+):
+    file = bag_file(tmp_path, made.joint_states(ROBOT, RUN), storage)
+    if is_cut_off:
+        file.write_bytes(file.read_bytes()[:-100])
+    monkeypatch.setattr(f"wrench_estimators.recordings.bags.{function}", Mock(side_effect=bug))
+    with pytest.raises(bug):
+        refusals(file, lambda path: read_recording(path, ROBOT))
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,15 @@ def test_a_bag_cut_off_by_a_crash_gives_what_is_there_and_says_how_much(tmp_path
     assert file.read_bytes() == content
 
 
+def test_a_cut_within_an_mcap_message_gives_exactly_those_before_it(tmp_path):
+    file = made.write_bag(tmp_path / "run", STATES) / "run.mcap"
+    content, last_value = file.read_bytes(), RUN.torque[100, -1].tobytes()
+    end_of_message = content.index(last_value) + len(last_value)
+    for size, rows in ((end_of_message, 101), (end_of_message - 1, 100)):
+        file.write_bytes(content[:size])
+        assert assert_start_of_the_run(file, least=rows) == rows
+
+
 def test_zero_stamps_are_replaced_by_the_times_of_arrival(tmp_path, caplog):
     zero = dict.fromkeys(made.stamp(0), 0)
     assert_start_of_the_run(

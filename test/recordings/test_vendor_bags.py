@@ -9,7 +9,7 @@ import pytest
 
 from support import bag_making as made
 from support.fixtures import exact_recording, run_wrench
-from wrench_estimators import load_robot, read_recording
+from wrench_estimators import WrenchError, load_robot, read_recording
 
 PUSH = (10, -5, 20, 0, 1, 0)
 
@@ -71,6 +71,8 @@ def test_an_iiwas_state_alone_is_enough(tmp_path):
     found = read_recording(made.write_bag(tmp_path / "run", entries), robot)
     np.testing.assert_allclose(found.torque, run.torque, atol=1e-9)
     np.testing.assert_allclose(found.reference, run.reference, atol=1e-6)
+    with pytest.raises(WrenchError, match="has 7 joints, and ur5e has 6"):
+        read_recording(tmp_path / "run", load_robot("ur5e"), reference_topic="/lbr/state")
 
 
 def test_a_urs_brakes_and_protective_stop_give_no_estimate_and_its_sensor_is_the_reference(

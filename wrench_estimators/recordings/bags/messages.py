@@ -1,11 +1,10 @@
 """Deserialising a bag's messages one at a time. Only the requested topic's definition is parsed."""
 
-import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from wrench_estimators.cdr import CdrReader
@@ -16,7 +15,8 @@ from wrench_estimators.drivers.vendor_messages import (
 )
 from wrench_estimators.errors import DataError
 from wrench_estimators.files.reading import share_folder
-from wrench_estimators.recordings.bags.storage import Bag
+from wrench_estimators.recordings.bags.recovery import Topic
+from wrench_estimators.recordings.bags.storage import Bag, library_errors
 
 # In characters. The limit keeps a damaged definition from stalling the parser.
 _MAX_DEFINITION_LENGTH = 200_000
@@ -51,24 +51,32 @@ def make_decoder(bag: Bag, name: str) -> Callable[[bytes], Any]:
     if len(topic.definition) > _MAX_DEFINITION_LENGTH:
         limit = f"{_MAX_DEFINITION_LENGTH} characters"
         raise DataError(f"the definition of {topic.type_name} is over {limit}")
-    store = get_typestore(Stores.EMPTY)
-    if "\nIDL: " in topic.definition:
-        for part in topic.definition.split("=" * 80 + "\nIDL: ")[1:]:
-            store.register(get_types_from_idl(part.partition("\n")[2]))
-    elif topic.definition:
-        store.register(get_types_from_msg(topic.definition, topic.type_name))
+    if topic.definition:
+        store = _store_from_definition(topic, bag.path)
     else:
-        store = _store_that_fits(topic.type_name, next(bag.raw(name), (0, b""))[1])
+        store = _store_that_fits(topic.type_name, next(bag.raw(name))[1])
     decode = store.deserialize_ros1 if ros1 else store.deserialize_cdr
 
     def checked(raw: bytes) -> Any:
         try:
             return decode(raw, topic.type_name)
-        # rosbags 0.11.0 lets struct.error through.
-        except (SerdeError, struct.error) as error:
+        # rosbags lets many kinds of error through, besides its own.
+        except Exception as error:
             raise DataError(f"a message on {name} is no {topic.type_name} as we know it") from error
 
     return checked
+
+
+def _store_from_definition(topic: Topic, path: Path) -> Any:
+    """Return the types that the bag defines for a topic, in ROS's own syntax or in IDL."""
+    store, parts = get_typestore(Stores.EMPTY), topic.definition.split("=" * 80 + "\nIDL: ")[1:]
+    idl_files = [part.partition("\n")[2] for part in parts]
+    with library_errors(f"{path}: its definition of {topic.type_name} is not readable"):
+        for text in idl_files:
+            store.register(get_types_from_idl(text))
+        if not idl_files:
+            store.register(get_types_from_msg(topic.definition, topic.type_name))
+    return store
 
 
 def _store_that_fits(type_name: str, first: bytes) -> Any:

@@ -1,26 +1,30 @@
 """Reading a damaged bag from its start up to the damage, without the index at its end.
 
-This is written by hand because rosbags refuses a cut-off MCAP, SQLite or ROS 1 file outright.
+rosbags refuses a cut-off file outright. The ``mcap`` package and SQLite can read theirs in order,
+and only ROS 1's records have to be parsed here.
 """
 
 import bz2
 import io
 import sqlite3
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import lz4.frame
 import zstandard
+from mcap import records as mcap
+from mcap.data_stream import ReadDataStream
+from mcap.opcode import Opcode
+from mcap.stream_reader import StreamReader
 
 # The limit on a decompressed chunk or message, so that a damaged length cannot exhaust memory.
 MAX_RECORD_BYTES = 256_000_000
-# What parsing or decompressing raises at the place of the damage.
-_ERRORS = (struct.error, LookupError, ValueError, EOFError, RuntimeError, zstandard.ZstdError)
-# The opcodes of the records, from the specifications of MCAP and of ROS 1's bag format 2.0.
-_MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_END = 3, 4, 5, 6, 15
+_MCAP_MAGIC, _ROS1_MAGIC = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n"
+_MCAP_PREFIX_BYTES = 9  # a record's opcode and length
+# The opcodes of the records in ROS 1's bag format 2.0.
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
 
@@ -49,11 +53,72 @@ def scan(path: Path, storage: str) -> Messages:
     if storage == "db3":
         yield from _scan_sqlite(path)
         return
-    with path.open("rb") as file, suppress(*_ERRORS):
-        if storage == "mcap" and file.read(8) == b"\x89MCAP0\r\n":
-            yield from _scan_mcap(file, {}, {}, top=True)
-        elif storage == "bag" and file.read(13) == b"#ROSBAG V2.0\n":
-            yield from _scan_ros1(file, {}, top=True)
+    with path.open("rb") as file:
+        if storage == "mcap" and file.read(len(_MCAP_MAGIC)) == _MCAP_MAGIC:
+            yield from _mcap_messages(_unpack_chunks(_mcap_records(file)))
+        elif storage == "bag" and file.read(len(_ROS1_MAGIC)) == _ROS1_MAGIC:
+            # At the damage, a record is too short, lacks a field, or has one of the wrong form.
+            with suppress(EOFError, KeyError, struct.error, UnicodeDecodeError):
+                yield from _scan_ros1(file, {}, top=True)
+
+
+def decompress(data: bytes, compression: str) -> bytes:
+    """Decompress as much as there is, since a crash may have cut it short; nothing if corrupt."""
+    try:
+        if compression == "zstd":
+            return zstandard.ZstdDecompressor().stream_reader(data).read(MAX_RECORD_BYTES)
+        if compression == "lz4":
+            return bytes(lz4.frame.LZ4FrameDecompressor().decompress(data, MAX_RECORD_BYTES))
+        if compression == "bz2":
+            return bz2.BZ2Decompressor().decompress(data, MAX_RECORD_BYTES)
+    except (zstandard.ZstdError, RuntimeError, OSError):
+        return b""
+    return data
+
+
+def _mcap_records(file: IO[bytes]) -> Iterator[mcap.McapRecord]:
+    """Yield the whole records up to the damage, and then the chunk that was cut off, if any."""
+    reader = StreamReader(
+        file, skip_magic=True, emit_chunks=True, record_size_limit=MAX_RECORD_BYTES
+    )
+    end_of_last = file.tell()
+    # The library has no one error for damage: a wrong length may even give a MemoryError.
+    with suppress(Exception):
+        for record in reader.records:
+            end_of_last = file.tell()
+            yield record
+    # It drops a chunk that is cut off, although that may hold a megabyte of whole messages.
+    file.seek(end_of_last)
+    if file.read(_MCAP_PREFIX_BYTES).startswith(bytes([Opcode.CHUNK])):
+        with suppress(Exception):
+            yield mcap.Chunk.read(ReadDataStream(file))
+
+
+def _unpack_chunks(records: Iterable[mcap.McapRecord]) -> Iterator[mcap.McapRecord]:
+    """Replace each chunk by its records, and end with the first chunk that is incomplete."""
+    for record in records:
+        if isinstance(record, mcap.Chunk):
+            content = decompress(record.data, record.compression)
+            yield from _mcap_records(io.BytesIO(content))
+            if len(content) < record.uncompressed_size:
+                return
+        else:
+            yield record
+
+
+def _mcap_messages(records: Iterable[mcap.McapRecord]) -> Messages:
+    """Yield the messages among the records, each with the topic of its channel."""
+    schemas: dict[int, tuple[str, str]] = {}
+    topics: dict[int, Topic] = {}
+    for record in records:
+        if isinstance(record, mcap.Message):
+            if record.channel_id not in topics:
+                return
+            yield topics[record.channel_id], record.log_time, record.data
+        elif isinstance(record, mcap.Schema):
+            schemas[record.id] = record.name, record.data.decode(errors="replace")
+        elif isinstance(record, mcap.Channel):
+            topics[record.id] = Topic(record.topic, *schemas.get(record.schema_id, ("", "")))
 
 
 def _read_exactly(file: IO[bytes], size: int) -> bytes:
@@ -66,45 +131,6 @@ def _read_exactly(file: IO[bytes], size: int) -> bytes:
 def _read_sized(file: IO[bytes]) -> bytes:
     """Read a field that is preceded by its length as a 32-bit integer."""
     return _read_exactly(file, int.from_bytes(_read_exactly(file, 4), "little"))
-
-
-def decompress(data: bytes, compression: bytes) -> IO[bytes]:
-    """Decompress as much of a chunk as there is, since a crash may have cut it short."""
-    if compression == b"zstd":
-        data = zstandard.ZstdDecompressor().stream_reader(data).read(MAX_RECORD_BYTES)
-    elif compression == b"lz4":
-        data = lz4.frame.LZ4FrameDecompressor().decompress(data, MAX_RECORD_BYTES)
-    elif compression == b"bz2":
-        try:
-            data = bz2.BZ2Decompressor().decompress(data, MAX_RECORD_BYTES)
-        except OSError as error:
-            raise ValueError from error
-    return io.BytesIO(data)
-
-
-def _scan_mcap(
-    file: IO[bytes], schemas: dict[bytes, tuple[str, str]], topics: dict[bytes, Topic], top: bool
-) -> Messages:
-    """Scan MCAP records. ``top`` is false inside a chunk, where no chunk may be nested."""
-    while start := file.read(9):
-        opcode, size = struct.unpack("<BQ", start)
-        if opcode in (0, _MCAP_END):
-            return
-        if opcode == _MCAP_CHUNK and top:
-            body = io.BytesIO(file.read(min(size, MAX_RECORD_BYTES))[28:])
-            compression = _read_sized(body)
-            yield from _scan_mcap(decompress(body.read()[8:], compression), schemas, topics, False)
-            continue
-        record = _read_exactly(file, size)
-        if opcode == _MCAP_MESSAGE:
-            yield topics[record[:2]], struct.unpack_from("<Q", record, 6)[0], record[22:]
-        elif opcode == _MCAP_SCHEMA:
-            body = io.BytesIO(record[2:])
-            name, _, definition = (_read_sized(body).decode() for _ in range(3))
-            schemas[record[:2]] = name, definition
-        elif opcode == _MCAP_CHANNEL:
-            name = _read_sized(io.BytesIO(record[4:])).decode()
-            topics[record[:2]] = Topic(name, *schemas.get(record[2:4], ("", "")))
 
 
 def _ros1_fields(data: bytes) -> dict[bytes, bytes]:
@@ -123,7 +149,10 @@ def _scan_ros1(file: IO[bytes], topics: dict[bytes, Topic], top: bool) -> Messag
             # The chunk that was being written has a size of zero, and runs to the end.
             size = int.from_bytes(_read_exactly(file, 4), "little") or MAX_RECORD_BYTES
             data = file.read(min(size, MAX_RECORD_BYTES))
-            yield from _scan_ros1(decompress(data, header[b"compression"]), topics, False)
+            content = decompress(data, header[b"compression"].decode())
+            if not content:
+                raise EOFError
+            yield from _scan_ros1(io.BytesIO(content), topics, top=False)
             continue
         record = _read_sized(file)
         if header[b"op"] == _ROS1_MESSAGE:
@@ -140,7 +169,7 @@ def _scan_sqlite(path: Path) -> Messages:
     # Only a copy has a journal beside it, which SQLite must be free to replay.
     mode = "mode=rw" if Path(f"{path}-wal").exists() else "immutable=1"
     with (
-        suppress(sqlite3.DatabaseError, *_ERRORS),
+        suppress(sqlite3.DatabaseError, UnicodeDecodeError),
         closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database,
     ):
         # Without this, a file that is shorter than it says is refused outright.
@@ -150,4 +179,6 @@ def _scan_sqlite(path: Path) -> Messages:
         rows = database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id")
         for key, arrival, data in rows:
             if isinstance(data, bytes) and isinstance(arrival, int):
+                if key not in topics:
+                    return
                 yield topics[key], arrival, data

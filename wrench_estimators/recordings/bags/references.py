@@ -107,6 +107,11 @@ def _from_states(bag: Bag, topic: str, robot: Robot, options: ReadOptions) -> It
                 values = (picker.pick(state) or [np.full(robot.chain.size, np.nan)])[0]
             else:
                 state = vendor.as_joint_state(type_name, message, robot)
+                if type_name == vendor.LBR_STATE and len(state.position) != robot.chain.size:
+                    raise DataError(
+                        f"{bag.path}: {topic} has {len(state.position)} joints, and {robot.name} "
+                        f"has {robot.chain.size}; check --robot"
+                    )
                 values = vendor.vendor_wrench(type_name, message, robot)
             # FRI stamps its state by the robot's own clock, and the joint states by the host's.
             stamp = 0.0 if type_name == vendor.LBR_STATE else stamp_to_seconds(state.header.stamp)

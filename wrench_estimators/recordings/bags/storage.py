@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import zstandard
 from rosbags import rosbag1, rosbag2
 
-from wrench_estimators.errors import DataError, WrenchError
+from wrench_estimators.errors import DataError
 from wrench_estimators.recordings.bags.recovery import Topic, decompress, scan
 
 _STORAGE = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?", re.I | re.S)
@@ -35,7 +35,7 @@ class _BagFile(NamedTuple):
     """One storage file: its message counts, and a function that reads one topic from it."""
 
     counts: Counter[Topic]
-    read: Callable[[Topic], Iterator[tuple[Any, int, bytes]]]
+    read: Callable[[Topic], Iterator[tuple[int, bytes]]]
 
 
 class Bag:
@@ -62,14 +62,18 @@ class Bag:
         return sorted(name for name in self.topics if self.type_of(name) in type_names)
 
     def raw(self, name: str) -> Iterator[tuple[int, bytes]]:
-        """Yield each message's time of arrival in ns, and its bytes."""
+        """Yield each message's time of arrival in ns, and its bytes. There is at least one."""
+        is_empty = True
         for file in self._files:
             for topic in [topic for topic in file.counts if topic[:2] == self.topics[name][:2]]:
-                for _, arrival, data in file.read(topic):
+                for arrival, data in file.read(topic):
                     # Without its metadata, nothing else says that each message is compressed.
                     if data[:4] == _ZSTD_MAGIC and not self.ros1:
-                        data = decompress(data, b"zstd").read()
+                        data = decompress(data, "zstd")
+                    is_empty = False
                     yield arrival, data
+        if is_empty:
+            raise DataError(f"{self.path}: not a readable bag; the messages on {name} are lost")
 
 
 def is_bag(path: Path) -> bool:
@@ -79,19 +83,34 @@ def is_bag(path: Path) -> bool:
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
-    """Open a bag's folder or file. Any failure to read it becomes a `DataError`."""
-    try:
-        with ExitStack() as stack:
+    """Open a bag's folder or file. Raises `DataError` if it has no message that can be read."""
+    with ExitStack() as stack:
+        try:
             files = _storage_files(path)
             bag_files = [_open(file, stack) for file in files]
-            if not any(file.counts for file in bag_files):
-                raise DataError(f"{path}: not a readable bag, or one with no messages")
+        except OSError as error:
+            raise DataError(f"{path}: cannot read it: {error.strerror or error}") from error
+        if not any(file.counts for file in bag_files):
+            raise DataError(f"{path}: not a readable bag, or one with no messages")
+        try:
             yield Bag(path, bag_files, ros1=_format_of(files[0]) == "bag")
-    except WrenchError:
-        raise
-    # A damaged bag surfaces as whatever its storage, compression or decoder raises.
+        except AttributeError as error:
+            # A bag brings its own definitions, and another release's may lack a field.
+            if type_name := getattr(error.obj, "__msgtype__", None):
+                raise DataError(f"{path}: its {type_name} has no field '{error.name}'") from error
+            raise
+
+
+@contextmanager
+def library_errors(problem: str) -> Iterator[None]:
+    """Turn any error into a `DataError`, since damage surfaces in rosbags as almost any of them.
+
+    The block must hold no logic besides the calls to rosbags, or it would hide a bug of ours.
+    """
+    try:
+        yield
     except Exception as error:
-        raise DataError(f"{path}: not a readable bag ({error or type(error).__name__})") from error
+        raise DataError(f"{problem} ({str(error) or type(error).__name__:.200})") from error
 
 
 def _format_of(file: Path) -> str:
@@ -140,11 +159,13 @@ def _open(file: Path, stack: ExitStack) -> _BagFile:
         os.truncate(file, file.stat().st_size - _partial_page_bytes(file))
     if journal.exists():
         shutil.copy(journal, f"{file}-wal")
-    else:
-        with suppress(Exception):
-            reader: Any = (rosbag1.Reader if storage == "bag" else rosbag2.Reader)(file)
-            return _read_indexed(stack.enter_context(reader))
-    return _read_damaged(file, storage, source)
+        return _read_damaged(file, storage, source)
+    reader_type: Any = rosbag1.Reader if storage == "bag" else rosbag2.Reader
+    try:
+        reader = stack.enter_context(reader_type(file))
+    except Exception:
+        return _read_damaged(file, storage, source)
+    return _read_indexed(reader, source)
 
 
 def _partial_page_bytes(file: Path) -> int:
@@ -158,14 +179,22 @@ def _partial_page_bytes(file: Path) -> int:
     return file.stat().st_size % {0: 1, 1: 65536}.get(page, page)
 
 
-def _read_indexed(reader: Any) -> _BagFile:
+def _read_indexed(reader: Any, source: Path) -> _BagFile:
     """Wrap an open rosbags reader."""
     connections: dict[Topic, list[Any]] = {}
     for entry in reader.connections:
-        topic = Topic(entry.topic, entry.msgtype, entry.msgdef.data)
+        topic = Topic(str(entry.topic), str(entry.msgtype), str(entry.msgdef.data))
         connections.setdefault(topic, []).append(entry)
     counts = Counter({t: sum(c.msgcount for c in found) for t, found in connections.items()})
-    return _BagFile(+counts, lambda topic: reader.messages(connections[topic]))
+
+    def read(topic: Topic) -> Iterator[tuple[int, bytes]]:
+        wanted = connections[topic]
+        with library_errors(f"{source}: not a readable bag"):
+            for _, arrival, data in reader.messages(wanted):
+                # A cell of a damaged database may have any type.
+                yield int(arrival), data if isinstance(data, bytes) else bytes(memoryview(data))
+
+    return _BagFile(+counts, read)
 
 
 def _read_damaged(file: Path, storage: str, source: Path) -> _BagFile:
@@ -183,4 +212,8 @@ def _read_damaged(file: Path, storage: str, source: Path) -> _BagFile:
             counts.total(),
             (last - first) / 1e9,
         )
-    return _BagFile(counts, lambda topic: (row for row in scan(file, storage) if row[0] == topic))
+
+    def read(wanted: Topic) -> Iterator[tuple[int, bytes]]:
+        return ((arrival, data) for topic, arrival, data in scan(file, storage) if topic == wanted)
+
+    return _BagFile(counts, read)

@@ -11,6 +11,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
@@ -94,17 +95,23 @@ def read_column_names(path: Path) -> list[str]:
 
 
 def _read_parquet(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Columns]:
-    try:
+    with _parquet_errors(path):
         table = pl.scan_parquet(path, glob=False)
-        header = table.collect_schema().names()
-        parser = _make_parser(header, robot, options, path)
-        total = table.select(pl.len()).collect().item()
-        used = table.select(pl.nth(index).alias(str(index)) for index in parser.used_indices)
-        for start in range(0, total, _CHUNK_ROWS):
+        header, total = table.collect_schema().names(), table.select(pl.len()).collect().item()
+    parser = _make_parser(header, robot, options, path)
+    used = table.select(pl.nth(index).alias(str(index)) for index in parser.used_indices)
+    for start in range(0, total, _CHUNK_ROWS):
+        with _parquet_errors(path):
             frame = used.slice(start, _CHUNK_ROWS).collect()
-            yield parser.columns(frame, range(start + 1, start + len(frame) + 1))
-            options.progress(min(1.0, (start + _CHUNK_ROWS) / total))
-        parser.check_whole_columns()
+        yield parser.columns(frame, range(start + 1, start + len(frame) + 1))
+        options.progress(min(1.0, (start + _CHUNK_ROWS) / total))
+    parser.check_whole_columns()
+
+
+@contextmanager
+def _parquet_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise DataError(f"{path}: not a Parquet table of numbers: {error}") from error
 
