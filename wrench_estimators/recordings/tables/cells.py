@@ -4,7 +4,6 @@ import logging
 import math
 import re
 from collections.abc import Sequence
-from datetime import datetime, timezone
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +21,8 @@ _ANGULAR = ("q", "dq", "q_ref", "dq_ref")
 # In any other unit, such a step is too long for an arm; as nanoseconds it is 5 kHz.
 _MIN_STEP_NS = 2e5
 _DATE = r"^\d{4}-\d\d-\d\d[T ]"
+# The date, the time of day in whole seconds, their fraction, and the zone.
+_DATE_PARTS = r"^(.{10})[T ](.{8})(?:[.,](\d+))?\s*(.*)$"
 # A time of day, or a duration as spreadsheets and pandas write it.
 _CLOCK = r"^(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)$"
 _THOUSANDS = r"[-+]?\d{1,3}([.,'\s]\d{3})+([.,]\d+)?"
@@ -80,10 +81,12 @@ class CellParser:
 
     def _time(self, cells: pl.Series, lines: Sequence[int]) -> Array:
         """Return the time in s, from numbers, dates or ISO text."""
-        if cells.dtype == pl.String and cells.str.strip_chars().str.contains(_DATE).any():
-            return self._dates(cells.str.strip_chars(), lines)
-        if cells.dtype == pl.String and cells.str.strip_chars().str.contains(_CLOCK).any():
-            return self._clock_times(cells.str.strip_chars(), lines)
+        if cells.dtype == pl.String:
+            text = cells.str.strip_chars()
+            if text.str.contains(_DATE).any():
+                return self._dates(text, lines)
+            if text.str.contains(_CLOCK).any():
+                return self._clock_times(text, lines)
         if cells.dtype in (pl.Duration, pl.Time):
             return cells.cast(pl.Duration("ns")).cast(pl.Int64).cast(pl.Float64).to_numpy() / 1e9
         if cells.dtype == pl.Datetime:
@@ -104,19 +107,12 @@ class CellParser:
 
     def _dates(self, cells: pl.Series, lines: Sequence[int]) -> Array:
         """Parse ISO dates. One without a zone is taken as UTC: only differences matter."""
-        parts = cells.str.extract_groups(r"^(.{19})(?:[.,](\d+))?\s*(.*)$").struct.unnest()
-        zone = parts["3"].str.replace(r"^([Zz]|UTC)$", "+00:00")
-        whole = parts["1"] + zone.str.replace(r"^([+-]\d\d)(\d\d)$", "$1:$2")
-        seconds: dict[str, float | None] = {}
-        for text in whole.drop_nulls().unique():
-            try:
-                date = datetime.fromisoformat(text)
-                seconds[text] = date.replace(tzinfo=date.tzinfo or timezone.utc).timestamp()
-            except (ValueError, OverflowError):
-                seconds[text] = None
-        fraction = ("0." + parts["2"].fill_null("0")).cast(pl.Float64, strict=False)
-        found = pl.Series([seconds.get(text) for text in whole], dtype=pl.Float64) + fraction
-        return self._to_array(found, cells, lines, "an ISO date")
+        date, clock, fraction, zone = cells.str.extract_groups(_DATE_PARTS).struct.unnest()
+        whole = date + " " + clock + zone.str.replace(r"^(z|UTC)?$", "Z")
+        stamps = whole.str.to_datetime("%F %T%#z", time_unit="ms", time_zone="UTC", strict=False)
+        # The fraction is added apart, since Polars would round it to the time unit.
+        fraction = ("0." + fraction.fill_null("0")).cast(pl.Float64, strict=False)
+        return self._to_array(stamps.dt.epoch("s") + fraction, cells, lines, "an ISO date")
 
     def _numbers(self, cells: pl.Series, lines: Sequence[int]) -> Array:
         """Parse numbers with a decimal point or comma. An empty cell becomes NaN."""
