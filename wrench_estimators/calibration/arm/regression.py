@@ -17,11 +17,12 @@ from wrench_estimators.calibration.arm.noise_fit import fit_noise
 from wrench_estimators.calibration.arm.physical_consistency import solve_physical
 from wrench_estimators.calibration.arm.priors import Prior
 from wrench_estimators.calibration.arm.regressors import Regressors
+from wrench_estimators.calibration.robust_regression import normal_equations, student_weights
 from wrench_estimators.model.joints.friction import SLOW_SLIDING_TERMS, TERMS
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.types import Array
 
-_STUDENT_DOF = 4.0  # degrees of freedom; few of them make outliers count for little
+_STUDENT_DOF = 4.0
 _ITERATIONS = 6  # Gauss-Newton steps; there is no test for convergence
 # A row of the data is a time bin, and is filtered together with its neighbours. So the noise fit
 # needs only one row in this many.
@@ -67,7 +68,7 @@ def fit_arm(data: Regressors, robot: Robot, prior: Prior) -> ArmFit:
         variance, effective_counts = data.error_model(noise_components)
         weights = effective_counts / variance
         if iteration:
-            weights *= (_STUDENT_DOF + 1) / (_STUDENT_DOF + residuals**2 / variance)
+            weights *= student_weights(residuals**2 / variance, _STUDENT_DOF)
         normal_matrix, normal_vector = np.zeros((len(x), len(x))), np.zeros(len(x))
         for j in range(size):
             # A joint's equation holds every link, but only its own coefficients and gain.
@@ -75,9 +76,10 @@ def fit_arm(data: Regressors, robot: Robot, prior: Prior) -> ArmFit:
             used = np.r_[: 10 * size, first : first + term_count, (10 + term_count) * size + j]
             scaled = data.joint[:, j] * (fit.gains[j] / prior.gains[j])
             jacobian = np.column_stack([data.rigid_body[:, j], scaled, -rigid_torque[:, j]])
-            weighted = jacobian.T * weights[:, j]
-            normal_matrix[np.ix_(used, used)] += weighted @ jacobian
-            normal_vector[used] += weighted @ (jacobian @ x[used] - residuals[:, j])
+            linearised = jacobian @ x[used] - residuals[:, j]
+            matrix, vector = normal_equations(jacobian, linearised, weights[:, j])
+            normal_matrix[np.ix_(used, used)] += matrix
+            normal_vector[used] += vector
         x = solve_physical(prior, normal_matrix, normal_vector, x)
         fit = _unpack(x, prior)
     return fit

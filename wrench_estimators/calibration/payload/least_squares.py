@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from wrench_estimators.calibration.robust_regression import normal_equations, student_weights
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.inertia import (
     from_centroidal,
@@ -23,7 +24,7 @@ from wrench_estimators.types import Array
 
 _TOOL_SIZE_M = 0.15  # the prior sigma of the centre of mass, and of the radius of gyration
 _MIN_MASS_KG = 0.05  # a smaller mass neither scales the prior nor gives a centre of mass
-_STUDENT_DOF = 5.0  # degrees of freedom; few of them make outliers count for little
+_STUDENT_DOF = 5.0
 _ITERATIONS = 6
 # The inertia is reported only if its sigmas are under this fraction of its largest element.
 _MAX_INERTIA_SIGMA_FRACTION = 0.2
@@ -95,14 +96,14 @@ def solve(data: Observations, guess: Payload) -> Solution:
         prior_mean[4:10] = from_centroidal(mass, center.tolist(), guess.inertia)[4:]
         sigmas = [1e3, *[scale * _TOOL_SIZE_M] * 3, *[scale * _TOOL_SIZE_M**2] * 6]
         weighted_prior = prior_map.T / np.r_[sigmas, data.nuisance_sigmas] ** 2
-        weighted = design.T * weights.ravel()
-        covariance = np.linalg.inv(weighted @ design + weighted_prior @ prior_map)
-        values = covariance @ (weighted @ data.values.ravel() + weighted_prior @ prior_mean)
+        matrix, vector = normal_equations(design, data.values.ravel(), weights.ravel())
+        covariance = np.linalg.inv(matrix + weighted_prior @ prior_map)
+        values = covariance @ (vector + weighted_prior @ prior_mean)
         mass, residuals = values[0], data.values - columns @ values
         center = values[1:4] / mass if abs(mass) > _MIN_MASS_KG else center
         squares = residuals**2 / data.variances
         inflation = np.maximum(np.average(squares, axis=0, weights=weights * data.variances), 1.0)
-        robust = (_STUDENT_DOF + 1) / (_STUDENT_DOF + squares / inflation)
+        robust = student_weights(squares / inflation, _STUDENT_DOF)
         weights = data.effective_counts * np.minimum(robust, 1) / (data.variances * inflation)
     cost = float((data.effective_counts.sum(axis=0) * np.log(squares.mean(axis=0) + 1e-3)).sum())
     return Solution(values, covariance, residuals, cost)

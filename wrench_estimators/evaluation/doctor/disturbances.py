@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from wrench_estimators.calibration.robust_regression import fit_robust
 from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
 from wrench_estimators.types import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
 
-MIN_UNTOUCHED_FRACTION = 0.3
-"""A robust fit keeps at least this fraction of the rows."""
-_MAX_ITERATIONS = 30
+INDEPENDENT_ROWS = 10
+"""The rows of a run repeat one another, so against a prior they count as only this many."""
 _MAX_ROWS = 2000  # so many rows are fitted
 _TOUCHED_SIGMAS = 2.5  # a row's RMS residual over the joints
 _RAMP_S = 0.2  # a push is assumed to start and end this long outside the rows that show it
@@ -33,44 +33,6 @@ _CHANGE_SIGMAS, _GAIN_SIGMA = 3.0, 0.05
 # The relative error of the torque that the motion needs, without a calibration. A URDF's rotational
 # inertias are seldom measured, and the rotors' are only typical values.
 _LINK_INERTIA_ERROR, _ROTOR_INERTIA_ERROR = 0.15, 0.3
-
-
-def trimmed_fit(
-    design: Array, residuals: Array, fraction: float, limit: float = 0.0
-) -> tuple[Array, Array, NDArray[np.bool_]]:
-    """Fit by least trimmed squares (Rousseeuw, 1984), with a unit prior on each unknown.
-
-    Args:
-        design: The regressor, (rows, joints, unknowns), in sigmas.
-        residuals: What it is to explain, (rows, joints), in sigmas.
-        fraction: The best rows that are always kept; 1 gives a plain ridge regression.
-        limit: Rows whose RMS error is under this are kept too.
-
-    Returns:
-        The unknowns, each row's RMS error, and a mask of the rows that were kept.
-    """
-    rows, joints, unknowns = design.shape
-    # Rows repeat one another, so the priors count as they would against ten independent ones.
-    ridge = rows / 10
-
-    def solve(kept: NDArray[np.bool_]) -> Array:
-        a, b = design[kept].reshape(-1, unknowns), residuals[kept].ravel()
-        return np.linalg.solve(a.T @ a + ridge * np.eye(unknowns), a.T @ b)
-
-    def refine(x: Array) -> tuple[float, Array, Array, NDArray[np.bool_]]:
-        kept = np.zeros(rows, bool)
-        for _ in range(_MAX_ITERATIONS):
-            errors = np.sqrt(np.mean((residuals - design @ x) ** 2, axis=1))
-            last, kept = kept, errors <= max(limit, np.quantile(errors, fraction))
-            if (kept == last).all():
-                break
-            x = solve(kept)
-        return joints * (np.where(kept, errors, limit) ** 2).sum() + ridge * x @ x, x, errors, kept
-
-    # The problem has local minima. One start assumes that the model is right, and the other that
-    # nothing touches the arm.
-    starts = np.zeros(unknowns), solve(np.ones(rows, bool))
-    return min(map(refine, starts), key=lambda fit: fit[0])[1:]
 
 
 def tool_mass_sigma(robot: Robot) -> float:
@@ -149,9 +111,8 @@ def find_disturbances(recording: Recording, estimates: Estimates, robot: Robot) 
         # The estimate lags the motion, so the largest error of the moments around counts.
         sigmas = np.hypot(sigmas, ndimage.maximum_filter1d(dynamic, shortest, axis=0))
 
-    def fit(sigmas: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
-        scaled = design / sigmas[..., None], residuals / sigmas
-        return trimmed_fit(*scaled, MIN_UNTOUCHED_FRACTION, _TOUCHED_SIGMAS)
+    def fit(sigmas: Array) -> tuple[Array, Array]:
+        return fit_robust(design / sigmas[..., None], residuals / sigmas, INDEPENDENT_ROWS)
 
     # A tool that is not declared adds friction and inertia too, besides the weight that is fitted.
     x = fit(sigmas)[0]

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from wrench_estimators.calibration.robust_regression import fit_robust
 from wrench_estimators.evaluation.doctor.disturbances import (
-    MIN_UNTOUCHED_FRACTION,
+    INDEPENDENT_ROWS,
     dynamic_sigmas,
     tool_mass_sigma,
     tool_regressor,
-    trimmed_fit,
 )
 from wrench_estimators.evaluation.doctor.findings import Finding
 from wrench_estimators.model.joints.friction import TERMS
@@ -32,6 +32,7 @@ _MAX_ROWS, _SMOOTHING_S = 300, 0.1  # so many rows are compared, each averaged o
 # Under the first misfit no alternative is tried, and over the second a hypothesis is rejected.
 _GOOD_MISFIT, _MAX_MISFIT = 0.6, 1.8
 _MAX_MISFIT_RATIO = 0.55  # an alternative's misfit must be under this fraction of the declared one
+_MIN_UNTOUCHED_FRACTION = 0.3  # of the rows of a run that has pushes in it
 _BEST_ROWS_MISFIT_RATIO = 0.5  # the misfit of the rows that fit best, over that of all rows
 # Factors on the misfit. Of several that fit, as they may in one pose, the commoner mistake wins.
 _PENALTIES = {"effort": 1.0, "mounting": 1.5, "gravity": 1.5, "arm": 3.0}
@@ -70,7 +71,7 @@ def check_efforts(recording: Recording, robot: Robot) -> Finding:
         return Finding("effort", "too few usable samples to judge", "record a few seconds more")
     torque = samples.effort * robot.torque_constants if in_amperes else samples.effort
     meaning = recording.effort or ("current in A" if in_amperes else "torque in Nm")
-    for judged in (samples, samples._replace(fraction=MIN_UNTOUCHED_FRACTION)):
+    for judged in (samples, samples._replace(fraction=_MIN_UNTOUCHED_FRACTION)):
         declared = _misfit(judged, robot, torque)[0]
         others = [] if declared < _GOOD_MISFIT else _alternatives(judged, robot, torque, recording)
         limit = min(_MAX_MISFIT_RATIO * declared, _MAX_MISFIT)
@@ -191,13 +192,15 @@ def _misfit(
         columns += [chain.regressors(q, 0 * q, 0 * q, axis) @ inertias for axis in axes]
     residuals = (torque * robot.torque_scales - rigid @ inertias - friction) / sigmas
     design = np.dstack(columns) / sigmas[..., None]
-    x, errors, kept = trimmed_fit(design, residuals, samples.fraction)
+    has_pushes = samples.fraction < 1
+    x, errors = fit_robust(design, residuals, INDEPENDENT_ROWS, has_pushes)
     mass_sigma = tool_mass_sigma(robot)
     if x[0] * mass_sigma + robot.payload.mass < -0.1 * mass_sigma:
         # No tool has a negative mass, so the fit is repeated without one.
         design[..., :4] = 0.0
-        x, errors, kept = trimmed_fit(design, residuals, samples.fraction)
+        x, errors = fit_robust(design, residuals, INDEPENDENT_ROWS, has_pushes)
     gravity = robot.gravity + _GRAVITY_SIGMA_M_S2 * x[-3:] if fit_gravity else robot.gravity
+    kept = errors <= np.quantile(errors, samples.fraction)
     # The rows that fit best do so partly by chance.
     chance = 1.0 if samples.fraction == 1 else _BEST_ROWS_MISFIT_RATIO
     return float(np.sqrt(np.mean(errors[kept] ** 2))) / chance, gravity
