@@ -26,7 +26,7 @@ from wrench_estimators.calibration.arm.noise_fit import (
     fit_noise,
     fit_uncertainty,
 )
-from wrench_estimators.calibration.arm.priors import feature_sigmas, make_prior
+from wrench_estimators.calibration.arm.priors import Prior, feature_sigmas, make_prior
 from wrench_estimators.calibration.arm.regression import ArmFit, fit_arm
 from wrench_estimators.calibration.arm.regressors import (
     FOLDS,
@@ -34,9 +34,12 @@ from wrench_estimators.calibration.arm.regressors import (
     SLOW,
     RegressorBuilder,
     Regressors,
+    Samples,
 )
-from wrench_estimators.calibration.filter_parameters.identification import add_filter_parameters
 from wrench_estimators.calibration.inputs import as_list, source_names
+from wrench_estimators.calibration.filter_parameters.servo import fit_servo
+from wrench_estimators.calibration.filter_parameters.smoothing import fit_smoothing
+from wrench_estimators.calibration.filter_parameters.sweeps import fit_sweeps
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.estimators.registry import make_estimator
@@ -118,59 +121,25 @@ def identify_arm(
     coverage.add(data.q, data.dq, data.seconds)
     has_set_points = any(recording.q_ref is not None for recording in recordings)
     excited = checks.find_excited(data, coverage, robot, source, has_set_points)
-    from_currents = recordings[0].current is not None
-    assumed = robot.torque_constants if from_currents else np.ones(robot.chain.size)
-    gains = checks.initial_gains(data, robot, assumed, source)
-    if assumed is None or not np.array_equal(gains, assumed):
-        gain_sigma = _UNKNOWN_GAIN_SIGMA
-    elif robot.profile.sensing == "link" and not from_currents:
-        gain_sigma = _TORQUE_SENSOR_GAIN_SIGMA
-    else:
-        gain_sigma = robot.profile.gravity_error / 2
-    prior, nominal_variances = make_prior(robot, gains, gain_sigma, excited), robot.noise**2
-
-    def calibrated(fit: ArmFit, variances: Array = nominal_variances) -> Robot:
-        calibration = _to_calibration(robot, recordings, fit, variances, excited)
-        return replace(robot, calibration=calibration)
+    setup = _Setup(robot, recordings, excited, _choose_prior(data, robot, recordings, excited))
 
     # Friction grows with the gravity load, which a first fit gives better than the URDF does.
-    data = builder.build(calibrated(fit_arm(data, robot, prior)), recordings, data)
-    fold_fits = []
-    for fold in range(FOLDS):
-        progress(0.45 + 0.08 * fold)
-        fold_fits.append(fit_arm(data[data.fold != fold], robot, prior))
-    fit = fit_arm(data, robot, prior)
-    progress(0.9)
+    data = builder.build(setup.robot_with(fit_arm(data, robot, setup.prior)), recordings, data)
+    fit, fold_fits = _fit_all_and_folds(setup, data, progress)
 
     validation = CrossValidation(estimator.result(), recordings, data)
-    _, torque, fast_torque = validation.errors(*map(calibrated, fold_fits))
+    _, torque, fast_torque = validation.errors(*map(setup.robot_with, fold_fits))
     checks.check_residuals(torque, fit.gains * data.effort, robot, source)
-    # The final fit has seen more than any fold, so its error lies between theirs and its own.
-    pooled = np.concatenate([torque, validation.errors(calibrated(fit))[1]])
-    variances = fit_noise(pooled, np.concatenate([data.noise] * 2), nominal_variances, fit.coulomb)
-    variances[~excited] = np.maximum(variances, nominal_variances)[~excited]
-    if not excited.all():
-        # Poses that were never visited keep the URDF's error in gravity.
-        variances[:, GRAVITY] = nominal_variances[:, GRAVITY]
-    detection = fit_detection_noise(torque, fast_torque, data.noise, variances)
-    bands, sigmas = fit_bands(torque, data, variances), feature_sigmas(robot, prior)
-
-    def with_noise(fit: ArmFit, seen: Regressors) -> Calibration:
-        calibration = _to_calibration(robot, recordings, fit, variances, excited)
-        return _with_noise(calibration, detection, bands, fit_uncertainty(seen, variances, sigmas))
-
-    calibration = with_noise(fit, data)
-    fitted = replace(robot, calibration=calibration)
+    own_torque = validation.errors(setup.robot_with(fit))[1]
+    noise = _fit_noise_model(setup, data, fit, own_torque, torque, fast_torque)
+    fitted = setup.robot_with_noise(fit, noise, data)
     fold_robots = [
-        replace(robot, calibration=with_noise(fold_fit, data[data.fold != fold]))
+        setup.robot_with_noise(fold_fit, noise, data[data.fold != fold])
         for fold, fold_fit in enumerate(fold_fits)
     ]
-    # The uncalibrated arm needs the gains too, if its efforts are in an unknown unit.
-    constants = gains.tolist() if from_currents else None
-    profile = robot.profile.model_copy(update={"torque_constants": constants})
-    uncalibrated = replace(robot, profile=profile)
-    nominal = ArmFit(prior.mean[: 10 * robot.chain.size].reshape(-1, 10), robot.terms, gains)
-    nominal_torque = validation.errors(calibrated(nominal))[1]
+
+    uncalibrated = setup.uncalibrated_robot()
+    nominal_torque = validation.errors(setup.robot_with(setup.nominal_fit()))[1]
     # At rest the error is stiction, which no calibration removes and which would hide the rest.
     moving = np.where(excited, 1 - data.noise[..., SLOW], 1.0)
     score = HeldOutScore(
@@ -180,13 +149,129 @@ def identify_arm(
         uncalibrated_torque_rms=_joint_rms(nominal_torque, moving),
         pushes=validation.push_score(fitted, uncalibrated, *fold_robots),
     )
-    fitted = replace(robot, calibration=calibration.model_copy(update={"held_out": score}))
-    calibration = add_filter_parameters(fitted, [builder.samples(fitted, r) for r in recordings])
+    fitted = _with_score(fitted, score)
+    calibration = _add_filter_parameters(fitted, [builder.samples(fitted, r) for r in recordings])
     progress(1.0)
     detected_force = partial(validation.detected_force, fitted, uncalibrated)
     return Identification(
         calibration, fitted, data, coverage, torque, nominal_torque, detected_force
     )
+
+
+class _NoiseModel(NamedTuple):
+    """What `noise_fit` finds from the held-out errors. ``variances`` is (joints, `NOISE_TERMS`)."""
+
+    variances: Array
+    detection: DetectionNoise
+    bands: list[NoiseBands]
+
+
+class _Setup(NamedTuple):
+    """What all fits of one calibration share. It turns a fit into an arm that can be estimated on.
+
+    Attributes:
+        robot: The nominal arm.
+        excited: Whether each joint moves enough for its friction to be fitted.
+    """
+
+    robot: Robot
+    recordings: list[Recording]
+    excited: NDArray[np.bool_]
+    prior: Prior
+
+    def robot_with(self, fit: ArmFit) -> Robot:
+        """Return the arm with this fit, and still with its nominal noise."""
+        robot = self.robot
+        calibration = _to_calibration(robot, self.recordings, fit, robot.noise**2, self.excited)
+        return replace(robot, calibration=calibration)
+
+    def robot_with_noise(self, fit: ArmFit, noise: _NoiseModel, seen: Regressors) -> Robot:
+        """Return the arm with this fit, the noise, and the uncertainty of a fit to ``seen``."""
+        robot, (variances, detection, bands) = self.robot, noise
+        calibration = _to_calibration(robot, self.recordings, fit, variances, self.excited)
+        uncertainties = fit_uncertainty(seen, variances, feature_sigmas(robot, self.prior))
+        return replace(robot, calibration=_with_noise(calibration, detection, bands, uncertainties))
+
+    def nominal_fit(self) -> ArmFit:
+        """Return the URDF's masses and the typical friction, in the form of a fit."""
+        inertias = self.prior.mean[: 10 * self.robot.chain.size].reshape(-1, 10)
+        return ArmFit(inertias, self.robot.terms, self.prior.gains)
+
+    def uncalibrated_robot(self) -> Robot:
+        """Return the nominal arm, with the gains that it needs if the efforts' unit is unknown."""
+        from_currents = self.recordings[0].current is not None
+        constants = self.prior.gains.tolist() if from_currents else None
+        profile = self.robot.profile.model_copy(update={"torque_constants": constants})
+        return replace(self.robot, profile=profile)
+
+
+def _choose_prior(
+    data: Regressors, robot: Robot, recordings: list[Recording], excited: NDArray[np.bool_]
+) -> Prior:
+    """Return the prior, with gains that are as uncertain as the source of the efforts."""
+    source, from_currents = source_names(recordings), recordings[0].current is not None
+    assumed = robot.torque_constants if from_currents else np.ones(robot.chain.size)
+    gains = checks.initial_gains(data, robot, assumed, source)
+    if assumed is None or not np.array_equal(gains, assumed):
+        gain_sigma = _UNKNOWN_GAIN_SIGMA
+    elif robot.profile.sensing == "link" and not from_currents:
+        gain_sigma = _TORQUE_SENSOR_GAIN_SIGMA
+    else:
+        gain_sigma = robot.profile.gravity_error / 2
+    return make_prior(robot, gains, gain_sigma, excited)
+
+
+def _fit_all_and_folds(
+    setup: _Setup, data: Regressors, progress: Progress
+) -> tuple[ArmFit, list[ArmFit]]:
+    """Return the fit to all the data, and for each fold the fit that leaves it out."""
+    fold_fits = []
+    for fold in range(FOLDS):
+        progress(0.45 + 0.08 * fold)
+        fold_fits.append(fit_arm(data[data.fold != fold], setup.robot, setup.prior))
+    fit = fit_arm(data, setup.robot, setup.prior)
+    progress(0.9)
+    return fit, fold_fits
+
+
+def _fit_noise_model(
+    setup: _Setup,
+    data: Regressors,
+    fit: ArmFit,
+    own_torque: Array,
+    torque: Array,
+    fast_torque: Array,
+) -> _NoiseModel:
+    """Fit the noise to the torque errors of `CrossValidation.errors`.
+
+    ``own_torque`` is the error of ``fit`` itself, and the other two are held-out errors.
+    """
+    excited, nominal_variances = setup.excited, setup.robot.noise**2
+    # The final fit has seen more than any fold, so its error lies between theirs and its own.
+    pooled = np.concatenate([torque, own_torque])
+    variances = fit_noise(pooled, np.concatenate([data.noise] * 2), nominal_variances, fit.coulomb)
+    variances[~excited] = np.maximum(variances, nominal_variances)[~excited]
+    if not excited.all():
+        # Poses that were never visited keep the URDF's error in gravity.
+        variances[:, GRAVITY] = nominal_variances[:, GRAVITY]
+    detection = fit_detection_noise(torque, fast_torque, data.noise, variances)
+    return _NoiseModel(variances, detection, fit_bands(torque, data, variances))
+
+
+def _with_score(robot: Robot, score: HeldOutScore) -> Robot:
+    assert robot.calibration is not None
+    return replace(robot, calibration=robot.calibration.model_copy(update={"held_out": score}))
+
+
+def _add_filter_parameters(robot: Robot, runs: list[Samples]) -> Calibration:
+    """Return the calibration of ``robot``, with the `filter_parameters` that ``runs`` show."""
+    assert robot.calibration is not None
+    servo, gains = fit_servo(robot, runs) or (None, [])
+    joints = []
+    for j, joint in enumerate(robot.calibration.joints):
+        fits = {"smoothing": fit_smoothing(runs, j), "sweeps": fit_sweeps(runs, j, joint)}
+        joints.append(joint.model_copy(update={**fits, "servo": gains[j] if gains else None}))
+    return robot.calibration.model_copy(update={"joints": joints, "servo": servo})
 
 
 def _with_noise(
