@@ -3,7 +3,7 @@
 The primitives are those of Haninger, Samuel, Rozzi, Oh and Roveda, "Differentiable Compliant
 Contact Primitives for Estimation and Model Predictive Control". Their fit, ``em``, alternates:
 
-    Expectation     `filtered_motion` estimates the arm's states under the present primitives.
+    Expectation     `contact_ekf` estimates the arm's states under the present primitives.
     Maximisation    `regression` minimises the error with which the model predicts those states,
                     under a prior about the initial guess.
 
@@ -12,15 +12,18 @@ The fit ``regression`` is one such maximisation on the measured states. It also 
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
-from wrench_estimators.calibration.contact import filtered_motion, observations
+from wrench_estimators.calibration.contact import observations
 from wrench_estimators.calibration.contact.commanded_torque import with_commanded_torque
 from wrench_estimators.calibration.contact.regression import ContactFit, regress
 from wrench_estimators.calibration.inputs import as_list, source_names
 from wrench_estimators.errors import CalibrationError, ParameterError, unknown_name
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.estimators.joint_kalman.contact_ekf import ContactEkf, ContactEkfParameters
 from wrench_estimators.model.contact.primitives import ContactModel
 from wrench_estimators.model.contact.unknowns import Unknowns
 from wrench_estimators.model.robot import Robot
@@ -29,6 +32,7 @@ from wrench_estimators.types import Progress, Recording, no_progress
 FITS = ("auto", "regression", "em")
 # With positions noisier than this, the regression reads the stiffness too low.
 _MAX_POSITION_NOISE_RAD = 2e-4
+_DEFAULT_NOISE_RAD = ContactEkfParameters().position_noise
 # EM ends once no stiffness vector changes by more than this fraction, or after so many rounds.
 _TOLERANCE, _MAX_ROUNDS = 0.02, 4
 
@@ -66,7 +70,7 @@ def choose_fit(recordings: list[Recording], use_reference: bool, fit: str) -> st
     if fit != "auto":
         return fit
     has_efforts = all("effort" in recording.present for recording in recordings)
-    is_noisy = filtered_motion.position_noise(recordings) > _MAX_POSITION_NOISE_RAD
+    is_noisy = _position_noise(recordings) > _MAX_POSITION_NOISE_RAD
     return "em" if not use_reference and (is_noisy or not has_efforts) else "regression"
 
 
@@ -100,7 +104,7 @@ def identify_contact(
     result = maximise(recordings, 0)
     for done in range(1, rounds + 1):
         model = result.model
-        runs = [filtered_motion.filtered(r, robot, model, max_gap) for r in recordings]
+        runs = [_filtered_motion(r, robot, model, max_gap) for r in recordings]
         result = maximise(runs, done)
         before, after = model.rows()[:, :3], result.model.rows()[:, :3]
         changes = np.linalg.norm(after - before, axis=1) / np.linalg.norm(before, axis=1)
@@ -109,3 +113,35 @@ def identify_contact(
     if hidden := [f"{p.name}.{key}" for p in result.model.primitives for key in p.not_shown]:
         logger.warning("%s: this motion cannot show %s", source, ", ".join(hidden))
     return result
+
+
+def _position_noise(recordings: list[Recording]) -> float:
+    """Return the noise of one position sample, in rad, from the median second difference."""
+    differences = np.vstack([np.diff(recording.q, 2, axis=0) for recording in recordings])
+    differences = differences[np.isfinite(differences).all(axis=1)]
+    if not len(differences):
+        return 0.0
+    return float(stats.median_abs_deviation(differences, scale="normal").mean() / np.sqrt(6))
+
+
+def _filtered_motion(
+    recording: Recording, robot: Robot, model: ContactModel, max_gap: float
+) -> Recording:
+    """Return the recording with the positions and velocities of `contact_ekf` in place of its own.
+
+    That filter measures only the positions. The efforts drive its model of the arm, and the present
+    primitives act on that model, so that it knows the motion better than noisy encoders do.
+    """
+    has_efforts = "effort" in recording.present
+    driven = recording if has_efforts else with_commanded_torque(recording, robot)
+    parameters = ContactEkfParameters(
+        contact=model.tracking(),
+        measure_torque=False,
+        position_noise=float(np.clip(_position_noise([recording]), _DEFAULT_NOISE_RAD, 0.1)),
+        max_gap=max_gap,
+    )
+    estimates = ContactEkf(robot, parameters).run(driven)
+    q, dq = np.hsplit(estimates.filtered_motion, 2)
+    result = replace(driven[estimates.rows], q=q, dq=dq)
+    # A commanded torque is computed anew from the better positions.
+    return result if has_efforts else replace(result, torque=None)
