@@ -17,8 +17,6 @@ endif
 CREATED := $(VENV)/.created-$(or $(ROS_DISTRO),wheels)
 INSTALLED := $(VENV)/.installed-dev
 REQUIREMENTS := wrench_estimators/startup/requirements.py
-IDLE := $(if $(shell command -v chrt),chrt --idle 0,nice -n 19)
-URGENT := $(if $(shell nice -n -10 true 2>&1),,nice -n -10)
 
 .PHONY: demo test test-lowest lint format bench soak docs site plots venv messages
 
@@ -26,23 +24,23 @@ demo: $(VENV)/.installed-demo
 	$(BIN)/wrench demo
 
 # A sourced distribution's pytest plugins are written for its own, older pytest.
-# wrench_python keeps its Pinocchio out of the way.
-# The nodes run in real time, so the other tests get only the processor time that they leave.
-# Where that is allowed, they also go before the machine's other work.
-# A controller manager at 1 kHz needs the machine to itself. Its tests skip where there is none.
 test test-lowest: export PYTEST_DISABLE_PLUGIN_AUTOLOAD = 1
+# The tests start hundreds of processes, which should not each compile every module.
 test test-lowest: export PYTHONDONTWRITEBYTECODE =
 test test-lowest: export OPENBLAS_NUM_THREADS ?= 1
+test test-lowest: export WRENCH_TEST_CACHE ?= $(abspath $(VENV))/test-cache
+TWO_WORKERS := -p xdist.plugin -n 2
+WITHOUT_ROS := $(TWO_WORKERS) --dist loadfile --no-loadscope-reorder \
+    --ignore test/nodes --ignore test/ros2_control
+
+# wrench_python keeps a sourced distribution's Pinocchio out of the way.
+# Fast DDS can hang, so a node test that takes ten minutes ends the run with its traceback.
+# A controller manager at 1 kHz needs the machine to itself. Its tests skip where there is none.
 test: messages
-	export WRENCH_TEST_CACHE=$$(mktemp -d); log=$$WRENCH_TEST_CACHE/log; \
-	trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; trap 'kill $$others; exit 1' INT TERM; \
-	$(BIN)/wrench_python -m support.speedups.prepare || exit; \
-	$(IDLE) $(BIN)/wrench_python -m pytest -p xdist.plugin -n 2 --dist loadfile --no-loadscope-reorder \
-	    --ignore test/nodes --ignore test/ros2_control >"$$log" 2>&1 & others=$$!; \
-	$(URGENT) $(BIN)/wrench_python -m pytest -p xdist.plugin -n 2 --dist worksteal test/nodes \
-	    --max-worker-restart 0 -o faulthandler_timeout=240 -o faulthandler_exit_on_timeout=true; nodes=$$?; \
-	wait $$others; rest=$$?; cat "$$log"; \
-	$(BIN)/wrench_python -m pytest test/ros2_control; test "$$nodes $$rest $$?" = "0 0 0"
+	$(BIN)/wrench_python -m pytest $(WITHOUT_ROS)
+	$(BIN)/wrench_python -m pytest $(TWO_WORKERS) --dist worksteal --max-worker-restart 0 \
+	    -o faulthandler_timeout=600 -o faulthandler_exit_on_timeout=true test/nodes
+	$(BIN)/wrench_python -m pytest test/ros2_control
 
 # The tests that need no ROS, with each library at its lower bound. Not all of those have wheels
 # for a later Python than 3.10: make test-lowest PYTHON=python3.10
@@ -50,9 +48,7 @@ LOWEST := $(VENV)-lowest
 test-lowest: export PYTHONPATH =
 test-lowest: export LD_LIBRARY_PATH =
 test-lowest: $(LOWEST)/.installed
-	export WRENCH_TEST_CACHE=$$(mktemp -d); trap 'rm -rf "$$WRENCH_TEST_CACHE"' EXIT; \
-	$(LOWEST)/bin/python -m pytest -p xdist.plugin -n 2 --dist loadfile \
-	    --ignore test/nodes --ignore test/ros2_control
+	$(LOWEST)/bin/python -m pytest $(WITHOUT_ROS)
 
 # pip takes very long to find the dependencies that suit an old Pinocchio.
 $(LOWEST)/.installed: setup.py $(REQUIREMENTS)

@@ -10,7 +10,7 @@ from geometry_msgs.msg import WrenchStamped
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.task import Future
 
-# The nodes may have to start in the processor time that the tests leave.
+# The estimator first compiles its kernel, perhaps on a busy machine.
 TIMEOUT_S = 300
 MAX_FORCE_N = 50
 

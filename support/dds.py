@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from contextlib import contextmanager
 from functools import cache
+from subprocess import PIPE
 
 import numpy as np
 import rclpy
@@ -22,12 +23,14 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from support.speedups.warm_start import WarmCommand, WarmProcess
+from support.fixtures import started
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
-from wrench_estimators.nodes.bringup import processes
 from wrench_estimators.nodes.bringup.plan import NodePlan, make_plan
+from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.settings.settings import Settings
 
+# Only a test that fails waits this long. A node may have to compile its kernel on a busy machine.
+PATIENCE_S = 120.0
 _numbers = itertools.count()
 OUTPUTS = {
     "wrench": WrenchStamped,
@@ -68,7 +71,7 @@ class Peer:
     def listen(self, kind, topic, key):
         self.node.create_subscription(kind, topic, lambda m: self.received[key].append(m), 5000)
 
-    def until(self, condition, seconds=40.0):
+    def until(self, condition, seconds=PATIENCE_S):
         deadline = time.monotonic() + seconds
         while not condition():
             assert time.monotonic() < deadline, f"timed out; diagnostics: {self.statuses}"
@@ -176,11 +179,6 @@ def peer(namespace, **options):
         node.destroy_node()
 
 
-def running(plan):
-    """As `wrench up` runs them, but each in a `WarmProcess`."""
-    return processes.running(plan, lambda command, **_: WarmProcess(command[2], command[3:]))
-
-
 @contextmanager
 def nodes_of(values, only=None, outputs=OUTPUTS, **options):
     """The nodes that `wrench up` would start, or some of them, and a peer beside them."""
@@ -211,9 +209,10 @@ def simulator(robot, driver, **values):
 
 def answer(other, typed, *arguments, meanwhile=lambda _: None):
     """Run a command in the peer's namespace. Returns its status, its output and its errors."""
-    with WarmCommand([*arguments, "--namespace", other.namespace]) as process:
+    pipes = {"stdin": PIPE, "stdout": PIPE, "stderr": PIPE, "text": True}
+    with started(*arguments, "--namespace", other.namespace, **pipes) as process:
         process.stdin.write(typed)
         process.stdin.flush()
         meanwhile(process)
-        other.until(lambda: process.poll() is not None, 90)
+        other.until(lambda: process.poll() is not None)
         return process.returncode, *process.communicate()

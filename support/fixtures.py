@@ -1,6 +1,7 @@
 """Helpers shared by the tests. The physics here is Pinocchio's, not the package's."""
 
 import os
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -12,8 +13,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 
-from support.speedups.shared_work import once_a_run
-from support.speedups.warm_start import run_warm
+from support.shared_work import once_a_run
 from support.trials.control import Arm
 from support.trials.methods import exact_robot as exact_robot
 from wrench_estimators import Payload, Recording, calibrate, load_robot
@@ -123,29 +123,33 @@ def wrench_command(*arguments):
     return [sys.executable, "-m", "wrench_estimators", *map(str, arguments)]
 
 
+def _as_from_a_terminal():
+    exit_with_parent()
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def started(*arguments, **options):
     """Run the real command until the ``with`` block ends."""
-    process = subprocess.Popen(wrench_command(*arguments), preexec_fn=exit_with_parent, **options)
-    try:
-        yield process
-    finally:
-        process.terminate()
-        process.wait(30)
+    command = wrench_command(*arguments)
+    with subprocess.Popen(command, preexec_fn=_as_from_a_terminal, **options) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(30)
+            finally:
+                process.kill()
 
 
-def run_wrench(*arguments, status=0, **options):
-    """Run the real command, and check its exit status. What uses DDS or Popen starts cold."""
-    if (
-        options.keys() <= {"cwd", "limits"}
-        and arguments[0] != "demo"
-        and "--namespace" not in arguments
-    ):
-        result = run_warm(arguments, timeout=300, **options)
-    else:
-        result = subprocess.run(
-            wrench_command(*arguments), capture_output=True, text=True, timeout=300, **options
-        )
-    assert result.returncode == status, result.stderr
+def run_wrench(*arguments, status=0, input="", **options):
+    """Run the real command, and check its exit status unless ``status`` is None."""
+    command = wrench_command(*arguments)
+    result = subprocess.run(
+        command, input=input, capture_output=True, text=True, timeout=300, **options
+    )
+    assert status in (None, result.returncode), result.stderr
     assert "Traceback" not in result.stderr
     return result

@@ -9,10 +9,11 @@ from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from support.dds import new_namespace, peer, running
+from support.dds import new_namespace, peer
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.nodes.bringup.plan import make_plan
+from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.nodes.messages.commands import MESSAGE_TYPES
 from wrench_estimators.nodes.messages.geometry import wrench_message
 from wrench_estimators.settings.controller import choose_output

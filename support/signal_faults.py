@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from support.fixtures import simulated
-from support.speedups.shared_work import once_a_run
+from support.shared_work import once_a_run
 from wrench_estimators import Recording, WrenchError
 from wrench_estimators.simulation.scenes.recording import record_script
 from wrench_estimators.simulation.scenes.scripted import PUSHED_MOTION

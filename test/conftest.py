@@ -1,16 +1,13 @@
-import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from support.speedups.quick_compile import use_quick_flags
+from support import shared_work
 from wrench_estimators.nodes.bringup.processes import isolate_ros
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Some seventy kernels are compiled. .ci/check_install and test_c_source.py use the default flags.
-use_quick_flags()
 isolate_ros()
 # Fast DDS 2 reads one name and Fast DDS 3 the other.
 for _name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
@@ -25,15 +22,11 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path.name != "test_real_recordings.py")
 
 
-def pytest_collection_finish():
-    """Spare the garbage collector from walking through the libraries and the growing logs."""
-    gc.freeze()
-    gc.set_threshold(20_000)
-
-
 @pytest.fixture(scope="session", autouse=True)
 def _own_folders(tmp_path_factory):
-    """Start from a cold kernel cache, and leave the user's alone."""
-    shared = os.environ.get("WRENCH_TEST_CACHE")
-    os.environ["XDG_CACHE_HOME"] = shared or str(tmp_path_factory.mktemp("cache"))
+    """Give the run's workers one folder and one kernel cache, and leave the user's cache alone."""
+    own = tmp_path_factory.getbasetemp()
+    shared_work.folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    kernels = os.environ.get("WRENCH_TEST_CACHE") or shared_work.folder / "cache"
+    os.environ["XDG_CACHE_HOME"] = os.path.abspath(kernels)
     os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_log"))

@@ -39,10 +39,14 @@ CASES = {
 }
 
 
+def cap_memory_and_time():
+    for kind, limit in ((resource.RLIMIT_DATA, 2_000_000_000), (resource.RLIMIT_CPU, 20)):
+        resource.setrlimit(kind, (limit, limit))
+
+
 def refusal(folder, *arguments):
-    limits = {resource.RLIMIT_DATA: 2_000_000_000, resource.RLIMIT_CPU: 20}
     before, command = set(folder.iterdir()), ("estimate", "--robot", "ur5e", "--out", "out.csv")
-    result = run_wrench(*command, *arguments, status=1, cwd=folder, limits=limits)
+    result = run_wrench(*command, *arguments, status=1, cwd=folder, preexec_fn=cap_memory_and_time)
     assert set(folder.iterdir()) == before
     return result.stderr
 

@@ -13,7 +13,7 @@ jobs:
   wheels:
     name: ROS from PyPI
     runs-on: ubuntu-24.04
-    timeout-minutes: 30
+    timeout-minutes: 60
     # As root in Debian, .ci/run installs the browser and the packet filter that some tests need.
     container:
       image: python:3.11-bookworm
@@ -28,7 +28,7 @@ jobs:
   distribution:
     name: ROS ${{ matrix.distro }}
     runs-on: ubuntu-24.04
-    timeout-minutes: 45
+    timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:

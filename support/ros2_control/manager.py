@@ -16,10 +16,11 @@ import yaml
 from ament_index_python import get_packages_with_prefixes
 from std_msgs.msg import String
 
+from support import shared_work
 from support.dds import new_namespace, peer
 from support.fixtures import ROOT, run_wrench, simulated
 from support.ros2_control.arm_server import open_shared
-from support.speedups.shared_work import once_a_run
+from support.shared_work import once_a_run
 from wrench_estimators.drivers.profile import driver_profile
 from wrench_estimators.model.loading import urdf_text
 from wrench_estimators.nodes.bringup.processes import exit_with_parent
@@ -63,7 +64,7 @@ def _build(source, prefix):
 
 @cache
 def _folder():
-    return Path(os.environ.get("WRENCH_TEST_CACHE") or tempfile.mkdtemp())
+    return shared_work.folder or Path(tempfile.mkdtemp())
 
 
 @cache

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from support.speedups.shared_work import once_a_run
+from support.shared_work import once_a_run
 from wrench_estimators import (
     Estimates,
     Recording,

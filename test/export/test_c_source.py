@@ -88,8 +88,7 @@ def assert_payload_changes_as_in_python(library, folder, estimator, run, torque)
         np.testing.assert_allclose(found["covariance"][:, ::7], expected.sigma**2, rtol=1e-5)
 
 
-def test_the_command_writes_what_python_computes_with_nothing_but_libm(tmp_path, monkeypatch):
-    monkeypatch.delenv("WRENCH_CFLAGS")
+def test_the_command_writes_what_python_computes_with_nothing_but_libm(tmp_path):
     arm = simulated("ur5e")
     arm.robot.calibration.save(tmp_path / "arm.yaml")
     options = "--robot ur5e --calibration arm.yaml --payload 1,0,0,0.1 --axes root --tare 0.2"

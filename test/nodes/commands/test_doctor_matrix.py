@@ -17,9 +17,8 @@ from sensor_msgs.msg import JointState
 
 from support.bag_making import JOINT_STATE, stamp, write_bag
 from support.dds import new_namespace, peer
-from support.fixtures import ROOT, simulated
+from support.fixtures import ROOT, run_wrench, simulated
 from support.in_process import Outcome, wrench
-from support.speedups.warm_start import run_warm
 from wrench_estimators import Recording, load_robot
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
 from wrench_estimators.model.urdf.geometry import joint_geometry
@@ -95,8 +94,8 @@ def doctor_live(options, run, rows):
 
         other.node.create_timer(0.008, publish)
         line = f"doctor {options} --namespace {other.namespace} --seconds 1 --control none"
-        pending = pool.submit(run_warm, shlex.split(line), 90)
-        other.until(pending.done, 100)
+        pending = pool.submit(run_wrench, *shlex.split(line), status=None)
+        other.until(pending.done)
     result = pending.result()
     return Outcome(result.returncode, result.stdout, result.stderr)
 

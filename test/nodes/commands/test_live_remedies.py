@@ -7,15 +7,14 @@ import pytest
 from sensor_msgs.msg import JointState
 
 from support.dds import estimator_node, new_namespace, peer, simulator
-from support.fixtures import exact_recording
-from support.speedups.warm_start import run_warm
+from support.fixtures import exact_recording, run_wrench
 from wrench_estimators import load_robot
 from wrench_estimators.recordings.writing import write_recording
 
 
 def run(line, namespace):
     """Nothing is typed, so a command that is ready to send says that nothing was sent."""
-    return run_warm([*shlex.split(line), "--namespace", namespace], 90)
+    return run_wrench(*shlex.split(line), "--namespace", namespace, status=None)
 
 
 def test_a_parameter_changes_after_cleaning_up():

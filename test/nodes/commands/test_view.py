@@ -14,13 +14,14 @@ from websockets.sync.client import connect
 from zstandard import ZstdDecompressor
 
 from support import browser
-from support.dds import new_namespace, peer, running, wrench_of
+from support.dds import new_namespace, peer, wrench_of
 from support.fixtures import simulated
 from wrench_estimators import load_robot
 from wrench_estimators.cdr import Stamp, joint_bytes, wrench_bytes
 from wrench_estimators.detection.detector import Contact
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.nodes.bringup.plan import make_plan
+from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.nodes.clients.view_source import ViewSource
 from wrench_estimators.nodes.messages.contacts import marker_message
 from wrench_estimators.settings.settings import Settings

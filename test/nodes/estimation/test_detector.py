@@ -5,10 +5,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Bool, Float64MultiArray, String
 from visualization_msgs.msg import MarkerArray
 
-from support.dds import new_namespace, peer, running
+from support.dds import new_namespace, peer
 from support.fixtures import run_wrench, simulated, started
 from wrench_estimators import ContactDetector, make_estimator
 from wrench_estimators.nodes.bringup.plan import make_plan
+from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.simulation.plant.loads import Push, Touch

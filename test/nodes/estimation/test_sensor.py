@@ -8,9 +8,8 @@ import pytest
 from geometry_msgs.msg import InertiaStamped, PoseStamped, WrenchStamped
 
 from support.dds import estimator_node, wrench_of
-from support.fixtures import TOOL, controlled, exact_sensor, simulated
+from support.fixtures import TOOL, controlled, exact_sensor, run_wrench, simulated, started
 from support.rig import rig
-from support.speedups.warm_start import WarmCommand, run_warm
 from wrench_estimators import load_robot, make_estimator
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
 from wrench_estimators.nodes.messages.geometry import pose_message, wrench_message
@@ -98,7 +97,7 @@ def test_a_replayed_tool_is_weighed_and_then_cleared(method, tmp_path):
         assert "stale" in other.trigger("weigh").message
         options = ["--robot", "panda"] * (method == "bayesian")
         replay = ["replay", tmp_path / "run.csv", "--namespace", other.namespace, *options]
-        with WarmCommand(replay):
+        with started(*replay):
             other.until(lambda: len(wrenches) > 60)
             assert other.trigger("weigh").success
             assert "under way" in other.trigger("tare").message
@@ -127,8 +126,7 @@ def test_the_live_doctor_finds_that_a_sensor_is_compensated(tmp_path):
     scene, values = scenes.find_scene("payload_poses"), {"simulator.rate": 100}
     write_recording(tmp_path / "run.csv", scenes.simulate(scene, robot, values), robot)
     options = "--robot", "ur5e", "--namespace", f"/sensor_{os.getpid()}"
-    with WarmCommand(["replay", tmp_path / "run.csv", "--loop", *options]):
+    with started("replay", tmp_path / "run.csv", "--loop", *options):
         more = "--payload", "2", "--seconds", "7", "--control", "none"
-        result = run_warm(["doctor", *options, *more], timeout=120)
-    assert result.returncode == 0, result.stderr
+        result = run_wrench("doctor", *options, *more)
     assert "so they seem compensated" in result.stdout
