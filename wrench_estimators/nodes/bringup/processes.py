@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -56,15 +56,13 @@ def isolate_ros() -> None:
 
 
 @contextmanager
-def running(
-    plan: Sequence[NodePlan], start: Callable[..., Any] = subprocess.Popen, **popen: Any
-) -> Iterator[list["subprocess.Popen[bytes]"]]:
-    """Start the nodes, and stop them however the block ends. ``popen`` goes to ``start``."""
+def running(plan: Sequence[NodePlan], **popen: Any) -> Iterator[list["subprocess.Popen[bytes]"]]:
+    """Start the nodes, and stop them however the block ends. ``popen`` goes to `Popen`."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         processes = []
         for node in plan:
-            process = start(command_line(node, folder), preexec_fn=exit_with_parent, **popen)
+            process = subprocess.Popen(command_line(node, folder), preexec_fn=exit_with_parent, **popen)
             stack.callback(_stop, process)
             processes.append(process)
         yield processes
