@@ -14,7 +14,7 @@ import pinocchio as pin
 import pytest
 
 from support.shared_work import once_a_run
-from support.trials.control import Arm
+from support.trials.control import Arm, require_running
 from support.trials.methods import exact_robot as exact_robot
 from wrench_estimators import Payload, Recording, calibrate, load_robot
 from wrench_estimators.nodes.bringup.processes import exit_with_parent
@@ -117,6 +117,13 @@ def simulated(name):
 def controlled(name="panda"):
     """The same arm, ready for closed loops."""
     return Arm(simulated(name).robot, seed=3)
+
+
+def running_loop(output="position", arm="panda", **values):
+    """Its closed loop, started, with the controller that has this output."""
+    loop = controlled(arm).sending(output, **values).start()
+    require_running(loop)
+    return loop
 
 
 def wrench_command(*arguments):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.fixtures import controlled
+from support.fixtures import controlled, running_loop
 from support.trials import contact
 from support.trials.control import (
     ADMITTANCE_OUTPUTS,
@@ -19,12 +19,6 @@ SLACK = {"impedance.stiffness": [0.0] * 6}
 SIDEWAYS = (0, 1, 0)
 
 
-def running(output="position", arm="panda", **values):
-    loop = controlled(arm).sending(output, **values).start()
-    require_running(loop)
-    return loop
-
-
 @pytest.mark.parametrize(
     ("arm", "output", "force", "ahead", "gap"),
     [
@@ -36,21 +30,21 @@ def running(output="position", arm="panda", **values):
     ],
 )
 def test_a_tool_that_is_guided_onto_a_wall_is_not_clamped(arm, output, force, ahead, gap):
-    peak, left = contact.guide_into_a_wall(running(output, arm), force, ahead, gap)
+    peak, left = contact.guide_into_a_wall(running_loop(output, arm), force, ahead, gap)
     assert force < peak <= 280
     assert left < 10
 
 
 @pytest.mark.parametrize(("arm", "force"), [("panda", 20), ("ur5e", 60)])
 def test_nor_is_one_on_elastic_joints(arm, force):
-    loop = running(arm=arm, simulator={"elastic": True})
+    loop = running_loop(arm=arm, simulator={"elastic": True})
     peak, left = contact.guide_into_a_wall(loop, force, SIDEWAYS)
     assert peak <= 280 and left < 10
 
 
 @pytest.mark.parametrize("seconds", np.arange(0.3, 1.3, 0.06).round(2))
 def test_a_stop_at_any_moment_of_a_bounce_ends_unloaded(seconds):
-    loop = running(simulator={"elastic": True}, control={"use_detector": False})
+    loop = running_loop(simulator={"elastic": True}, control={"use_detector": False})
     contact.add_wall(loop, contact.DOWN, 0.02, stiffness=1e4)
     push(loop, (0, 0, -20, 0, 0, 0), 2.0)
     loop.run(seconds)
@@ -60,14 +54,14 @@ def test_a_stop_at_any_moment_of_a_bounce_ends_unloaded(seconds):
 
 @pytest.mark.parametrize("output", TORQUE_OUTPUTS)
 def test_nor_is_one_under_torque_control(output):
-    peak, left = contact.guide_into_a_wall(running(output, **SLACK), 20, SIDEWAYS)
+    peak, left = contact.guide_into_a_wall(running_loop(output, **SLACK), 20, SIDEWAYS)
     assert peak <= 280 and left < 10
 
 
 @pytest.mark.parametrize("output", ADMITTANCE_OUTPUTS)
 @pytest.mark.parametrize(("ahead", "cause"), [((1, 0, 0), "max_force"), ((0.6, 0, 0.8), "lags")])
 def test_a_target_pose_behind_a_wall_ends_unloaded_also_if_a_joint_gives_way(output, ahead, cause):
-    loop = running(output, **{"admittance.selected_axes": [False] * 6})
+    loop = running_loop(output, **{"admittance.selected_axes": [False] * 6})
     contact.add_wall(loop, ahead, 0.002, stiffness=1e4)
     loop.send_relative_target(0.3 * np.array(ahead), repeats=True)
     forces = loop.run(3).contact_force
@@ -76,7 +70,7 @@ def test_a_target_pose_behind_a_wall_ends_unloaded_also_if_a_joint_gives_way(out
 
 
 def test_a_retreat_that_meets_something_turns_back():
-    loop = running(**{"admittance.selected_axes": [False] * 6})
+    loop = running_loop(**{"admittance.selected_axes": [False] * 6})
     contact.add_wall(loop, SIDEWAYS, 0.002, stiffness=5e3)
     loop.send_relative_target((0, 0.3, 0), repeats=True)
     loop.run(3, until=lambda: loop.supervisor.state == "stopped")
@@ -88,7 +82,7 @@ def test_a_retreat_that_meets_something_turns_back():
 
 
 def test_after_the_blow_a_reset_is_accepted():
-    loop = running()
+    loop = running_loop()
     contact.guide_into_a_wall(loop, 20, SIDEWAYS)
     assert loop.supervisor.state == "stopped"
     loop.detector.reset()
@@ -101,7 +95,7 @@ def test_after_the_blow_a_reset_is_accepted():
 @pytest.mark.parametrize("output", OUTPUTS)
 @pytest.mark.parametrize("request_name", ["deactivate", "hold"])
 def test_ending_a_press_takes_the_force_off(output, request_name):
-    loop = running(output)
+    loop = running_loop(output)
     contact.add_wall(loop, contact.DOWN, 0.001)
     loop.target_wrench = (0, 0, -30, 0, 0, 0)
     assert loop.run(2.5).contact_force[-1] > 20
@@ -119,7 +113,7 @@ def test_ending_a_press_takes_the_force_off(output, request_name):
     ],
 )
 def test_a_blocked_link_is_not_pressed_on(output, link, ahead):
-    loop = running(output)
+    loop = running_loop(output)
     peak, left = contact.press_with_a_blocked_link(loop, link, ahead, force=30)
     assert "seems to be blocked" in loop.supervisor.reason
     assert peak <= 60 and left < 10
@@ -127,7 +121,7 @@ def test_a_blocked_link_is_not_pressed_on(output, link, ahead):
 
 @pytest.mark.parametrize("output", ["position", "torque_trajectory"])
 def test_a_target_force_that_the_arm_cannot_sense_is_refused(output):
-    loop = running(output, "ur5e")
+    loop = running_loop(output, "ur5e")
     contact.add_wall(loop, contact.DOWN, 0.001)
     loop.target_wrench = (0, 0, -5, 0, 0, 0)
     assert not loop.run(3).contact_force.any()
@@ -145,7 +139,7 @@ def test_the_force_of_a_killed_mpc_is_taken_off():
 
 @pytest.mark.parametrize("output", ["position", "velocity", "torque_trajectory"])
 def test_a_target_pose_that_is_sent_once_may_travel_but_not_press(output):
-    loop = running(output, **{"admittance.stiffness": [1000.0] * 3 + [50.0] * 3})
+    loop = running_loop(output, **{"admittance.stiffness": [1000.0] * 3 + [50.0] * 3})
     loop.send_relative_target((0, 0.1, 0))
     assert contact.travel(loop, 2.5)[0] > 0.095
     require_running(loop)
@@ -157,7 +151,7 @@ def test_a_target_pose_that_is_sent_once_may_travel_but_not_press(output):
 
 def test_friction_that_an_estimate_from_commands_reads_is_not_taken_for_pressing():
     values = {"impedance.start_without_wrench": True, "control.use_detector": False}
-    loop = running("torque_trajectory", method="impedance_ekf", **values)
+    loop = running_loop("torque_trajectory", method="impedance_ekf", **values)
     loop.run(1.5)
     for shift in ((0, 0.25, 0), (0.1, -0.3, 0.1)):
         loop.send_relative_target(shift)
@@ -187,7 +181,7 @@ def test_someone_who_leans_during_the_estimators_tare_and_lets_go_moves_nothing(
     ],
 )
 def test_a_part_that_is_picked_up_sinks_under_ten_centimetres_and_is_named(arm, output, mass):
-    loop = running(output, arm, **SLACK)
+    loop = running_loop(output, arm, **SLACK)
     loop.cell.pick_up(mass)
     distance, speed = contact.travel(loop, 10 if arm == "ur5e" else 5)
     assert distance < 0.1 and speed < 0.001
@@ -210,7 +204,7 @@ def test_a_tool_that_was_tared_may_be_lifted(way):
 
 
 def test_a_part_that_is_lifted_by_a_target_pose_stays_up_also_through_a_hold():
-    loop = running(**{"admittance.stiffness": [3000.0] * 3 + [100.0] * 3})
+    loop = running_loop(**{"admittance.stiffness": [3000.0] * 3 + [100.0] * 3})
     loop.cell.pick_up(1.0)
     loop.send_relative_target((0, 0, 0.05))
     assert contact.travel(loop, 3)[0] > 0.045
@@ -222,7 +216,7 @@ def test_a_part_that_is_lifted_by_a_target_pose_stays_up_also_through_a_hold():
 
 
 def test_a_hold_takes_off_a_force_that_points_down_as_a_weight_does():
-    loop = running(**{"admittance.stiffness": [3000.0] * 3 + [100.0] * 3})
+    loop = running_loop(**{"admittance.stiffness": [3000.0] * 3 + [100.0] * 3})
     contact.add_wall(loop, (0, 0, 1), 0.002, stiffness=5e3)
     loop.send_relative_target((0, 0, 0.03), repeats=True)
     assert loop.run(3).contact_force[-1] > 40
@@ -232,7 +226,7 @@ def test_a_hold_takes_off_a_force_that_points_down_as_a_weight_does():
 
 @pytest.mark.parametrize("seconds", [2.2, 2.6])
 def test_a_peg_that_is_stopped_on_its_way_in_is_not_driven_into_the_bore(seconds):
-    loop = running(arm="ur5e", simulator={"scene": "peg", "stiffness": 1e5})
+    loop = running_loop(arm="ur5e", simulator={"scene": "peg", "stiffness": 1e5})
     loop.target_wrench, loop.target_frame = (0, 0, 54, 0, 0, 0), loop.robot.tool_frame
     before = loop.run(seconds)
     loop.supervisor.hold(loop.now)
@@ -254,7 +248,7 @@ def test_a_declared_part_that_is_dropped_does_not_lift_the_arm_away():
 
 @pytest.mark.parametrize("wrench", [(0, 15, 0, 0, 0, 0), (0, 0, 0, 0, 0, 3)])
 def test_any_other_load_that_never_changes_ends_in_a_stop(wrench):
-    loop = running()
+    loop = running_loop()
     push(loop, wrench, 60)
     assert contact.travel(loop, 9)[0] < 0.35
     assert "no hand" in loop.supervisor.reason
@@ -262,7 +256,7 @@ def test_any_other_load_that_never_changes_ends_in_a_stop(wrench):
 
 @pytest.mark.parametrize("arm", ["panda", "ur5e"])
 def test_a_hand_guides_without_a_needless_stop(arm):
-    length, stops = contact.guide_by_hand(running(arm=arm), seconds=40, seed=2)
+    length, stops = contact.guide_by_hand(running_loop(arm=arm), seconds=40, seed=2)
     assert length > 0.15 and not stops
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support.fixtures import ROOT, controlled
+from support.fixtures import ROOT, controlled, running_loop
 from support.trials.contact import delay_joint_states
 from support.trials.control import (
     ADMITTANCE_OUTPUTS,
@@ -25,16 +25,6 @@ from wrench_estimators.simulation.scenes.contact_experiments import preset
 every_output = pytest.mark.parametrize("output", OUTPUTS)
 every_guard = pytest.mark.parametrize("output", ["position", "velocity", *TORQUE_OUTPUTS])
 STRANGER = ("another publisher", 1)
-
-
-def loop_for(output, arm=None, **values):
-    return (arm or controlled()).sending(output, **values)
-
-
-def running(output, arm=None, **values):
-    loop = loop_for(output, arm, **values).start()
-    require_running(loop)
-    return loop
 
 
 class Watch:
@@ -81,7 +71,7 @@ def zeros(sample):
 
 @every_output
 def test_one_joint_state_of_zeros_moves_nothing_and_it_goes_on(output):
-    watch = Watch(running(output))
+    watch = Watch(running_loop(output))
     falsify(watch, 0.004, zeros)
     watch.run(1)
     watch.assert_unmoved()
@@ -91,7 +81,7 @@ def test_one_joint_state_of_zeros_moves_nothing_and_it_goes_on(output):
 @every_output
 @pytest.mark.parametrize(("seconds", "offset"), [(0.1, 0.7), (0.3, 0.05), (1.5, 0.2)])
 def test_another_arms_positions_move_nothing_however_long_they_last(output, seconds, offset):
-    watch = Watch(running(output))
+    watch = Watch(running_loop(output))
     falsify(watch, seconds, lambda sample: sample._replace(q=sample.q + offset))
     assert "jumped by" in watch.loop.supervisor.reason
     watch.run(1)
@@ -101,7 +91,7 @@ def test_another_arms_positions_move_nothing_however_long_they_last(output, seco
 @every_guard
 @pytest.mark.parametrize("silence", [0.2, 2.0])
 def test_a_driver_that_restarts_with_another_pose_moves_nothing(output, silence):
-    watch = Watch(running(output))
+    watch = Watch(running_loop(output))
     watch.loop.joint_messages, deliver = lambda _: [], watch.loop.joint_messages
     watch.run(silence)
     watch.loop.joint_messages = deliver
@@ -116,7 +106,7 @@ def test_a_driver_that_restarts_with_another_pose_moves_nothing(output, silence)
 
 @every_guard
 def test_a_second_publisher_stops_it_even_with_a_pose_that_the_arm_could_have(output):
-    watch = Watch(running(output))
+    watch = Watch(running_loop(output))
     falsify(watch, 1, lambda s: s._replace(time=s.time - 0.001, q=s.q + 0.004), STRANGER, True)
     assert watch.loop.supervisor.state == "stopped"
     assert "more than one node" in watch.loop.supervisor.reason
@@ -125,7 +115,7 @@ def test_a_second_publisher_stops_it_even_with_a_pose_that_the_arm_could_have(ou
 
 @every_guard
 def test_joint_states_that_freeze_in_mid_motion_stop_it(output, caplog):
-    loop = running(output, **{"admittance.selected_axes": [False] * 6})
+    loop = running_loop(output, **{"admittance.selected_axes": [False] * 6})
     loop.send_relative_target((0, 0.45, 0))
     loop.run(0.5)
     watch, frozen = Watch(loop), loop.cell.arm.read_joints(0.004)
@@ -151,7 +141,7 @@ def test_a_continuous_joint_turns_through_the_drivers_wrap(output, tmp_path):
     assert np.isinf(robot.chain.position_limits[6]).all()
     given = {"simulator.start": [*robot.profile.home[:6], 2.9], "simulator.ideal": True}
     given |= {"impedance.robot_adds_gravity": True, "control.use_detector": False}
-    loop = loop_for(output, Arm(robot, 0), **given, **{"admittance.selected_axes": [False] * 6})
+    loop = Arm(robot, 0).sending(output, **given, **{"admittance.selected_axes": [False] * 6})
     loop.joint_messages = lambda sample: [
         (sample._replace(q=np.r_[sample.q[:6], np.angle(np.exp(1j * sample.q[6]))]), UNKNOWN_SENDER)
     ]
@@ -172,7 +162,7 @@ CHANGES = {
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_request_to_change_the_estimate_is_refused_while_it_moves_the_arm(change):
-    loop = running("position")
+    loop = running_loop("position")
     with pytest.raises(WrenchError, match="call its ~/hold first"):
         loop.change_estimate(CHANGES[change])
     loop.run(0.1)
@@ -181,7 +171,7 @@ def test_a_request_to_change_the_estimate_is_refused_while_it_moves_the_arm(chan
 
 @every_output
 def test_a_change_that_cannot_be_refused_stops_it_and_the_load_is_checked_again(output):
-    watch = Watch(running(output, control={"use_detector": False}))
+    watch = Watch(running_loop(output, control={"use_detector": False}))
     supervisor = watch.loop.supervisor
     watch.loop.change_estimate(CHANGES["payload"], requested=False)
     watch.run(1.5)
@@ -193,7 +183,7 @@ def test_a_change_that_cannot_be_refused_stops_it_and_the_load_is_checked_again(
 
 @pytest.mark.parametrize("output", ADMITTANCE_OUTPUTS)
 def test_a_bias_small_enough_to_pass_for_stiction_on_reset_does_not_carry_the_arm_off(output):
-    watch = Watch(running(output))
+    watch = Watch(running_loop(output))
     watch.loop.change_estimate(lambda estimator: estimator.set_payload(0.8), requested=False)
     watch.run(1)
     watch.loop.supervisor.reset(watch.loop.now)
@@ -204,7 +194,7 @@ def test_a_bias_small_enough_to_pass_for_stiction_on_reset_does_not_carry_the_ar
 
 @every_guard
 def test_a_tare_that_ends_after_activation_is_waited_for_and_its_result_checked(output):
-    loop = loop_for(output, control={"use_detector": False})
+    loop = controlled().sending(output, control={"use_detector": False})
     loop.run(0.5)
     loop.change_estimate(CHANGES["tare"])
     loop.supervisor.activate(loop.now)
@@ -216,7 +206,7 @@ def test_a_tare_that_ends_after_activation_is_waited_for_and_its_result_checked(
 
 
 def test_a_part_is_picked_up_by_holding_declaring_it_and_resetting():
-    loop = running("position")
+    loop = running_loop("position")
     loop.supervisor.hold(loop.now)
     loop.cell.pushes.append(Push(loop.cell.time, 99, (0, 0, -1.5 * 9.81, 0, 0, 0), 0.5))
     watch = Watch(loop)
@@ -232,7 +222,7 @@ def test_a_part_is_picked_up_by_holding_declaring_it_and_resetting():
 
 
 def test_the_impedance_takes_another_payload_only_while_held():
-    loop = running("torque")
+    loop = running_loop("torque")
     supervisor, law = loop.supervisor, loop.supervisor.law
     change = law.robot.with_payload(1.5), law.control, law.tuning
     with pytest.raises(WrenchError, match="~/hold"):
@@ -245,7 +235,7 @@ def test_the_impedance_takes_another_payload_only_while_held():
 @every_output
 @pytest.mark.parametrize("lean", [(0, 40, 0, 0, 0, 0), (0, 0, -15, 0, 2, 0)])
 def test_letting_go_of_an_arm_that_was_tared_under_a_hand_moves_nothing(output, lean):
-    loop = loop_for(output, control={"standing_load": "tare", "use_detector": False})
+    loop = controlled().sending(output, control={"standing_load": "tare", "use_detector": False})
     loop.cell.pushes.append(Push(0, 2.2, lean, 0.5))
     loop.run(1.2)
     start = loop.cell.arm.tool().position
@@ -263,7 +253,7 @@ def test_letting_go_of_an_arm_that_was_tared_under_a_hand_moves_nothing(output, 
 
 @every_guard
 def test_a_tared_load_counts_towards_the_force_limit(output):
-    loop = loop_for(
+    loop = controlled().sending(
         output, control={"standing_load": "tare", "max_force": 60, "use_detector": False}
     )
     loop.cell.pushes += [
@@ -311,7 +301,7 @@ def test_a_reset_does_not_start_a_task_that_the_mpc_never_began():
 @pytest.mark.parametrize("law", ["jacobian_transpose", "inertia_shaping"])
 def test_a_blocked_tool_that_comes_free_keeps_to_the_speed_limit(law):
     wall = {"scene": "wall", "stiffness": 1e4, "gap": 0.0}
-    loop = running("torque", simulator=wall, impedance={"law": law})
+    loop = running_loop("torque", simulator=wall, impedance={"law": law})
     loop.send_relative_target((0, 0, -0.3), repeats=True)
     assert 15 < loop.run(2).true_wrench[-1, 2] < 35
     assert "max_target_load" in "".join(loop.supervisor.warnings())
@@ -324,14 +314,14 @@ def test_a_blocked_tool_that_comes_free_keeps_to_the_speed_limit(law):
 
 def test_a_target_pose_presses_harder_where_that_is_allowed():
     wall = {"scene": "wall", "stiffness": 1e4, "gap": 0.0}
-    loop = running("torque", simulator=wall, impedance={"max_target_load": [55.0, 3.0]})
+    loop = running_loop("torque", simulator=wall, impedance={"max_target_load": [55.0, 3.0]})
     loop.send_relative_target((0, 0, -0.3), repeats=True)
     assert loop.run(2).true_wrench[-1, 2] == pytest.approx(55, abs=4)
 
 
 @pytest.mark.parametrize(("output", "every"), [("torque", 14), ("torque", 4), ("position", 25)])
 def test_joint_states_that_slow_down_stop_it(output, every):
-    watch = Watch(running(output))
+    watch = Watch(running_loop(output))
     loop, deliver = watch.loop, watch.loop.joint_messages
     loop.joint_messages = lambda s: deliver(s) * (round(loop.now / loop.cell.period) % every == 0)
     watch.run(2)
@@ -341,7 +331,7 @@ def test_joint_states_that_slow_down_stop_it(output, every):
 
 
 def test_a_stop_for_late_joint_states_names_the_delay_rather_than_the_silence_before_it():
-    loop = running("torque")
+    loop = running_loop("torque")
     delay_joint_states(loop, 0.1)
     loop.run(0.09)
     assert loop.supervisor.reason == "no usable data on joint_states"
@@ -351,7 +341,7 @@ def test_a_stop_for_late_joint_states_names_the_delay_rather_than_the_silence_be
 
 
 def test_a_stop_names_the_input_that_is_still_missing():
-    loop = running("position")
+    loop = running_loop("position")
     loop.dropped_messages = {"wrench", "contact_state"}
     loop.run(0.2)
     assert "wrench" in loop.supervisor.reason
@@ -362,7 +352,7 @@ def test_a_stop_names_the_input_that_is_still_missing():
 
 @every_output
 def test_a_stopped_robot_program_stops_it_and_play_meets_no_stale_target(output):
-    loop = running(output)
+    loop = running_loop(output)
     push(loop, (0, 20, 0, 0, 0, 0), 1.5)
     loop.run(0.7)
     loop.dropped_messages, loop.supervisor.inputs.commands_blocked = {"commands"}, "press Play"
@@ -395,7 +385,7 @@ def test_twists_need_consent_where_servo_would_not_stop_the_arm(distribution, re
 @every_output
 @pytest.mark.parametrize("error", [np.nan, 1e3])
 def test_a_law_that_goes_wrong_is_stopped_by_the_guard(output, error):
-    watch = Watch(running(output))
+    watch = Watch(running_loop(output))
     law, step = watch.loop.supervisor.law, watch.loop.supervisor.law.step
 
     def wrong_step(mode, dt):
