@@ -26,7 +26,7 @@ _FLAGS = [
 
 
 @contextmanager
-def opened(url, size=WIDE, beside_nodes=False):
+def opened(url, size=WIDE, niceness=0):
     """The page at ``url``. It must raise no error, and ask no other server for anything."""
     with sync_playwright() as playwright:
         browser, trouble = playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS), []
@@ -39,7 +39,7 @@ def opened(url, size=WIDE, beside_nodes=False):
 
         page.on("pageerror", trouble.append)
         page.on("request", check)
-        _set_drawing_priority(browser, 10 * beside_nodes)
+        _set_drawing_priority(browser, niceness)
         page.goto(url)
         yield page
         browser.close()
@@ -59,7 +59,7 @@ def dismiss_notice(page):
 
 
 def _set_drawing_priority(browser, niceness):
-    """The process that draws takes all the time it can get, and as root raises its priority."""
+    """As root, the process that draws raises its own priority, and would starve the nodes."""
     session, ours = browser.new_browser_cdp_session(), os.getpriority(os.PRIO_PROCESS, 0)
     for process in session.send("SystemInfo.getProcessInfo")["processInfo"]:
         if process["type"] == "GPU":

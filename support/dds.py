@@ -143,7 +143,7 @@ class Peer:
         count = len(self.received["wrench"])
         self.publish(*sample)
         if answered:
-            self.until(lambda: len(self.received["wrench"]) > count, 10)
+            self.until(lambda: len(self.received["wrench"]) > count)
             return wrench_of(self.received["wrench"][-1])
         self.pause(0.03)
         assert len(self.received["wrench"]) == count

@@ -44,7 +44,7 @@ def open_view(namespace: str, in_browser: bool):
         arguments = "view", "--robot", "panda", "--namespace", namespace
         view, url = stack.enter_context(browser.serving(*arguments))
         if in_browser:
-            page = stack.enter_context(browser.opened(url, beside_nodes=True))
+            page = stack.enter_context(browser.opened(url, niceness=10))
             page.wait_for_selector("#wrench-status")
         else:
             command = [sys.executable, "-c", CLIENT, url.replace("http", "ws")]

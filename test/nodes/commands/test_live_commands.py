@@ -77,7 +77,8 @@ def test_a_motion_is_sent_only_after_a_yes_and_ctrl_c_stops_the_arm(tmp_path):
         assert not sent
         other.until(lambda: not other.node.count_publishers(topic))
         assert answer(other, "", *excite, "--send", meanwhile=interrupt)[0] != 0
-        other.pause(0.7)
+        later = len(joints) + 70  # 0.7 s of the simulator's time
+        other.until(lambda: len(joints) > later)
         assert [len(message.points) > 1 for message in sent] == [True, False]
         assert np.abs(joints[-1].velocity).max() < 0.02
 

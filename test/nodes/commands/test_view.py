@@ -39,10 +39,12 @@ def test_a_drag_moves_the_simulated_arm_and_the_page_shows_the_topic_until_it_st
     namespace, robot = new_namespace(), simulated("panda").robot
     robot.calibration.save(tmp_path / "arm.yaml")
     values = {"robot": "panda", "calibration": str(tmp_path / "arm.yaml"), "simulator.rate": 100}
+    # Without a graphics card, the browser keeps every core busy.
+    values["control.timeout"] = 1.0
     plan = make_plan(Settings.check(values, "test"), namespace, control="admittance", simulate=True)
     with (
         browser.serving("view", "--robot", "panda", "--namespace", namespace) as (view, url),
-        browser.opened(url, SMALL, beside_nodes=True) as page,
+        browser.opened(url, SMALL) as page,
         peer(namespace, outputs={}) as other,
     ):
         page.get_by_text("No estimate yet").wait_for()

@@ -80,8 +80,7 @@ def test_the_lifecycle_from_a_refused_activation_to_an_overload_and_its_reset():
         system.until_state("running")
 
         assert other.change("deactivate", **node)
-        other.pause(0.8)
-        assert other.trigger("tare").success
+        other.until(lambda: other.trigger("tare").success)
 
 
 @pytest.mark.parametrize(

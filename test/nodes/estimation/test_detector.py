@@ -77,8 +77,7 @@ def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_
         other.pause(0.5)
         other.play(robot, recording[-25:])
         other.until(lambda: states(other)[-2:] == ["unknown", "collision"])
-        other.pause(0.2)
-        assert other.trigger("reset", **NODE).success
+        other.until(lambda: other.trigger("reset", **NODE).success)
         other.until(lambda: states(other)[-1] == "free")
 
         estimator.kill()
@@ -104,9 +103,10 @@ def test_unusable_evidence_never_reads_as_free():
     with running(plan[1:]), listening(namespace) as other:
         source = other.node.create_publisher(Float64MultiArray, "wrench_estimator/evidence", 1)
         other.until(lambda: source.get_subscription_count())
-        other.pause(0.5)
+        evidence = Float64MultiArray(data=[1.0] * 31)
+        other.node.create_timer(0.05, lambda: source.publish(evidence))
         for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 44, "not finite")):
-            source.publish(Float64MultiArray(data=data))
+            evidence.data = data
             other.says(reason, **NODE)
         assert states(other) == ["unknown"]
 

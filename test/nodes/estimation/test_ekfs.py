@@ -57,6 +57,7 @@ def test_another_impedance_controller_is_followed_by_its_pose_topic_and_paramete
     }
     with estimator_node(**given, **gains) as other:
         targets = other.node.create_publisher(PoseStamped, "goal", 1)
+        other.until(targets.get_subscription_count)
         other.start_driver()
         q = np.array(robot.profile.home)
         home = robot.tool_pose(q)

@@ -103,12 +103,12 @@ def test_a_replayed_tool_is_weighed_and_then_cleared(method, tmp_path):
             assert "under way" in other.trigger("tare").message
             other.until(lambda: seen and seen[-1].inertia.m > 0)
             assert seen[-1].inertia.m == pytest.approx(TOOL.mass, rel=0.05)
-            other.pause(0.5)
+            weighed = len(wrenches)
+            other.until(lambda: len(wrenches) > weighed + 50)
             assert np.median([np.linalg.norm(wrench_of(m)) for m in wrenches[-30:]]) < 4
             assert other.set("payload.mass", 0.0).successful
-            other.pause(0.5)
-            assert seen[-1].inertia.m == 0
-            assert np.linalg.norm(wrench_of(wrenches[-1])) > 15
+            other.until(lambda: seen[-1].inertia.m == 0)
+            other.until(lambda: np.linalg.norm(wrench_of(wrenches[-1])) > 15)
 
 
 def test_the_papers_loop_follows_a_light_push_and_will_not_weigh_meanwhile():
