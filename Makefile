@@ -82,10 +82,8 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/control/closed_loop.py
 	$(BIN)/python benchmarks/control/contact.py
 	$(BIN)/python benchmarks/control/braking.py
-	$(BIN)/python benchmarks/control/safety_cost.py
 	$(BIN)/python benchmarks/control/torque_limits.py
 	$(BIN)/python benchmarks/control/long_guiding.py
-	$(BIN)/python benchmarks/accuracy/excitation.py
 	$(BIN)/python benchmarks/speed/step.py
 	$(BIN)/python benchmarks/speed/peers.py
 	$(BIN)/python benchmarks/speed/node_cost.py

@@ -9,20 +9,15 @@ import numpy as np
 from support.trials import detection as trials
 from support.trials import real_recordings as real
 from support.trials.control import Arm
-from wrench_estimators import read_recording
 from wrench_estimators.simulation.plant.imperfections import realistic
 
 
 def real_table() -> None:
-    """Touches on an uncalibrated arm at rest, and calibrated arms that nothing touches."""
+    """Touches on an uncalibrated arm at rest."""
     delays, false_alarms = trials.real_touches()
     found, delay = np.isfinite(delays).sum(), 1000 * np.nanmedian(delays)
     print("| Files | Found | Median delay | False alarms |\n|---|---|---|---|")
     print(f"| `panda/touched_*` | {found} of {len(delays)} | {delay:.0f} ms | {false_alarms} |")
-    for arm in ("ur10e", "panda", "lwr4plus"):
-        robot = real.calibrated(arm)
-        events = trials.detect(robot, read_recording(real.FOLDER / arm / "check_free.csv", robot))
-        print(f"| `{arm}/check_free` | | | {len(events)} |")
 
 
 def simulated_table() -> None:

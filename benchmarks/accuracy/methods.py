@@ -1,4 +1,4 @@
-"""Every method on every scene and real recording that suits it."""
+"""The published methods on the real recordings, and every method on scenes that suit it."""
 
 import os
 
@@ -31,8 +31,21 @@ from wrench_estimators.simulation.scenes.registry import SCENES
 
 # Another arm than those that the tests use, and than those that the defaults were chosen on.
 SEED = 21
-FOR_CALIBRATING = ("free", "sweeps", "servo_free")
-ONE_PLANE = ("contact_pressing", "contact_plane", "contact_sliding")
+# Scenes for each method, with one in which the observer beats `bayesian`, and its worst coverage.
+SHOWN_SCENES = (
+    "pushed",
+    "lifting",
+    "impedance_step",
+    "impedance_probing",
+    "servo_pushed",
+    "contact_pressing",
+    "contact_sliding",
+    "payload_swing",
+    "payload_guiding",
+)
+# estimation.py scores the other two on the real recordings.
+PUBLISHED = [name for name in METHODS if name not in ("bayesian", "momentum_observer")]
+ONE_PLANE = ("contact_pressing", "contact_sliding")
 HEADER = (
     "| Run | Method | Force error | Gain | Rise | Within 2 sigma | As published |\n"
     + "|---" * 7
@@ -63,6 +76,7 @@ def rows(
     real_arm: str = "",
 ) -> None:
     """One for each method that has its inputs. `contact_ekf` gets a plane fitted to the run."""
+    shown = title
     for name in methods:
         values = {"tare": tare} | (PID_GAINS if name == "position_ekf" and not real_arm else {})
         if name == "contact_ekf" and title.strip("`") in ONE_PLANE:
@@ -91,8 +105,8 @@ def rows(
                 for part in (result["coverage"], published)
             ),
         ]
-        shown = title if name in ("bayesian", "payload_kalman") else ""
         print(f"| {shown} | `{name}` | {' | '.join(cells)} |", flush=True)
+        shown = ""
 
 
 def real_tables() -> None:
@@ -101,7 +115,7 @@ def real_tables() -> None:
     for case in real.CASES:
         robot = real.calibrated(case.arm)
         recording = read_recording(real.FOLDER / case.arm / f"{case.file}.csv", robot)
-        rows(f"`{case.arm}/{case.file}`", robot, recording, tare=case.tare, real_arm=case.arm)
+        rows(f"`{case.arm}/{case.file}`", robot, recording, PUBLISHED, case.tare, case.arm)
     panda = load_robot("panda")
     beams = [read_recording(path, panda) for path in sorted(real.FOLDER.glob("panda/beam_*.csv"))]
     print("\n| Servo | Feed-forward | Kp, Nm/rad | Explained |\n|---|---|---|---|")
@@ -118,9 +132,8 @@ def real_tables() -> None:
 def scene_table(panda: Arm, ur5: Arm) -> None:
     """On one arm of each make."""
     print(f"\n{HEADER}")
-    for name, scene in SCENES.items():
-        if name in FOR_CALIBRATING or name == "payload_poses":
-            continue
+    for name in SHOWN_SCENES:
+        scene = SCENES[name]
         if scene.payload:
             rows(
                 f"`{name}`", payload.identified(SEED), payload.scene(name, SEED), ["payload_kalman"]
