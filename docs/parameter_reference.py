@@ -38,19 +38,20 @@ BOUNDS = {"ge": "≥", "gt": ">", "le": "≤"}
 
 
 def _table(title: str, fields: dict[str, FieldInfo]) -> str:
-    lines = [f"\n## {title}\n", "| Name | Default | Unit | Range | Meaning |", "|---" * 5 + "|"]
+    lines = [f"\n## {title}\n", "| Name | Default, unit and range | Meaning |", "|---" * 3 + "|"]
     for name, field in fields.items():
         bounds = [
-            f"{sign} {getattr(rule, key):g}"
+            f"{sign}{getattr(rule, key):g}"
             for rule in field.metadata
             for key, sign in BOUNDS.items()
             if hasattr(rule, key)
         ]
         default = "unset" if field.default is None else f"`{json.dumps(field.default)}`"
         unit = field.json_schema_extra["unit"]
-        lines.append(
-            f"| `{name}` | {default} | {unit} | {', '.join(bounds)} | {field.description} |"
-        )
+        value = f"{default}, {unit}" if unit else default
+        if bounds:
+            value += f" ({', '.join(bounds)})"
+        lines.append(f"| `{name}` | {value} | {field.description} |")
     return "\n".join(lines) + "\n"
 
 
