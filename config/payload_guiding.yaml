@@ -1,4 +1,4 @@
-# Hand guiding by a wrist sensor, as Farsoni and others do it: see docs/payload_kalman.md.
+# Hand guiding by a wrist sensor, as Farsoni and others do it: see docs/wrist_sensor.md.
 # Give the robot and the payload besides. Nothing may touch the tool in the first half second.
 /**/wrench_estimator:
   ros__parameters:

@@ -25,8 +25,7 @@ def measure() -> Section:
         f"torque-sensing arm. {REAL} is their own recording, though perhaps not the paper's run: "
         "it peaks at 84 N and not 105 N, and a line through its sensor's force gives 26.7 N/mm. We "
         "have no calibration of that arm, and the fit's priors were chosen after seeing that file. "
-        "The other rows are the worst of three simulated Pandas. See also the "
-        "[departures](contact_ekf.md#departures-from-the-paper), and "
+        "The other rows are the worst of three simulated Pandas. See also "
         "[the two fits side by side](results.md#contact-primitives).",
         [*rows, *_change_rows(), _point_row(), *_task_rows()],
         {

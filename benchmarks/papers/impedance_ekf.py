@@ -57,9 +57,7 @@ def measure() -> Section:
         "figures is the worst of three simulated Pandas, and a steady error is the mean over the "
         "last 2 s. A stuck joint of the wrist can hide up to 0.8 Nm. The first four rows are their "
         "simulations, which have an exact model, while ours has friction and model errors. In the "
-        "next two they compare with a real Panda's own estimate, and we with the true wrench. "
-        "See also the "
-        "[departures of the filter](impedance_ekf.md#departures-from-the-paper).",
+        "next two they compare with a real Panda's own estimate, and we with the true wrench.",
         rows,
         {"paper_impedance_ekf": "Beside their Figs. 1, 3, 5, 7, 9 and 12: force and moment"},
     )

@@ -67,8 +67,7 @@ def measure() -> Section:
     ]
     return Section(
         "`momentum_kalman`",
-        "Cao, Docherty and Chen lift 0.4 to 2.0 kg with a real UR5. Their logs are not public. See "
-        "also the [departures of the filter](momentum_kalman.md#departures-from-the-paper).",
+        "Cao, Docherty and Chen lift 0.4 to 2.0 kg with a real UR5. Their logs are not public.",
         rows,
         {"paper_momentum_kalman": "Beside their Figs. 14 to 16: lifting 1.4 kg, and all masses"},
     )

@@ -89,8 +89,7 @@ def measure() -> Section:
         "`payload_kalman`",
         "Farsoni and co-authors use a real LWR4+ with an ATI Mini45. Each of our figures is the "
         "worst of three simulated arms, and a [real sensor](results.md#wrist-sensors-and-payloads) "
-        "is measured elsewhere. See also the "
-        "[departures of the filter](payload_kalman.md#departures-from-the-paper).",
+        "is measured elsewhere.",
         rows,
         {"paper_payload_kalman": "Beside their Figs. 4, 6, 7 and 8"},
     )

@@ -57,8 +57,7 @@ def measure() -> Section:
     return Section(
         "`position_ekf`",
         "Roveda, Riva, Bucca and Piga run a soft PID of their own on a real Panda. Each simulated "
-        "figure is the worst of three Pandas. See also the "
-        "[departures of the filter](position_ekf.md#departures-from-the-paper).",
+        "figure is the worst of three Pandas.",
         rows + _real_servo_rows() if real.FOLDER.is_dir() else rows,
         {"paper_position_ekf": "Beside their Figs. 2 and 3: joint torques, force and moment"},
     )
@@ -84,7 +83,7 @@ def _real_servo_rows() -> list[Row]:
             f"Ki {span([fit.ki for fit in moving], '.0f')} Nm/(rad s) and a delay of "
             f"{span([1e3 * fit.delay for fit in moving], '.2f')} ms",
             "`ur5/pushed_moving`, joints 1 to 3, from 0.2 to 5 Hz",
-            "Fitted to that log. [The method refuses this arm](position_ekf.md#on-a-real-ur5).",
+            "Fitted to that log. [The method refuses this arm](without_efforts.md#on-a-real-ur5).",
         ),
         Row(
             "The same servo at rest",

@@ -15,8 +15,25 @@ Symbols:
     w: The springs' wrench on the tool, in N and Nm, in root axes and about the tool point.
     M, C, g, J: The mass matrix, the Coriolis matrix, the gravity torque and the tool's Jacobian.
 
-The output is ``w``, plus any significant load that the springs do not explain. docs/contact_ekf.md
-lists where this departs from the paper.
+The output is ``w``, plus any significant load that the springs do not explain.
+
+Departures from the paper:
+    - It has only ``diag(K)``, and springs that also pull. We add ``k n n^T``, which can be a tilted
+      plane, and unilateral contact.
+    - It integrates the springs explicitly. We do so implicitly, which is stable for any stiffness
+      and rate.
+    - It has only viscous friction. Friction is as large as the signal, so we use the calibrated
+      joint model, and ``b``.
+    - Its fit minimises the plain prediction error, with fixed penalties. The joints' errors last
+      for seconds, so we weigh the error by its estimated covariance, under a prior about the
+      initial guess. That also gives sigmas.
+    - Its observability is a rank test at one instant, which rejects its own plane. We use the
+      information in the whole motion.
+    - Its torque's Jacobian omits the parameters. We include them, at a smoothed pose, since encoder
+      noise would bias the stiffness.
+    - Its baseline stiffness is taken over 0.1 s, in which slow pressing travels too little. We take
+      0.5 s.
+    - It gives the UR16e's wrist a gear ratio of 54, but the data fit 101.
 """
 
 import os

@@ -18,7 +18,17 @@ Symbols, with Cartesian ones in root axes and at the tool point:
     J, M: The 6 x n Jacobian and the n x n mass matrix.
     tau_extra: The joint torque that the controller adds to its spring and damper, in Nm.
 
-docs/impedance_ekf.md lists where this departs from the paper.
+Departures from the paper:
+    - The paper's wrench is that of the robot on the environment, and its equation 15 lacks a
+      transpose.
+    - We represent orientation by a quaternion with a rotation-vector error instead of Euler angles,
+      so that no orientation is singular.
+    - The paper has only the first law, and assumes that friction is compensated exactly. We
+      subtract the calibrated friction. A joint that is stuck carries no information about the load,
+      so the filter then attributes as much of the torque as it can to friction.
+    - The paper leaves the discretisation open. We use the trapezoidal rule, which is stable for any
+      gains.
+    - In an unobservable direction the estimate decays to zero, with a sigma near ``unseen_force``.
 """
 
 from collections.abc import Container

@@ -17,7 +17,19 @@ Symbols:
     C, J: The Coriolis matrix, and the 6 x n Jacobian of the tool point in root axes.
     wrench: The environment on the tool, in N and Nm, in root axes and about the tool point.
 
-docs/momentum_kalman.md lists where this departs from the paper.
+Departures from the paper:
+    - The paper's drive torque has the opposite sign to ours.
+    - Its equation 10 needs ``-A^T`` in the lower block, and then ``Q = M12 M11^T``. In its equation
+      20, delta is an exponent and the sign of the velocity is missing.
+    - The paper averages the current alone. We subtract gravity and friction first, so that they do
+      not lag.
+    - The paper uses a variance as a noise density. We scale it by the time step, so that the tuning
+      holds at any rate.
+    - A joint that gravity hardly loads keeps the joint model's torque constant, because gravity
+      divided by current is 0/0 there.
+    - Friction reverses over the travel of the Dahl states, because ``sign(dq)`` gives spikes.
+    - In an unobservable direction our estimate decays to zero, where the paper's would grow without
+      bound.
 """
 
 from typing import Any

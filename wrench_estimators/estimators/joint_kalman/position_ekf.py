@@ -17,7 +17,18 @@ Symbols:
     tau_ext: The external joint torque, in Nm.
 
 The wrench, of the environment on the tool and about the tool point, is the weighted solution of
-``J^T wrench = tau_ext`` in root axes. docs/position_ekf.md lists where this departs from the paper.
+``J^T wrench = tau_ext`` in root axes.
+
+Departures from the paper:
+    - In the paper's equation 10, the position's row has the wrong sign and the integrator's row is
+      missing. The sign of the force in its equations 1 and 2 disagrees with the rest.
+    - The paper assumes that gravity, Coriolis and friction torques are fed forward exactly. That is
+      one of our four kinds, and we subtract the calibrated friction that a smooth feed-forward
+      leaves.
+    - Its integrator state is ``∫ q dt``, which grows without bound. Ours is the integrator's
+      torque.
+    - It leaves the discretisation open. We use the trapezoidal rule, which is stable for any gains.
+    - It inverts ``J^T``, which fails at a singularity.
 """
 
 from itertools import compress

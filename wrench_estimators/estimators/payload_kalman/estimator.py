@@ -19,7 +19,19 @@ Symbols, in the sensor's axes and about its origin:
     contact: The environment on the tool, in N and Nm. It is low-pass filtered, and moved to the
         tool point and into the axes that ``axes`` names.
 
-docs/payload_kalman.md lists where this departs from the paper.
+Departures from the paper:
+    - The paper gives its noises for one step at 500 Hz. Ours are densities of the same size, so
+      they hold at any rate. We leave out the small noise on the velocity, and add the stamps'
+      jitter to the pose noise.
+    - Our orientation error is a small rotation, so the quaternion keeps unit length and its sign
+      does not matter.
+    - We add ``vibration`` to the uncertainty while the tool moves. The paper observes such
+      vibration but does not allow for it.
+    - We limit the intent's rate to 200 N/s, since a linear filter passes the whole impulse of a
+      hard blow.
+    - The paper takes the load as known and re-zeroes the sensor by hand. We identify the load and
+      the sensor's gains, and track the drift.
+    - We leave out its comparison with an IMU, because the simulator knows the true motion.
 """
 
 from typing import Any
