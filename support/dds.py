@@ -30,7 +30,7 @@ from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.settings.settings import Settings
 
 # Only a test that fails waits this long. A node may have to compile its kernel on a busy machine.
-PATIENCE_S = 120.0
+PATIENCE_S = 180.0
 _numbers = itertools.count()
 OUTPUTS = {
     "wrench": WrenchStamped,

@@ -62,17 +62,26 @@ class Rig:
         picker = JointPicker(self.robot, None)
         return times, self.robot.tool_pose([picker.pick(m)[0] for m in joints])[:, :3, 3]
 
+    def until_moving(self):
+        """Until the tool makes 2 cm along y in 0.8 s, which a pause of the controller can delay."""
+
+        def is_moving():
+            positions = self.watch(0.8)[1]
+            return positions[-1, 1] - positions[0, 1] > 0.02
+
+        self.peer.until(is_moving)
+
 
 @contextmanager
-def rig(arm, controller="admittance", autostart=True, dialect=None, **values):
-    """With a ``dialect``, the others are not told that it is a simulator, or of which driver."""
+def rig(arm, controller="admittance", autostart=True, dialect=None, patient=True, **values):
+    """With a ``dialect``, the others are not told that it is a simulator, or of which driver.
+
+    A ``patient`` controller waits a second for its inputs, so a busy machine does not pause it.
+    """
     with tempfile.TemporaryDirectory() as folder:
         arm.robot.calibration.save(f"{folder}/arm.yaml")
         given = {"robot": arm.robot.name, "calibration": f"{folder}/arm.yaml"}
-        is_impedance = control_law_name(controller) == "impedance"
-        if is_impedance:
-            # A virtual machine pauses at times. The simulator then stays that much behind its
-            # stamps, which under torque control is a fault once it exceeds the timeout.
+        if patient:
             given["control.timeout"] = 1.0
         settings = Settings.check({**given, "simulator.seed": arm.seed, **values}, "test")
         namespace = new_namespace()

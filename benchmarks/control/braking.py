@@ -20,7 +20,7 @@ RUNS = 5
 
 def braking(arm: Arm, victim: str) -> tuple[float, float]:
     """Wall-clock ms from the kill until the speed stays under 90 %, and under 5 %."""
-    with rig(arm) as system:
+    with rig(arm, patient=False) as system:
         arrivals, speeds = [], []
 
         def listen(seconds: float) -> None:

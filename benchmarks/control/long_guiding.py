@@ -68,7 +68,7 @@ def main(seconds: float) -> None:
     isolate_ros()
     for name in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
         os.environ[name] = str(UDP_ONLY)
-    with rig(Arm.calibrated("panda", seed=0)) as system, ExitStack() as stack:
+    with rig(Arm.calibrated("panda", seed=0), patient=False) as system, ExitStack() as stack:
         subprocess.run(["nft", "-f", "-"], input=LOSS, text=True, check=True)
         for _ in os.sched_getaffinity(0):
             busy = [sys.executable, "-c", "while True: pass"]

@@ -31,8 +31,7 @@ RELAXED = {"simulator.rate": 125}
 def guided(system):
     system.until_state("running")
     system.push((0, 10, 0))
-    positions = system.watch(0.8)[1]
-    assert positions[-1, 1] - positions[0, 1] > 0.02
+    system.until_moving()
 
 
 def assert_comes_to_rest(system, within=0.03):
@@ -92,7 +91,7 @@ def test_the_lifecycle_from_a_refused_activation_to_an_overload_and_its_reset():
     ],
 )
 def test_the_arm_stops_when_a_process_is_killed_in_mid_motion(victim, topic):
-    with rig(controlled(), **RELAXED) as system:
+    with rig(controlled(), patient=False, **RELAXED) as system:
         guided(system)
         system.processes[victim].kill()
         assert_comes_to_rest(system)

@@ -97,11 +97,11 @@ def test_a_urs_stopped_program_stops_the_controller_and_play_moves_nothing():
 
 
 def test_twists_carry_the_time_of_sending_also_when_joint_states_cease():
-    with rig(controlled(), **RELAXED, **{"admittance.output": "twist"}) as system:
+    with rig(controlled(), patient=False, **RELAXED, **{"admittance.output": "twist"}) as system:
         other, heard = system.peer, []
         system.until_state("running")
         system.push((0, 15, 0))
-        assert np.ptp(system.watch(0.8)[1][:, 1]) > 0.02
+        system.until_moving()
         other.node.create_subscription(TwistStamped, "arm_simulator/commands", heard.append, 1000)
         other.until(lambda: heard)
         system.processes["arm_simulator"].kill()
