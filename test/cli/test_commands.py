@@ -13,6 +13,7 @@ from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
 
 from support.fixtures import ROOT, run_wrench
+from support.in_process import wrench
 from wrench_estimators import load_robot, make_estimator, read_recording, smooth
 from wrench_estimators.types import WRENCH_AXES
 
@@ -186,7 +187,6 @@ def test_a_files_name_stays_text_in_the_report_and_the_terminal(work):
     ("arguments", "cause"),
     [
         ("estimate pushed.csv --out o.csv", "Give --robot"),
-        ("estimate pushed.csv --robot ur5e", "Missing option"),
         ("estimate none.csv --robot ur5e --out o.csv", "none.csv: no such file"),
         ("estimate pushed.csv --robot panda --out o.csv", "no column q7"),
         ("estimate pushed.csv --robot ur5e --out o.txt", "must end in .csv"),
@@ -216,9 +216,19 @@ def test_bad_input_names_its_cause_and_changes_no_file(work, arguments, cause):
         return {path: path.read_bytes() for path in work.rglob("*") if path.is_file()}
 
     before = files()
-    result = run_wrench(*arguments.split(), status=1)
+    result = wrench(arguments)
+    assert cause in result.messages
+    assert (result.status, result.output, files()) == (1, "", before)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [("--robot ur5e", "Missing option"), ("--out o.csv", "Give --robot")]
+)
+def test_a_refusal_ends_the_process_with_status_1(work, options, cause):
+    before = set(work.iterdir())
+    result = run_wrench("estimate", "pushed.csv", *options.split(), status=1)
     assert cause in result.stderr
-    assert (result.stdout, files()) == ("", before)
+    assert (result.stdout, set(work.iterdir())) == ("", before)
 
 
 def test_help_imports_nothing_heavy():
