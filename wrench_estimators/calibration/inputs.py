@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from wrench_estimators.samples.clock import check_stamps
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples.clock import check_stamps
 from wrench_estimators.types import Recording
 
 

@@ -17,11 +17,10 @@ from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.payload_kalman.estimator import PayloadKalman
 from wrench_estimators.kernels.c_code import c_code, restore_state_code
+from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
 from wrench_estimators.samples.clock import ENDLESS_RESTARTS, Status
 from wrench_estimators.samples.faults import Effect, Fault
-from wrench_estimators.model.inertia import inertia_transform
-from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
 from wrench_estimators.types import Array
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -122,6 +121,8 @@ def _withholding_faults(state: Mapping[str, slice]) -> list[tuple[slice, str]]:
         if fault.present_state in state
         and fault.effect in (Effect.NO_ESTIMATE, Effect.JOINT_UNKNOWN)
     ]
+
+
 def _find_payload_slot(estimator: Estimator) -> _PayloadSlot:
     """Return the slot: the last link's body, or for a wrist sensor the body in its frame."""
     robot, layout = estimator.robot, estimator.kernel.graph.parameters.layout

@@ -36,10 +36,10 @@ from wrench_estimators.calibration.arm.regressors import (
     Regressors,
     Samples,
 )
-from wrench_estimators.calibration.inputs import as_list, source_names
 from wrench_estimators.calibration.filter_parameters.servo import fit_servo
 from wrench_estimators.calibration.filter_parameters.smoothing import fit_smoothing
 from wrench_estimators.calibration.filter_parameters.sweeps import fit_sweeps
+from wrench_estimators.calibration.inputs import as_list, source_names
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.estimators.registry import make_estimator
@@ -52,10 +52,10 @@ from wrench_estimators.model.inertia import to_centroidal
 from wrench_estimators.model.joints.friction import TERMS, JointTerms
 from wrench_estimators.model.joints.noise import NOISE_TERMS, DetectionNoise, JointNoise, NoiseBands
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.model.urdf.geometry import joint_geometry
 from wrench_estimators.samples.clock import check_stamps
 from wrench_estimators.samples.zero_efforts import has_any_effort
 from wrench_estimators.types import Array, Progress, Recording, no_progress, rms_norm
-from wrench_estimators.model.urdf.geometry import joint_geometry
 
 # Prior sigmas of a log gain: for efforts in an unknown unit, and for joint torque sensors.
 _UNKNOWN_GAIN_SIGMA, _TORQUE_SENSOR_GAIN_SIGMA = 0.5, 0.03

@@ -17,7 +17,6 @@ from wrench_estimators.recordings.reading import read_chunks
 from wrench_estimators.reports.tables import Table
 from wrench_estimators.reports.trace import Trace
 from wrench_estimators.samples.effort_conversion import DriverParameters
-from wrench_estimators.samples.faults import Effect
 from wrench_estimators.settings.settings import Settings
 from wrench_estimators.types import Axes, Estimates, Recording
 

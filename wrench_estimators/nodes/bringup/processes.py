@@ -62,7 +62,9 @@ def running(plan: Sequence[NodePlan], **popen: Any) -> Iterator[list["subprocess
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         processes = []
         for node in plan:
-            process = subprocess.Popen(command_line(node, folder), preexec_fn=exit_with_parent, **popen)
+            process = subprocess.Popen(
+                command_line(node, folder), preexec_fn=exit_with_parent, **popen
+            )
             stack.callback(_stop, process)
             processes.append(process)
         yield processes
