@@ -98,6 +98,16 @@ def test_gravity_tells_amperes_from_newton_metres_and_the_sign(name):
         assert (live.efforts.meaning, live.efforts.guessed) == (meaning, False)
 
 
+@pytest.mark.parametrize("kind", ["current", "torque"])
+@pytest.mark.parametrize("force", [(0, 0, 80), (0, 30, 40), (30, 0, 50)])
+def test_a_press_at_the_start_does_not_mislead_the_choice_of_unit_and_sign(force, kind):
+    torque = exact_recording(UR, (*force, 0, 0, 0), sway=0.0, time=np.zeros(1)).torque[0]
+    effort = torque / (UR.torque_constants if kind == "current" else 1)
+    assert arm().sample(message(velocity=np.zeros(6), effort=effort)).torque == pytest.approx(
+        torque
+    )
+
+
 def test_upright_gravity_cannot_tell_and_says_so(caplog):
     live = arm()
     live.sample(message(position=np.array([0, -np.pi / 2, 0, -np.pi / 2, 0, 0]), effort=Q))

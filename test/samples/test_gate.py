@@ -7,9 +7,19 @@ import numpy as np
 import pytest
 
 from support import signal_faults as faults
-from support.fixtures import TOOL, exact_recording, exact_sensor, simulated
-from wrench_estimators import ContactDetector, load_robot, make_estimator
+from support.fixtures import (
+    RECORDINGS,
+    TOOL,
+    exact_recording,
+    exact_sensor,
+    needs_recordings,
+    simulated,
+)
+from wrench_estimators import ContactDetector, load_robot, make_estimator, read_recording
 from wrench_estimators.samples.faults import Effect, Fault
+from wrench_estimators.simulation.plant.loads import Push
+from wrench_estimators.simulation.scenes.recording import record_script
+from wrench_estimators.simulation.scenes.scripted import Script
 
 PANDA = load_robot("panda")
 FORCE = np.array([10.0, 0.0, -20.0])
@@ -160,6 +170,48 @@ def test_a_push_soon_after_the_start_draws_no_warning_but_a_later_change_of_sign
     assert not warnings(caplog)
     estimate(faults.changed(exact_recording(PANDA, time=time), "torque", 1.0, np.negative))
     assert "do not fit gravity" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "force", [(0, 0, 40), (0, 0, 60), (0, 0, 80), (-40, 0, 60), (0, 60, 40), (0, 0, -80)]
+)
+def test_a_log_that_begins_while_the_arm_presses_gives_every_estimate(force):
+    arm = simulated("ur5e")
+    script = Script(1.0, 0.0, pushes=[Push(-1, 2, (*force, 0, 0, 0))])
+    run = record_script(script, arm.nominal, arm.imperfections)
+    for robot in (arm.nominal, arm.robot):
+        estimates = make_estimator("bayesian", robot, axes="root").run(run)
+        assert len(estimates) == len(run)
+        assert (np.abs(estimates.wrench[-1, :3] - force) < 3 * estimates.sigma[-1, :3]).all()
+
+
+@pytest.mark.parametrize("method", ["bayesian", "momentum_kalman"])
+@pytest.mark.parametrize("newtons", [40, 60, 80])
+def test_a_steady_press_from_the_first_sample_on_draws_no_warning(newtons, method, caplog):
+    run = exact_recording(PANDA, (0, 0, newtons, 0, 0, 0), sway=0.0, time=RUN.time)
+    assert len(estimate(run, method)) == len(run) and not warnings(caplog)
+
+
+@pytest.mark.parametrize("name", ["panda", "ur5e"])
+@pytest.mark.parametrize("factor", [-1, 0, 0.1, 10])
+def test_a_fault_is_not_taken_for_a_force_nor_hidden_by_a_later_push(factor, name):
+    """The factor zero stands for efforts without gravity."""
+    robot = load_robot(name)
+    run = exact_recording(robot, (30, 0, 30, 0, 0, 0), sway=0.0, start=1.0, time=RUN.time)
+    torque = factor * run.torque if factor else run.torque - robot.gravity_torque(run.q)
+    torque += np.random.default_rng(0).normal(0, 0.1, torque.shape) * robot.profile.noise
+    estimator = make_estimator("bayesian", robot)
+    assert len(estimator.run(replace(run, torque=torque))) == 0
+    assert Fault.EFFORT_SCALE_WRONG in estimator.faults.present
+
+
+@needs_recordings
+@pytest.mark.parametrize("start", [0, 2000, 3000])
+def test_a_real_press_draws_no_warning_even_if_the_log_begins_in_it(start):
+    robot = load_robot("ur16e")
+    run = read_recording(RECORDINGS / "ur16e/pressing.csv", robot)[start:]
+    estimator = make_estimator("bayesian", robot)
+    assert len(estimator.run(run)) == len(run) and not estimator.faults.past
 
 
 def test_faults_of_two_joints_at_different_times_are_both_kept():

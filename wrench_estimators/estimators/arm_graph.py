@@ -35,6 +35,7 @@ class ArmGraph(ClockedGraph):
 
     Attributes:
         check: The gate, with what it has found in the sample.
+        tool: The tool's pose and Jacobian.
         derives_velocity: Whether the sample has no velocity, or one that failed its check.
         ready: Whether enough consecutive samples have arrived for ``ddq`` to be known.
         rate: ``1 / dt`` when ready, else zero.
@@ -59,7 +60,7 @@ class ArmGraph(ClockedGraph):
         self.q = self.sample.symbol("q", self.size)
         measured_dq = self.sample.symbol("dq", self.size)
         self.torque = self.sample.symbol("torque", self.size)
-        self._add_dynamics()
+        self._add_dynamics(robot)
         effort = (self.torque, self.gravity_torque) if reads_effort else None
         self.check = Gate(self, self.chain, self.q, measured_dq, has_velocity, effort)
         self.derives_velocity = self.check.derives_velocity
@@ -104,12 +105,13 @@ class ArmGraph(ClockedGraph):
         self.unmoved = 1 - moved
         self.next_state.update(q=self.q, dq=self.dq, dahl=self._dahl, stuck=self.stuck, moved=moved)
 
-    def _add_dynamics(self) -> None:
-        """Add the rigid-body dynamics."""
+    def _add_dynamics(self, robot: Robot) -> None:
+        """Add the rigid-body dynamics and the tool's kinematics."""
         symbol = self.parameters.symbol
         self.inertias, self.gravity = symbol("inertias", 10, self.size), symbol("gravity", 3)
         self.dynamics = Dynamics(self.chain, self.q, self.inertias)
         self.gravity_torque = self.dynamics.gravity_torque(self.gravity)
+        self.tool = self.dynamics.tool(robot.tool_in_joint[0], symbol("tool_in_joint", 3, 4))
 
     def _add_joint_model(self) -> None:
         """Add the friction, the rotors' inertia and the torque sensors' errors."""
@@ -140,6 +142,7 @@ class ArmGraph(ClockedGraph):
 def arm_parameters(robot: Robot, max_gap: float) -> dict[str, Any]:
     """Return the values of the graph parameters that `ArmGraph` defines."""
     model = {"inertias": robot.inertias.T, "gravity": robot.gravity, "coefficients": robot.terms}
+    model["tool_in_joint"] = robot.tool_in_joint[1][:3]
     return model | GateOptions().parameters(robot) | {"max_gap": max_gap}
 
 

@@ -32,8 +32,7 @@ class JointEstimator(Estimator):
 
     def _graph(self) -> ArmGraph:
         graph = ArmGraph(self.robot, "effort" in self.needs, self.tracks_positions)
-        tool_pose = graph.parameters.symbol("tool_in_joint", 3, 4)
-        self._build(graph, graph.dynamics.tool(self.robot.tool_in_joint[0], tool_pose))
+        self._build(graph, graph.tool)
         return graph
 
     @abstractmethod
@@ -84,5 +83,4 @@ class JointEstimator(Estimator):
             **arm_parameters(robot, self.parameters.max_gap),
             **self._gate_options.parameters(robot),
             "torque_scales": robot.torque_scales,
-            "tool_in_joint": robot.tool_in_joint[1][:3],
         }

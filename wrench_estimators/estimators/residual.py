@@ -56,7 +56,7 @@ def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
     """Add the residual to ``graph``. ``rigid_body_torque`` is ``M ddq + C dq + g``, in Nm."""
     measured = graph.parameters.symbol("torque_scales", graph.size) * graph.torque
     model = rigid_body_torque + ca.sum2(graph.coefficients * graph.terms)
-    graph.check.add_scale_check(model, graph.gravity_torque, measured)
+    graph.check.add_scale_check(model, graph.gravity_torque, measured, graph.tool.jacobian)
     untared, is_known = model - measured, 1 - graph.check.is_unknown
 
     weight, time_left = graph.add_tare(graph.ready)

@@ -6,6 +6,7 @@
     Is it frozen?                                    `frozen`; for single efforts `stuck_efforts`
     Are the efforts all zero?                        `zero_efforts`
     Do they have the right unit and sign?            `effort_scale`
+    Or is the tool just pressing hard?               `tool_force`
 
 `gate` asks these questions inside every compiled step, and decides what is done. `faults` hands the
 findings to the caller. Before the step, `input_check` drops live messages that cannot be the arm's,

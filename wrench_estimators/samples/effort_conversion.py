@@ -189,6 +189,9 @@ class EffortConverter:
                 advice = f"but the calibration is from {self.meaning}; a new one will fit better"
                 logger.warning("%s: effort is %s, %s", self._source, switched, advice)
                 self.meaning = switched
+        elif pressing := fit.under_force(self._options):
+            # This comes first, since a force can make a wrong meaning fit gravity.
+            self._guess(pressing)
         elif choice := fit.best(self._options):
             logger.info("%s: effort is %s, judging by gravity", self._source, choice)
             self.meaning, self.guessed = choice, False
@@ -205,13 +208,18 @@ class EffortConverter:
                 "parameters effort and effort_sign), or set gravity if the arm hangs upside down"
             )
         elif not self.guessed:
-            self.meaning, self.guessed = self._options[0], True
+            self._guess(self._options[0])
+
+    def _guess(self, meaning: EffortMeaning) -> None:
+        """Take ``meaning`` until gravity confirms one, and warn of that once."""
+        if not self.guessed:
             logger.warning(
                 "%s: gravity cannot tell what effort holds; taking it as %s for now. If that is "
                 "wrong, so is every force: set effort and effort_sign (--effort, --effort-sign)",
                 self._source,
-                self.meaning,
+                meaning,
             )
+        self.meaning, self.guessed = meaning, True
 
 
 def to_driver_effort(robot: Robot, recording: Recording) -> Array:

@@ -5,7 +5,8 @@ With both divided by each joint's friction plus noise, the least-squares factor 
     ratio = (measured . model) / (model . model)
 
 It is near one if unit and sign are right. `GravityFit` chooses a driver's unit and sign by it,
-`check_scale` watches it in every step, and a calibration starts from it.
+`check_scale` watches it in every step, and a calibration starts from it. A large force on the tool
+changes the ratio too, so both ask `tool_force` before they blame the driver.
 """
 
 from collections.abc import Iterable
@@ -18,6 +19,7 @@ from wrench_estimators.kernels.algebra import DENORMAL_GUARD, clamp
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.logic import all_of, any_of, not_
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.samples import tool_force
 from wrench_estimators.samples.clock import ClockedGraph
 from wrench_estimators.types import Array, EffortMeaning
 
@@ -45,6 +47,8 @@ _SETTLING_TIME_S = 0.15
 _UNEXPLAINED_FRACTION = 0.4
 # The efforts must fit for this long to count as right for good.
 _CONFIRMATION_S = 0.2
+# A force that comes or goes looks like a fault in passing, so it is believed for this long.
+_FORCE_MEMORY_S = 1.0
 # The mean ratio forgets over the first time, and counts once it covers the second.
 _MEAN_MEMORY_S, _MIN_MEAN_S = 20.0, 0.5
 
@@ -66,6 +70,7 @@ class GravityFit:
         sigma = np.add(profile.coulomb, profile.noise) + np.multiply(profile.viscous, speed)
         self._gravity = robot.gravity_torque(q) / sigma
         self._effort = effort * robot.torque_scales / sigma
+        self._jacobians = robot.tool_jacobian(q)[:, :3] / np.atleast_2d(sigma)[:, None]
         self._is_strong = np.linalg.norm(self._gravity, axis=1) > _MIN_NORM_TO_CHOOSE
 
     def best(self, options: Iterable[EffortMeaning], closely: bool = False) -> EffortMeaning | None:
@@ -82,6 +87,19 @@ class GravityFit:
             if is_close and _MEANING_RATIO[0] < ratio < _MEANING_RATIO[1]:
                 errors[option] = abs(np.log(ratio))
         return min(errors, key=errors.__getitem__, default=None)
+
+    def under_force(self, options: Iterable[EffortMeaning]) -> EffortMeaning | None:
+        """Return the first option that does not fit as it is, but with a force on the tool."""
+        strong = self._is_strong
+        for option in options:
+            torque = self._torque(option)
+            if torque is None or not strong.any() or self.best([option]):
+                continue
+            if tool_force.is_mostly_best(
+                self._gravity[strong], torque[strong], self._jacobians[strong]
+            ):
+                return option
+        return None
 
     def _torque(self, option: EffortMeaning) -> Array | None:
         """Return the weighted torque under one meaning, or None if gravity cannot judge it."""
@@ -100,13 +118,12 @@ class ScaleFindings(NamedTuple):
 
 
 def check_scale(
-    graph: ClockedGraph, seconds: Expr, model: Expr, gravity: Expr, measured: Expr
+    graph: ClockedGraph, seconds: Expr, model: Expr, gravity: Expr, measured: Expr, jacobian: Expr
 ) -> ScaleFindings:
     """Add the check to ``graph``.
 
-    A wrong unit or sign scales all joints alike, and is there from the start. A load does neither,
-    so efforts that have once fitted are never refused. Smaller or later errors cannot be told from
-    a load, and are only doubtful.
+    A wrong unit or sign is there from the start, so efforts that have once fitted are never
+    refused. A later or smaller error is only doubtful.
 
     Args:
         graph: The graph that stores the filters.
@@ -114,46 +131,57 @@ def check_scale(
         model: The torque that the model needs for the motion, in units of friction plus noise.
         gravity: The gravity torque alone, in the same units.
         measured: The efforts, in the same units.
+        jacobian: The tool point's 3 x n linear Jacobian, in the same units for each N.
     """
-    age = graph.history("scale_age") + seconds
+    age = graph.next_state["scale_age"] = graph.history("scale_age") + seconds
     # At first this is the mean of all samples so far.
     gain = ca.if_else(age > 0, seconds / ca.fmin(age, _FILTER_TIME_S + seconds), 1)
     filtered = graph.history("scale_torques", model.numel(), 2)
     filtered += gain * (ca.horzcat(model, measured) - filtered) + DENORMAL_GUARD
+    graph.next_state["scale_torques"] = filtered
     model, measured = ca.horzsplit(filtered)
 
+    force = tool_force.judge(model, gravity, measured, jacobian)
+    time_left = ca.if_else(force.is_best, _FORCE_MEMORY_S, graph.history("force_for") - seconds)
+    graph.next_state["force_for"] = time_left
+    is_force = all_of(force.is_possible, time_left > 0)
+
+    # The efforts are far off if they are a multiple of the model's, and far from one times it.
     ratio, can_judge = _ratio(measured, model), ca.sumsqr(model) > _MIN_NORM**2
     unexplained = ca.sumsqr(measured) - ratio**2 * ca.sumsqr(model)
-    error = unexplained + (ratio - 1) ** 2 * ca.sumsqr(model)
-    is_scaled = all_of(can_judge, unexplained < _UNEXPLAINED_FRACTION**2 * error)
+    is_multiple = unexplained < _UNEXPLAINED_FRACTION**2 * ca.sumsqr(measured - model)
+    is_far_off = all_of(
+        can_judge, is_multiple, not_(_is_within(ratio, _POSSIBLE_RATIO)), not_(is_force)
+    )
+    # The first samples may have been a jerk of the arm, so at first gravity alone must agree.
+    is_settling, has_weight = age < _SETTLING_TIME_S, ca.sumsqr(gravity) > _MIN_NORM**2
+    fits_gravity = _is_within(_ratio(measured, gravity), _POSSIBLE_RATIO)
+    gravity_agrees = all_of(has_weight, not_(fits_gravity))
+    is_far_off = all_of(is_far_off, any_of(not_(is_settling), gravity_agrees))
+
+    # After that, a wrong scale stays wrong until the efforts fit: a push or a pose with little
+    # gravity torque can hide it.
+    was_false_alarm = all_of(is_settling, any_of(all_of(has_weight, fits_gravity), is_force))
+    stays_wrong = all_of(graph.history("scale_is_wrong"), not_(was_false_alarm))
     fits = all_of(can_judge, _is_within(ratio, _PLAUSIBLE_RATIO))
     fitted_for = graph.history("scale_fitted_for")
     is_confirmed = fitted_for > _CONFIRMATION_S
-
-    # The first samples may have been a jerk of the arm, so at first gravity alone has a say.
-    is_settling, has_weight = age < _SETTLING_TIME_S, ca.sumsqr(gravity) > _MIN_NORM**2
-    fits_gravity = _is_within(_ratio(measured, gravity), _POSSIBLE_RATIO)
-    is_believed = any_of(not_(is_settling), all_of(has_weight, not_(fits_gravity)))
-    is_far_off = all_of(is_believed, is_scaled, not_(_is_within(ratio, _POSSIBLE_RATIO)))
-    # A wrong scale stays wrong in a pose where gravity is too weak to show it.
-    was_a_jerk = all_of(is_settling, has_weight, fits_gravity)
-    stays_wrong = all_of(graph.history("bad_scale"), not_(was_a_jerk))
     is_wrong = all_of(not_(is_confirmed), not_(fits), any_of(is_far_off, stays_wrong))
-    # Loads that come later would falsify the figure in the message.
+
+    # The message gives the ratio as it was first found, since later loads would falsify it.
     is_first_finding = all_of(is_wrong, is_far_off, any_of(is_settling, not_(stays_wrong)))
-    far_ratio = ca.if_else(is_first_finding, ratio, graph.history("far_ratio"))
+    wrong_ratio = ca.if_else(is_first_finding, ratio, graph.history("scale_wrong_ratio"))
     graph.next_state.update(
-        scale_age=age,
-        scale_torques=filtered,
         scale_fitted_for=ca.if_else(any_of(is_confirmed, fits), fitted_for + seconds, 0),
-        bad_scale=is_wrong,
-        far_ratio=far_ratio,
+        scale_is_wrong=is_wrong,
+        scale_wrong_ratio=wrong_ratio,
     )
 
-    judged = ca.if_else(has_weight, seconds, 0)
-    mean = _mean_ratio(graph, judged, _ratio(measured - model, gravity), is_confirmed)
+    # Only a certain force is kept from the warning.
+    excess = ca.if_else(force.is_certain, 0, _ratio(measured - model, gravity))
+    mean = _mean_ratio(graph, ca.if_else(has_weight, seconds, 0), excess, is_confirmed)
     is_doubtful = all_of(not_(_is_within(mean, _PLAUSIBLE_RATIO)), not_(is_wrong))
-    return ScaleFindings(is_wrong, is_doubtful, ca.if_else(is_wrong, far_ratio, mean))
+    return ScaleFindings(is_wrong, is_doubtful, ca.if_else(is_wrong, wrong_ratio, mean))
 
 
 def _mean_ratio(graph: ClockedGraph, seconds: Expr, excess: Expr, is_confirmed: Expr) -> Expr:

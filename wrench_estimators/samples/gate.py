@@ -120,15 +120,19 @@ class Gate:
             frozen.reject_frozen_while_driven(graph, motion, efforts)
             self._check_efforts(efforts, effort[1], is_repeat)
 
-    def add_scale_check(self, model: Expr, gravity: Expr, measured: Expr) -> None:
-        """Compare the efforts with the torque that the whole model, or gravity, needs; in Nm."""
+    def add_scale_check(self, model: Expr, gravity: Expr, measured: Expr, jacobian: Expr) -> None:
+        """Check the efforts' unit and sign. A method calls this once it has the ``model`` torque.
+
+        The torques are in Nm, and ``jacobian`` is the tool point's.
+        """
         graph = self._graph
         weights = graph.parameters.symbol("scale_weights", model.numel())
         weights = ca.if_else(self.is_unknown, 0, weights)
         seconds = ca.if_else(graph.is_skipped, 0, self._step.elapsed)
         # Two stamps that almost coincide give an acceleration that would stay in the filter.
         model = ca.if_else(ca.sumsqr(model) < MAX_MAGNITUDE**2, model, measured)
-        found = check_scale(graph, seconds, weights * model, weights * gravity, weights * measured)
+        torques = weights * model, weights * gravity, weights * measured
+        found = check_scale(graph, seconds, *torques, jacobian[:3, :] @ ca.diag(weights))
         graph.skip(found.is_wrong)
         is_reported = self._lasts("bad_scale_for", found.is_wrong)
         graph.report(Fault.EFFORT_SCALE_WRONG, is_reported)

@@ -103,7 +103,8 @@ class MomentumKalman(kalman.KalmanEstimator):
         torque, (tare_weight, _) = _net_torque(graph), graph.add_tare(graph.ready)
         unexplained_torque = torque + coriolis - impulse * graph.rate
         measured = graph.parameters.parts["gains"] * graph.torque
-        graph.check.add_scale_check(measured - unexplained_torque, graph.gravity_torque, measured)
+        model = measured - unexplained_torque
+        graph.check.add_scale_check(model, graph.gravity_torque, measured, jacobian)
         tare = -add_tare_mean(graph, "tare_offset", -unexplained_torque, tare_weight)
         torque -= tare
         # ``variances[k]`` holds each joint's torque variance, in Nm², at a span of k + 1 samples.
