@@ -263,7 +263,9 @@ def test_each_releases_trajectory_controller_state_is_decoded(tmp_path, points, 
 
 
 def test_lbrs_open_loop_is_read_from_its_description():
-    assert "set open_loop to false" in open_loop_warning('<param name="open_loop">True</param>')
+    assert (
+        "set open_loop to false" in open_loop_warning('<param name="open_loop">True</param>').remedy
+    )
     assert not open_loop_warning('<param name="open_loop">False</param>')
 
 

@@ -9,7 +9,7 @@ import pytest
 from support.fixtures import controlled, exact_recording
 from wrench_estimators import Payload, WrenchError, load_robot, make_estimator
 from wrench_estimators.cdr import Header, JointMessage
-from wrench_estimators.control.safety.estimate_changes import CHANGING
+from wrench_estimators.control.safety.estimate_changes import CHANGING, Announcement
 from wrench_estimators.drivers.joint_state import seconds_to_stamp
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.pipelines.estimator import EstimatorPipeline
@@ -47,7 +47,7 @@ def test_a_filter_that_keeps_restarting_gives_no_estimate():
     send(pipeline, 0, 1, 2)
     assert [result.restarted for result in pipeline.on_joints(200, 200, message(3))] == [True]
     assert not pipeline.on_joints(201, 201, message(4))
-    assert "keep jumping" in pipeline.problem
+    assert "keep jumping" in pipeline.problems[0]
 
 
 def test_a_halted_arm_gives_no_estimate():
@@ -64,7 +64,7 @@ def test_a_sample_waits_for_its_set_point_but_only_until_the_next_sample():
     assert not send(pipeline, 1)
     assert [result.header for result in send(pipeline, 2)] == [message(1).header]
     send(pipeline, 20, 21)
-    assert (pipeline.unusable, "nothing recent on set_points" in pipeline.problem) == (1, True)
+    assert (pipeline.unusable, "nothing recent on set_points" in pipeline.problems[0]) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_sample_waits_for_its_set_point_but_only_until_the_next_sample():
 def test_a_change_is_refused_while_a_controller_runs_and_else_gives_a_new_revision(request_change):
     pipeline = build()
     revision = pipeline.revision
-    pipeline.changes.take_announcement(0.0, "admittance")
+    pipeline.changes.take_announcement(0.0, Announcement("admittance", uses_estimate=True))
     with pytest.raises(WrenchError, match="admittance moves the arm"):
         request_change(pipeline, 0.1)
     assert (pipeline.revision, pipeline.estimator.robot.payload.mass) == (revision, 0)

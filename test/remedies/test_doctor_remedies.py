@@ -126,5 +126,5 @@ def test_calibrating_gives_an_unknown_arms_torque_constants():
 def test_a_wrist_sensors_mounting_is_set(mounting):
     save(exact_sensor(seconds=2.0, **mounting)[::5], None)
     assert_cured(
-        "doctor run.csv --json --payload 2", r"sensor seems.*If so, add[^B]*", printed_options
+        "doctor run.csv --json --payload 2", r"sensor seems.*if so, add[^B]*", printed_options
     )

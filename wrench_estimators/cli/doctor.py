@@ -1,6 +1,5 @@
 """``wrench doctor``: check a recording or a live driver for common faults."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -56,10 +55,8 @@ def doctor(
                 findings.append(finding)
     except DataError as error:
         failure = error
-        # By convention, a message ends with its remedy after a semicolon.
-        parts = re.fullmatch(r"(.*); (?!or\b)(.*)", str(error), re.DOTALL)
-        text, fix = parts.groups() if parts else (str(error), "see docs/troubleshooting.md")
-        findings.append(Finding("input", text, fix))
+        cause, remedy = error.problem
+        findings.append(Finding("input", cause, remedy or "see docs/troubleshooting.md"))
     problems = [f._asdict() for f in findings if f.fix]
     passed = [{"check": f.check, "text": f.text} for f in findings if not f.fix]
     verdict = f"Problems: {len(problems)}" if problems else "Nothing is wrong."
@@ -120,7 +117,7 @@ def _examine_live(
         yield Finding("driver", f"{system.driver.profile.name}, on {system.topic}")
         system.wait(seconds)
         for warning in system.status.warnings:
-            yield Finding("status", *warning.rsplit("; ", 1))
+            yield Finding("status", *warning)
         if system.status.halt_reason:
             yield Finding(
                 "status", system.status.halt_reason, "release the arm, and run this again"

@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.reports.view.page import PERIOD_S, Page
 from wrench_estimators.reports.view.server import private_server
-from wrench_estimators.reports.view.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from wrench_estimators.nodes.clients.view_source import ViewSource
@@ -39,15 +38,13 @@ def open_page(robot: Robot, descriptions: Sequence[str], host: str, port: int) -
         yield page
 
 
-def show_live(
-    page: Page, source: "ViewSource", on_snapshot: Callable[[Snapshot], None] = lambda _: None
-) -> None:
+def show_live(page: Page, source: "ViewSource", on_tick: Callable[[], None] = lambda: None) -> None:
     """Show the running system until Ctrl-C, and pass any drag on to the simulator."""
     try:
         while True:
             time.sleep(PERIOD_S)
             page.show(view := source.snapshot())
             source.push(page.scene.dragged_force)
-            on_snapshot(view)
+            on_tick()
     finally:
         source.push(None)

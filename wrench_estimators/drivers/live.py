@@ -72,6 +72,6 @@ class JointStateConverter:
         row = self.efforts.convert(np.array([time]), q[None], velocity, effort[None])
         torque = self.efforts.robot.measured_torque(row)[0]
         if is_zero and (not self.efforts.seen_effort or np.isnan(torque).any()):
-            raise DataError(NO_EFFORT)
+            raise DataError(*NO_EFFORT)
         self._factors = self.efforts.torque_factors()
         return Sample(time, q, dq, torque)

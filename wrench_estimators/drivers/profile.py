@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from pydantic import Field
 
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, STATUS_TYPES
-from wrench_estimators.errors import ParameterError, unknown_name
+from wrench_estimators.errors import ParameterError, Problem, unknown_name
 from wrench_estimators.files.reading import share_folder
 from wrench_estimators.files.yaml_files import read_yaml
 from wrench_estimators.model.profile import GENERIC
@@ -196,13 +196,14 @@ def hardware_parameters(description: str) -> dict[str, str]:
     return dict(re.findall(r'<param name="(\w+)">\s*([^<\s]*)\s*</param>', description))
 
 
-def open_loop_warning(description: str) -> str:
-    """Return a warning, with its remedy after a semicolon, if lbr_fri_ros2_stack runs open loop."""
+def open_loop_warning(description: str) -> Problem | None:
+    """Return a warning if lbr_fri_ros2_stack runs open loop."""
     if hardware_parameters(description).get("open_loop", "").lower() != "true":
-        return ""
-    return (
+        return None
+    return Problem(
         "the driver reports its commands as the measured positions, so an arm that does not follow "
-        "goes unnoticed; set open_loop to false in its lbr_system_config.yaml"
+        "goes unnoticed",
+        "set open_loop to false in its lbr_system_config.yaml",
     )
 
 

@@ -105,15 +105,20 @@ class EstimatorNode(ManagedNode):
         if status.halt_reason:
             return (ERROR, f"no estimate: {status.halt_reason}"), values
         is_recent = time.monotonic() - pipeline.problem_time < WARNING_SHOWN_S
-        problem = pipeline.problem if is_recent else ""
+        problems = pipeline.problems if is_recent else []
+        problem = ". ".join(problems)
         if self.input_is_stale:
             # On Humble the broadcasters outlive a hardware error, and repeat their last values.
-            if (not problem or "frozen" in problem) and pipeline.estimate is not None:
+            if (not problem or pipeline.input_is_frozen) and pipeline.estimate is not None:
                 problem = ". Or ".join(filter(None, [problem, self.driver.profile.silence_advice]))
             return (ERROR, f"no usable data on {pipeline.topic}{problem and ': '}{problem}"), values
         warnings = [problem, self._zeroing.warning]
-        warnings += [warning for warning in pipeline.warnings() if warning not in problem]
-        warnings += [*status.warnings, outputs.frames.problem, outputs.duplicate_warning()]
+        warnings += [warning for warning in pipeline.warnings() if warning not in problems]
+        warnings += [
+            *map(str, status.warnings),
+            outputs.frames.problem,
+            outputs.duplicate_warning(),
+        ]
         return ok_unless([*warnings, *self.warnings], "estimating"), values
 
     def _is_halted(self) -> bool:

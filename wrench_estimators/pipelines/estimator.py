@@ -14,9 +14,10 @@ from wrench_estimators.cdr import Header, JointMessage
 from wrench_estimators.control.safety.estimate_changes import CHANGING, EstimateChanges
 from wrench_estimators.drivers.joint_state import stamp_to_seconds
 from wrench_estimators.drivers.side_inputs import SideInput
-from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.errors import DataError, FrozenError, ParameterError
 from wrench_estimators.estimators.needs import describe_missing_inputs
 from wrench_estimators.model.payload import Payload
+from wrench_estimators.samples.faults import FROZEN_FAULTS
 from wrench_estimators.samples.input_check import PublisherCheck, Sender
 from wrench_estimators.settings.estimator import EstimatorConfig, changes_payload
 from wrench_estimators.types import MAX_EXTRAPOLATION, Array, Estimate, Sample, describe_low_rate
@@ -44,7 +45,7 @@ class Result(NamedTuple):
 class EstimatorPipeline:
     """Call `on_joints` or `on_sensor`, and `on_side_input`, and publish what they return.
 
-    A sample that cannot be trusted gives no result, and its reason is left in ``problem``.
+    A sample that cannot be trusted gives no result, and its reason is left in ``problems``.
 
     Args:
         config: What to build. Raises `WrenchError` if it cannot work.
@@ -59,7 +60,8 @@ class EstimatorPipeline:
         converter: Turns joint states into samples. Without an arm there is none.
         follows_configured_load: Whether the load that the robot reports is to be the payload.
         estimate: The last estimate that was given out.
-        problem, problem_time: Why a message last gave no estimate, and when.
+        problems, problem_time: Why a message last gave no estimate, and when.
+        input_is_frozen: Whether that was because the driver repeats old values.
         unusable: How many messages gave no sample.
     """
 
@@ -90,7 +92,8 @@ class EstimatorPipeline:
         ]
         self.follows_configured_load = settings.uses_configured_load(robot)
         self.estimate: Estimate | None = None
-        self.problem, self.problem_time, self.unusable = "", -math.inf, 0
+        self.problems: list[str] = []
+        self.problem_time, self.input_is_frozen, self.unusable = -math.inf, False, 0
         self._reads_sensor = settings.reads_sensor
         self._waiting: tuple[Sample, JointMessage] | None = None
         self._sensor_publishers = PublisherCheck(lambda: count_publishers(self.topic))
@@ -163,12 +166,9 @@ class EstimatorPipeline:
         if self._is_halted():
             return []
         estimate = self.estimator.step(**arguments)
-        if estimate is None:
-            self.report(now, self._rejection_reason(arguments))
-            return []
-        if self.estimator.keeps_restarting:
-            cause = ". ".join(self.estimator.signal_problems)
-            self.report(now, cause or "the stamps keep jumping back, or ahead by more than max_gap")
+        if estimate is None or self.estimator.keeps_restarting:
+            is_frozen = any(fault in FROZEN_FAULTS for fault in self.estimator.faults.present)
+            self.report(now, *self._reasons(arguments, estimate is None), is_frozen=is_frozen)
             return []
         self.estimate = estimate
         return [Result(estimate, header, arguments, self.estimator.restarted)]
@@ -176,15 +176,15 @@ class EstimatorPipeline:
     def reject(self, now: float, error: Exception) -> None:
         """Count a message that gave no sample, and note why."""
         self.unusable += 1
-        self.report(now, str(error))
+        self.report(now, str(error), is_frozen=isinstance(error, FrozenError))
 
-    def report(self, now: float, problem: str) -> None:
-        """Note a problem for the user."""
-        self.problem, self.problem_time = problem, now
+    def report(self, now: float, *problems: str, is_frozen: bool = False) -> None:
+        """Note problems for the user, in place of the last ones."""
+        self.problems, self.problem_time, self.input_is_frozen = list(problems), now, is_frozen
 
     def pause(self) -> None:
         """Forget the sample that waits and the last problem, as no messages follow for now."""
-        self._waiting, self.problem = None, ""
+        self._waiting, self.problems = None, []
 
     @property
     def revision(self) -> str:
@@ -290,18 +290,22 @@ class EstimatorPipeline:
         found: Arguments = {}
         for side in self.sides:
             if (values := side.at(stamp)) is None:
-                available = {*found, "effort" * has_effort, "sensor_wrench" * self._reads_sensor}
+                main = {"effort": has_effort, "sensor_wrench": self._reads_sensor}
+                available = {*found, *(name for name, is_there in main.items() if is_there)}
                 why = side.problem or describe_missing_inputs(self.estimator.name, available)
                 raise DataError(f"nothing recent on {side.topic}{why and ': '}{why}")
             found |= values
         return found
 
-    def _rejection_reason(self, arguments: Arguments) -> str:
-        if not arguments["time"]:
-            return "the stamps are zero; the driver must stamp its messages"
+    def _reasons(self, arguments: Arguments, was_rejected: bool) -> list[str]:
+        """Return why a step gave no estimate, or only restarted the filter once more."""
+        if was_rejected and not arguments["time"]:
+            return ["the stamps are zero; the driver must stamp its messages"]
         if problems := self.estimator.signal_problems:
-            return ". ".join(problems)
+            return problems
+        if not was_rejected:
+            return ["the stamps keep jumping back, or ahead by more than max_gap"]
         if not all(np.isfinite(part).all() for part in arguments.values() if part is not None):
-            return "a sample was not finite"
+            return ["a sample was not finite"]
         reading = arguments.get("sensor_wrench", np.zeros(6))
-        return self.estimator.robot.sensor.range_warning(reading) or "a sample was repeated"
+        return [self.estimator.robot.sensor.range_warning(reading) or "a sample was repeated"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.side_inputs import SideTopics
-from wrench_estimators.errors import DataError
+from wrench_estimators.errors import DataError, Problem
 from wrench_estimators.files.reading import PathLike
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import validate
@@ -126,8 +126,8 @@ def _convert(
         chunk = converter.convert(time, q, columns.get("dq"), columns[name])
         if guess and (meaning := converter.meaning) and meaning != guess:
             raise DataError(
-                f"{source}: gravity shows only late that the efforts are {meaning}; give --effort "
-                f"{meaning.kind} --effort-sign {meaning.sign}"
+                f"{source}: gravity shows only late that the efforts are {meaning}",
+                f"give --effort {meaning.kind} --effort-sign {meaning.sign}",
             )
         # Before the first reading there is nothing to estimate from, or to decide the unit by.
         if converter.seen_effort:
@@ -141,8 +141,9 @@ def _convert(
         raise DataError(f"{source}: has no samples")
     if not converter.seen_effort:
         usable = np.isfinite(q).all(axis=1).any()
-        cause = NO_EFFORT if usable else "no sample has positions, or the arm is halted throughout"
-        raise DataError(f"{source}: {cause}")
+        no_samples = Problem("no sample has positions, or the arm is halted throughout")
+        problem = NO_EFFORT if usable else no_samples
+        raise DataError(*problem.at(source))
 
 
 def _effort_converter(
@@ -172,7 +173,8 @@ def _is_usable_without_effort(columns: Columns, name: str, robot: Robot, source:
     if not name:
         size = robot.chain.size
         raise DataError(
-            f"{source}: no effort data: add tau1..tau{size} (Nm) or current1..current{size} (A); "
-            f"or, for position_ekf, the set points q_ref1..q_ref{size}. Other names need --columns"
+            f"{source}: no effort data",
+            f"add tau1..tau{size} (Nm) or current1..current{size} (A); "
+            f"or, for position_ekf, the set points q_ref1..q_ref{size}. Other names need --columns",
         )
     return False

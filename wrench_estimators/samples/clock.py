@@ -48,8 +48,8 @@ def check_stamps(recording: Recording, max_gap: float) -> None:
     if is_too_slow(period, max_gap):
         raise DataError(
             f"{recording.source}: samples are {period:g} s apart, more than max_gap "
-            f"({max_gap:g} s). If time is in ms or us, give --time-unit; otherwise record "
-            "faster, or raise max_gap"
+            f"({max_gap:g} s)",
+            "if time is in ms or us, give --time-unit; otherwise record faster, or raise max_gap",
         )
 
 

@@ -140,7 +140,8 @@ class EffortConverter:
         if kind != "current" and self.robot.needs_currents:
             raise DataError(
                 f"{self._source}: the efforts are torques, but the calibration was made from "
-                "currents; give the currents, or calibrate on torques"
+                "currents",
+                "give the currents, or calibrate on torques",
             )
         values = sign * effort
         if kind == "torque_without_gravity":
@@ -203,9 +204,9 @@ class EffortConverter:
             # An arm that hangs upside down looks the same, and would get every force reversed.
             self.meaning, self.guessed = None, False
             raise DataError(
-                f"{self._source}: the efforts look like {other}, which is unusual for this arm; "
+                f"{self._source}: the efforts look like {other}, which is unusual for this arm",
                 f"confirm that with --effort {other.kind} --effort-sign {other.sign} (the "
-                "parameters effort and effort_sign), or set gravity if the arm hangs upside down"
+                "parameters effort and effort_sign), or set gravity if the arm hangs upside down",
             )
         elif not self.guessed:
             self._guess(self._options[0])

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from itertools import compress
 from typing import NamedTuple
 
+from wrench_estimators.errors import Problem
 from wrench_estimators.kernels.kernel import Kernel
 
 logger = logging.getLogger(__name__)
@@ -99,10 +100,17 @@ class Fault(Enum):
         return f"had {self.name}"
 
 
+FROZEN_FAULTS = (
+    Fault.POSITION_FROZEN,
+    Fault.FROZEN_WHILE_DRIVEN,
+    Fault.SENSOR_FROZEN,
+    Fault.EFFORTS_FROZEN,
+    Fault.EFFORT_FROZEN,
+)
 SCALE_FAULTS = (Fault.EFFORT_SCALE_WRONG, Fault.EFFORT_SCALE_DOUBTFUL)
 
 
-class Problem(NamedTuple):
+class FoundFault(NamedTuple):
     """A fault as it was found in one stream. ``str`` gives the whole message."""
 
     effect: Effect
@@ -119,7 +127,7 @@ class Problem(NamedTuple):
         return self.cause
 
     def __str__(self) -> str:
-        return f"{self.summary}; {self.remedy}" if self.remedy else self.summary
+        return str(Problem(self.summary, self.remedy))
 
 
 class FaultReport:
@@ -136,12 +144,12 @@ class FaultReport:
         self.known_count = 0.0
 
     @property
-    def present(self) -> dict[Fault, Problem]:
+    def present(self) -> dict[Fault, FoundFault]:
         """The faults that the last sample has."""
         return self._problems({fault: fault.present_state for fault in self._faults})
 
     @property
-    def past(self) -> dict[Fault, Problem]:
+    def past(self) -> dict[Fault, FoundFault]:
         """The faults that any sample has had since the last reset."""
         return self._problems({fault: fault.past_state for fault in self._faults})
 
@@ -154,11 +162,11 @@ class FaultReport:
                 level = logging.WARNING if problem.remedy else logging.INFO
                 logger.log(level, "%s%s", source and f"{source}: ", problem)
 
-    def _problems(self, states: dict[Fault, str]) -> dict[Fault, Problem]:
+    def _problems(self, states: dict[Fault, str]) -> dict[Fault, FoundFault]:
         flags = {fault: self._kernel.state_of(state).tolist() for fault, state in states.items()}
         return {fault: self._problem(fault, flags[fault]) for fault in flags if any(flags[fault])}
 
-    def _problem(self, fault: Fault, flags: list[float]) -> Problem:
+    def _problem(self, fault: Fault, flags: list[float]) -> FoundFault:
         kernel, effect, remedy = self._kernel, fault.effect, fault.remedy
         cause = fault.cause.format(joints=", ".join(compress(self._joint_names, flags)))
         if effect is Effect.JOINT_UNKNOWN:
@@ -169,7 +177,7 @@ class FaultReport:
             cause += f": they are {ratio:.2g} times the model's"
             if fault is Fault.EFFORT_SCALE_WRONG:
                 remedy = _scale_remedy(ratio)
-        return Problem(effect, cause, remedy)
+        return FoundFault(effect, cause, remedy)
 
 
 def _scale_remedy(ratio: float) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wrench_estimators.errors import DataError
+from wrench_estimators.errors import DataError, FrozenError
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.samples.angles import shortest_change
 from wrench_estimators.samples.frozen import FROZEN_AFTER_S, is_frozen
@@ -69,7 +69,7 @@ class PublisherCheck:
             self._rival_heard_at = now
         self._sender, self._heard_at = sender, now
         if now - self._rival_heard_at < TRUST_AFTER_S:
-            raise DataError("more than one node publishes it; end all but one")
+            raise DataError("more than one node publishes it", "end all but one")
 
 
 class JointStateCheck:
@@ -126,7 +126,7 @@ class JointStateCheck:
             raise DataError("a joint state is not finite")
         # A simulator's clock starts at zero, so the very first stamp may be.
         if not 0 <= stamp < math.inf or (stamp == 0 and self._q):
-            raise DataError("the stamps are zero; the driver must stamp its messages")
+            raise DataError("the stamps are zero", "the driver must stamp its messages")
         if top_speed > self._max_speed:
             raise DataError(f"a joint speed of {top_speed:.3g} rad/s is more than the arm can do")
         if self._q:
@@ -140,8 +140,8 @@ class JointStateCheck:
         self._speed = max(self._speed, top_speed)
         if sender == UNKNOWN_SENDER and now - self._alternated_at < TRUST_AFTER_S:
             raise DataError(
-                "it alternates between two poses, so more than one node publishes it; "
-                "end all but one"
+                "it alternates between two poses, so more than one node publishes it",
+                "end all but one",
             )
         return np.array(positions) if self._continuous else q
 
@@ -185,7 +185,8 @@ class JointStateCheck:
             return reported
         raise DataError(
             f"{self._names[shifts.index(shift)]} jumped by {shift:.3f} rad, further than the arm "
-            "can have moved; did the driver restart, or does something else publish here?"
+            "can have moved",
+            "did the driver restart, or does something else publish here?",
         )
 
     def _note_return(self, now: float, reported: list[float]) -> None:
@@ -209,4 +210,4 @@ class JointStateCheck:
         if is_frozen(top_speed, self.driven, efforts_repeat=any(efforts)):
             self._frozen_for += min(abs(elapsed), self.max_gap)
         if self._frozen_for > FROZEN_AFTER_S:
-            raise DataError("the values are frozen although the arm moves; restart the driver")
+            raise FrozenError("the values are frozen although the arm moves", "restart the driver")

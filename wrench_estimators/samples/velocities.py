@@ -184,7 +184,7 @@ def check_rates(time: Array, q: Array, dq: Array | None, source: str) -> None:
     if ratio and abs(ratio) > _WRONG_UNIT_RATIO:
         cause = f"the velocities are {ratio:.3g} times the positions' rate"
         if slow:
-            raise DataError(f"{source}: {cause}; give --time-unit ms or us")
-        raise DataError(f"{source}: {cause}; put both in rad, or their units in the header")
+            raise DataError(f"{source}: {cause}", "give --time-unit ms or us")
+        raise DataError(f"{source}: {cause}", "put both in rad, or their units in the header")
     if warning := describe_low_rate(period or 0.0):
         logger.warning("%s: %s", source, warning)

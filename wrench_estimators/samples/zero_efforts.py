@@ -10,13 +10,16 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from wrench_estimators.errors import Problem
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.logic import all_of, in_any_row, in_every_row
 from wrench_estimators.types import Array
 
 MIN_EFFORT = 1e-30
 """Smaller efforts count as zero. They come from a driver that casts an integer to a float."""
-NO_EFFORT = "no effort data: the efforts are all zero or NaN; check that the driver publishes them"
+NO_EFFORT = Problem(
+    "no effort data: the efforts are all zero or NaN", "check that the driver publishes them"
+)
 # The arm has weight to hold if gravity loads a joint by more than this.
 _MIN_GRAVITY_TORQUE_NM = 0.5
 

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from wrench_estimators.cdr import Header, JointMessage, Stamp
 from wrench_estimators.control.mpc.planner import WHERE_THE_TOOL_IS, ContactMpc
-from wrench_estimators.control.safety.estimate_changes import WITHDRAWN
+from wrench_estimators.control.safety.estimate_changes import Announcement
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.estimators.base import Estimator
@@ -281,8 +281,8 @@ class ClosedLoop:
     def _exchange_interlock_messages(self) -> None:
         supervisor, changes = self.supervisor, self.estimation.changes
         if not {"controller", "used_by"} & self.dropped_messages:
-            withdrawn = "" if supervisor.uses_estimate else WITHDRAWN
-            changes.take_announcement(self.now, supervisor.law.name + withdrawn)
+            announcement = Announcement(supervisor.law.name, supervisor.uses_estimate)
+            changes.take_announcement(self.now, announcement)
         if "revision" not in self.dropped_messages:
             supervisor.inputs.tared_load.take(self.estimator.tared_torque)
             supervisor.on_revision(self.now, self.estimation.revision)

@@ -87,8 +87,8 @@ def fit_to_sensor(
         raise CalibrationError(f"{source}: the tool would weigh {weight:.0f} N; {out_of_range}")
     if residual > _MAX_RESIDUAL_N + _MAX_RESIDUAL_FRACTION * weight:
         raise CalibrationError(
-            f"{source}: no rigid tool explains the readings: {residual:.1f} N RMS are left. "
-            "Nothing may touch it; check also the cables, the order qx qy qz qw, and gravity"
+            f"{source}: no rigid tool explains the readings: {residual:.1f} N RMS are left",
+            "nothing may touch it; check also the cables, the order qx qy qz qw, and gravity",
         )
     checks.check_axes(*axes, source)
     stored = sensor.model_dump(include=set(WristSensor.model_fields)) | axes._asdict()

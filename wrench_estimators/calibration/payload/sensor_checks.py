@@ -37,8 +37,9 @@ def check_poses(gravity: Array, source: str) -> None:
     """Refuse too few orientations: only turning the sensor tells a weight from a bias."""
     if spanned_axes(gravity) < 2:
         raise CalibrationError(
-            f"{source}: too few orientations to tell the tool from the sensor's bias. Add poses "
-            f"with the sensor's {', '.join(missing_poses(gravity))}; at least three in all"
+            f"{source}: too few orientations to tell the tool from the sensor's bias",
+            f"add poses with the sensor's {', '.join(missing_poses(gravity))}; "
+            "at least three in all",
         )
 
 
@@ -86,8 +87,8 @@ def check_mounting(gravity: Array, forces: Array, sign: int, rpy: list[float], s
         findings.append(f"rotated by {np.degrees(angle):.0f}° from its declared axes")
         remedies.append(f"--set sensor.rpy={','.join(f'{value:.4f}' for value in angles)}")
     if findings:
-        remedy = f"If so, add {' '.join(remedies)}.{caveat}"
-        raise CalibrationError(f"{source}: the sensor seems {', and '.join(findings)}. {remedy}")
+        remedy = f"if so, add {' '.join(remedies)}.{caveat}"
+        raise CalibrationError(f"{source}: the sensor seems {', and '.join(findings)}", remedy)
 
 
 def check_axes(gains: list[float] | None, misalignment: list[float] | None, source: str) -> None:
@@ -101,8 +102,8 @@ def check_axes(gains: list[float] | None, misalignment: list[float] | None, sour
     else:
         return
     raise CalibrationError(
-        f"{source}: no rigid tool explains the readings: {cause}. Nothing may touch it; check "
-        "also the cables, and the order and units of the readings"
+        f"{source}: no rigid tool explains the readings: {cause}",
+        "nothing may touch it; check also the cables, and the order and units of the readings",
     )
 
 

@@ -6,6 +6,7 @@ new revision. A controller that sees one stops, and checks its standing load bef
 """
 
 import uuid
+from typing import NamedTuple
 
 from wrench_estimators.errors import WrenchError
 
@@ -13,9 +14,28 @@ ANNOUNCE_EVERY_S = 0.1
 # A controller repeats its announcement, because one that was killed could not withdraw it.
 ANNOUNCEMENT_LASTS_S = 0.6
 WITHDRAWN = " holds still"
-"""Follows a controller's name when it withdraws its announcement."""
+"""Part of the format of `Announcement`, and no message: exported plugins have it compiled in."""
 CHANGING = "changing"
 """The revision while a tare or a weighing is under way."""
+
+
+class Announcement(NamedTuple):
+    """A controller's word on whether it uses the estimate.
+
+    Both answers share one topic, so that a late withdrawal cannot undo a newer announcement.
+    """
+
+    controller: str
+    uses_estimate: bool
+
+    def encode(self) -> str:
+        """Return the text for the topic ``used_by``."""
+        return self.controller if self.uses_estimate else self.controller + WITHDRAWN
+
+    @classmethod
+    def decode(cls, text: str) -> "Announcement":
+        """Invert `encode`. A node's name has no spaces, so it cannot end in `WITHDRAWN`."""
+        return cls(text.removesuffix(WITHDRAWN), not text.endswith(WITHDRAWN))
 
 
 class EstimateChanges:
@@ -29,12 +49,12 @@ class EstimateChanges:
         self._announced_at: dict[str, float] = {}
         self.note_change()
 
-    def take_announcement(self, now: float, text: str) -> None:
-        """Note that the controller named ``text`` uses the estimate, or, with `WITHDRAWN`, not."""
-        if text.endswith(WITHDRAWN):
-            self._announced_at.pop(text.removesuffix(WITHDRAWN), None)
+    def take_announcement(self, now: float, announcement: Announcement) -> None:
+        """Note that a controller uses the estimate, or no longer does."""
+        if announcement.uses_estimate:
+            self._announced_at[announcement.controller] = now
         else:
-            self._announced_at[text] = now
+            self._announced_at.pop(announcement.controller, None)
 
     def require_unused(self, now: float) -> None:
         """Call this before a requested change. Raises `WrenchError` if it must be refused."""

@@ -21,7 +21,7 @@ def check_sensor(recording: Recording, robot: Robot, max_gap: float) -> Finding:
     try:
         mass, sigma = apparent_mass(recording, robot, max_gap)
     except CalibrationError as error:
-        return Finding("sensor", f"not judged: {_without_source(error, recording)}")
+        return Finding("sensor", f"not judged: {_without_source(str(error), recording)}")
     tolerance = 3 * sigma + MASS_TOLERANCE_KG + _LEFT_BY_COMPENSATION * declared
     is_weightless = abs(mass) < tolerance
     weight = f"the readings hold the weight of {mass:.2f} ± {sigma:.2f} kg"
@@ -42,10 +42,11 @@ def check_sensor(recording: Recording, robot: Robot, max_gap: float) -> Finding:
     try:
         finding = compare_masses(robot.payload, identify_payload(recording, robot, max_gap=max_gap))
     except CalibrationError as error:
-        cause, _, fix = _without_source(error, recording).partition(". ")
-        return Finding("sensor", cause, fix or "check the readings' units and the mounting")
+        cause, remedy = error.problem
+        fix = remedy or "check the readings' units and the mounting"
+        return Finding("sensor", _without_source(cause, recording), fix)
     return finding._replace(check="sensor", text=f"the readings are raw: {finding.text}")
 
 
-def _without_source(error: CalibrationError, recording: Recording) -> str:
-    return str(error).removeprefix(f"{recording.source}: ")
+def _without_source(message: str, recording: Recording) -> str:
+    return message.removeprefix(f"{recording.source}: ")

@@ -26,13 +26,14 @@ _LATCHED_S = 1.0
 def examine_command_path(system: LiveSystem, settings: Settings, law: str) -> Iterator[Finding]:
     """Yield the findings for ``law``, which is ``admittance``, ``impedance`` or ``none``."""
     if warning := open_loop_warning(system.description):
-        yield Finding("positions", *warning.rsplit("; ", 1))
+        yield Finding("positions", *warning)
     manager = system.node.resolve_service_name(system.driver.topic("controller_manager"))
     try:
         controllers = _list_controllers(system, manager)
     except ParameterError as error:
         # Whoever sends no commands need not install anything.
-        yield from [Finding("commands", *str(error).rsplit("; ", 1))] * (law != "none")
+        if law != "none":
+            yield Finding("commands", *error.problem)
         return
     yield from checks.check_chained_broadcasters(controllers or [], manager)
     if law == "none":
@@ -63,8 +64,9 @@ def examine_command_path(system: LiveSystem, settings: Settings, law: str) -> It
     else:
         yield from checks.check_controller(path, controllers, read)
     program = CommandPathStatus(system.node, system.driver)
-    if not system.wait(_LATCHED_S, lambda: not program.blocked):
-        yield Finding("commands", *program.blocked.rsplit("; ", 1))
+    system.wait(_LATCHED_S, lambda: not program.problem)
+    if program.problem:
+        yield Finding("commands", *program.problem)
 
 
 def _list_controllers(system: LiveSystem, manager: str) -> list[Any] | None:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from wrench_estimators.drivers.profile import default_driver
@@ -14,8 +15,9 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.nodes.clients.view_source import ViewSource
+from wrench_estimators.nodes.runtime.qos import NEWEST_QOS
 from wrench_estimators.nodes.runtime.spinning import plain_node
-from wrench_estimators.reports.view.snapshot import Snapshot
+from wrench_estimators.nodes.runtime.wait_set import take_all
 from wrench_estimators.settings.parameter_sets import ADMITTANCE_NAME, DETECTOR_NAME
 from wrench_estimators.settings.settings import Settings
 
@@ -23,10 +25,8 @@ _STOP_SHOWN_S = 3.0  # so that its reason can be read
 
 
 @contextmanager
-def live_demo(
-    settings: Settings, robot: Robot
-) -> Iterator[tuple[ViewSource, Callable[[Snapshot], None]]]:
-    """Run the nodes. Yield the view's source, and a function to call with each snapshot.
+def live_demo(settings: Settings, robot: Robot) -> Iterator[tuple[ViewSource, Callable[[], None]]]:
+    """Run the nodes. Yield the view's source, and a function to call periodically.
 
     That function resets the controller a while after it has stopped, as a user would. So call
     `isolate_ros` first.
@@ -42,15 +42,21 @@ def live_demo(
         resets = [
             node.create_client(Trigger, f"{n}/reset") for n in (DETECTOR_NAME, ADMITTANCE_NAME)
         ]
-        stopped_since = time.monotonic()
+        # This node is not spun, so the controller's state is polled.
+        states = node.create_subscription(
+            String, f"{ADMITTANCE_NAME}/state", lambda _: None, NEWEST_QOS
+        )
+        state, stopped_since = "", time.monotonic()
 
-        def supervise(view: Snapshot) -> None:
-            nonlocal stopped_since
+        def supervise() -> None:
+            nonlocal state, stopped_since
             for planned, process in zip(plan, processes, strict=True):
                 if status := process.poll():
                     log.seek(0)
                     raise WrenchError(f"{planned.name} ended with status {status}:\n{log.read()}")
-            if not any(n.name == ADMITTANCE_NAME and "stopped" in n.message for n in view.nodes):
+            for message, _ in take_all(states):
+                state = message.data
+            if state != "stopped":
                 stopped_since = time.monotonic()
             elif time.monotonic() - stopped_since > _STOP_SHOWN_S:
                 stopped_since = time.monotonic()

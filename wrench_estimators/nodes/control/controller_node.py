@@ -100,7 +100,7 @@ class ControllerNode(ManagedNode):
         self.subscribe(PoseStamped, _TOPICS["target_pose"], self._on_target_pose, NEWEST_QOS)
         self.subscribe(WrenchStamped, _TOPICS["target_wrench"], self._on_target_wrench, NEWEST_QOS)
         for warning in filter(None, [*law.warnings(), open_loop_warning(self.description)]):
-            self.get_logger().warning(warning)
+            self.get_logger().warning(str(warning))
         self.get_logger().info(f"{law.output} commands go to {self._commands.topic_name}")
 
     def activate(self) -> None:

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, String
 
 from wrench_estimators.cdr import array_bytes
-from wrench_estimators.control.safety.estimate_changes import WITHDRAWN, EstimateChanges
+from wrench_estimators.control.safety.estimate_changes import Announcement, EstimateChanges
 from wrench_estimators.nodes.runtime.qos import INPUT_QOS, NEWEST_QOS, OUTPUT_QOS
 from wrench_estimators.types import Array
 
@@ -30,7 +30,7 @@ class ControllerInterlock:
 
     def announce(self, uses_estimate: bool) -> None:
         """Call this on every change of state, and every `ANNOUNCE_EVERY_S` while active."""
-        self._publisher.publish(String(data=self._name + ("" if uses_estimate else WITHDRAWN)))
+        self._publisher.publish(String(data=Announcement(self._name, uses_estimate).encode()))
 
 
 class EstimatorInterlock:
@@ -51,4 +51,4 @@ class EstimatorInterlock:
         self._tare.publish(array_bytes(torque))
 
     def _on_announcement(self, message: String) -> None:
-        self.changes.take_announcement(time.monotonic(), message.data)
+        self.changes.take_announcement(time.monotonic(), Announcement.decode(message.data))

@@ -29,7 +29,7 @@ def interface_type(kind: str, purpose: str) -> Any:
     try:
         return getattr(import_module(f"{package}.{group}"), name)
     except (ImportError, AttributeError) as error:
-        raise ParameterError(f"{purpose} needs the package {package}; install it") from error
+        raise ParameterError(f"{purpose} needs the package {package}", "install it") from error
 
 
 def publisher_of(node: Node, topic: str) -> Any:

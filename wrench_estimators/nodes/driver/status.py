@@ -13,7 +13,7 @@ from std_msgs.msg import Bool
 from wrench_estimators.drivers.halt import HaltMonitor
 from wrench_estimators.drivers.profile import Driver, driver_profiles
 from wrench_estimators.drivers.vendor_messages import STATUS_TYPES, UR_ROBOT_MODE, UR_SAFETY_MODE
-from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.errors import DataError, ParameterError, Problem
 from wrench_estimators.nodes.driver.discovery import interface_type, publisher_of
 from wrench_estimators.nodes.runtime.qos import LATCHED_QOS, NEWEST_QOS
 
@@ -37,7 +37,7 @@ class ArmStatus:
         self._undiscovered = [driver.topic(topic) for topic in driver.profile.status]
         self._subscriptions: list[Any] = []
         self._monitor = HaltMonitor()
-        self._unreadable: list[str] = []
+        self._unreadable: list[Problem] = []
         self._stream_heard_at: dict[str, float] = {}
         self.discover()
 
@@ -47,10 +47,13 @@ class ArmStatus:
         return self._monitor.reason
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Problem]:
         """Why a status topic is unreadable or silent, so that a halt would go unnoticed."""
         return self._unreadable + [
-            f"nothing comes on {topic}, so a halt would go unnoticed; activate its broadcaster"
+            Problem(
+                f"nothing comes on {topic}, so a halt would go unnoticed",
+                "activate its broadcaster",
+            )
             for topic, heard_at in self._stream_heard_at.items()
             if time.monotonic() - heard_at > _SILENT_AFTER_S
         ]
@@ -65,7 +68,7 @@ class ArmStatus:
             try:
                 msg_type = interface_type(publisher.topic_type, "noticing that the arm is halted")
             except ParameterError as error:
-                self._unreadable = [str(error)]
+                self._unreadable = [error.problem]
                 continue
             # A UR's mode is sent only when it changes, and so is latched. The durability alone does
             # not tell: Fast DDS reports any publisher with the system's default QoS as latched.
@@ -109,17 +112,23 @@ class CommandPathStatus:
     Only a driver whose profile has ``accepts_commands`` reports this, such as UR's.
 
     Attributes:
-        blocked: Why commands have no effect; empty if they do.
+        problem: Why commands have no effect; None if they do.
     """
 
     def __init__(self, node: Node, driver: Driver) -> None:
-        self._node, self.blocked = node, ""
+        self._node = node
+        self.problem: Problem | None = None
         # Discovery may show which driver it is only after the arm has begun to move.
         profiles = driver.profile, *driver_profiles().values()
         topic = next(filter(None, (profile.accepts_commands for profile in profiles)), "")
         self._topic = topic and node.resolve_topic_name(driver.topic(topic))
         self._subscription: Any = None
         self.discover()
+
+    @property
+    def blocked(self) -> str:
+        """The problem as a message; empty if there is none."""
+        return str(self.problem or "")
 
     def discover(self) -> None:
         """Subscribe once the topic has appeared."""
@@ -137,5 +146,5 @@ class CommandPathStatus:
         self._subscription, self._topic = None, ""
 
     def _on_message(self, message: Bool) -> None:
-        advice = f"the robot's program is not running (see {self._topic}); press Play"
-        self.blocked = "" if message.data else advice
+        cause = f"the robot's program is not running (see {self._topic})"
+        self.problem = None if message.data else Problem(cause, "press Play")

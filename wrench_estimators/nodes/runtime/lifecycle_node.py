@@ -14,7 +14,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from wrench_estimators.drivers.profile import Driver, default_driver, driver_profiles
-from wrench_estimators.errors import NotReadyError, ParameterError, WrenchError, unknown_name
+from wrench_estimators.errors import NotReadyError, ParameterError, WrenchError, not_among
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.driver.discovery import DriverDetector
 from wrench_estimators.nodes.runtime.diagnostics import ERROR, WARN, DiagnosticsPublisher, Health
@@ -67,7 +67,7 @@ class ManagedNode(LifecycleNode):
             default = self.autostarts if key == "autostart" else field.default
             self.declare_parameter(key, default, descriptor)
         self.warnings = self._name_warnings = [
-            unknown_name("parameter", key, self._fields).split(";")[0]
+            not_among("parameter", key, self._fields).cause
             for key in given_parameter_names(self)
             if key not in all_parameters() and not is_ros_parameter(key)
         ]

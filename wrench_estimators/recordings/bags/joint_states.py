@@ -12,7 +12,7 @@ from wrench_estimators.cdr import JointMessage, MessageLayout, decode_batch
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.drivers.profile import Driver, default_driver, detect_drivers
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, as_joint_state
-from wrench_estimators.errors import DataError, unknown_name
+from wrench_estimators.errors import DataError, not_among
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags.messages import messages_on
 from wrench_estimators.recordings.bags.references import bag_reference
@@ -85,12 +85,12 @@ def _choose_topic(
     topics = sorted(set(bag.topics_of_type(JOINT_STATE, *ARM_STATE_TYPES)) - side_topics)
     if not topics:
         present = f"only {', '.join(sorted(bag.topics))}"
-        raise DataError(f"{bag.path}: has no {JOINT_STATE} topic, but {present:.300}; record one")
+        raise DataError(f"{bag.path}: has no {JOINT_STATE} topic, but {present:.300}", "record one")
     if topic:
         for name in (topic, f"/{topic}"):
             if name in topics:
                 return name
-        raise DataError(f"{bag.path}: {unknown_name('JointState topic', topic, topics)}")
+        raise DataError(*not_among("JointState topic", topic, topics).at(bag.path))
     if driver.joint_topic in topics:
         return driver.joint_topic
 
@@ -104,8 +104,8 @@ def _choose_topic(
     usable = topics if len(topics) == 1 else list(filter(holds_the_arm, topics))
     if len(usable) != 1:
         raise DataError(
-            f"{bag.path}: {len(usable) or 'none'} of its topics hold this arm's efforts; "
-            f"choose with --topic from: {', '.join(usable or topics)}"
+            f"{bag.path}: {len(usable) or 'none'} of its topics hold this arm's efforts",
+            f"choose with --topic from: {', '.join(usable or topics)}",
         )
     return usable[0]
 
@@ -175,7 +175,7 @@ class _ArmRows:
 
     def _reject(self, count: int, error: DataError) -> None:
         if self._picker.ambiguous:
-            raise DataError(f"{self._source}: {error}") from error
+            raise DataError(*error.problem.at(self._source)) from error
         self._rejected, self._problem = self._rejected + count, self._problem or str(error)
 
     def _with_stamps(self, arrivals: Array, columns: Columns) -> Columns:

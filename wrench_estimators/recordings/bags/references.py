@@ -11,7 +11,7 @@ from wrench_estimators.cdr import MessageLayout, decode_batch
 from wrench_estimators.drivers import vendor_messages as vendor
 from wrench_estimators.drivers.joint_state import JointPicker, stamp_to_seconds
 from wrench_estimators.drivers.profile import Driver
-from wrench_estimators.errors import DataError, unknown_name
+from wrench_estimators.errors import DataError, not_among
 from wrench_estimators.model.frames import Frames
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags.messages import messages_on
@@ -43,7 +43,7 @@ def bag_reference(
     if requested == NO_REFERENCE or not (topic or requested):
         return lambda *_: {}
     if topic is None:
-        raise DataError(f"{bag.path}: {unknown_name('reference topic', str(requested), topics)}")
+        raise DataError(*not_among("reference topic", str(requested), topics).at(bag.path))
     if not requested and topic in signs:
         logger.info("%s: the reference is the robot's own %s", bag.path, topic)
     type_name = bag.topics[topic].type_name
@@ -110,7 +110,8 @@ def _from_states(bag: Bag, topic: str, robot: Robot, options: ReadOptions) -> It
                 if type_name == vendor.LBR_STATE and len(state.position) != robot.chain.size:
                     raise DataError(
                         f"{bag.path}: {topic} has {len(state.position)} joints, and {robot.name} "
-                        f"has {robot.chain.size}; check --robot"
+                        f"has {robot.chain.size}",
+                        "check --robot",
                     )
                 values = vendor.vendor_wrench(type_name, message, robot)
             # FRI stamps its state by the robot's own clock, and the joint states by the host's.

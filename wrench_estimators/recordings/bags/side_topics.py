@@ -12,7 +12,7 @@ from wrench_estimators.drivers.side_inputs import (
     SideTopics,
     wanted_topics,
 )
-from wrench_estimators.errors import DataError, unknown_name
+from wrench_estimators.errors import DataError, not_among
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags.messages import messages_on
@@ -31,7 +31,7 @@ class SideReader:
         candidates = bag.topics_of_type(*MESSAGE_TYPES[kind])
         if len(matches := match_topic(candidates, topic)) != 1:
             what = f"{MESSAGE_TYPES[kind][0].split('/')[-1]} topic"
-            raise DataError(f"{bag.path}: {unknown_name(what, topic, matches or candidates)}")
+            raise DataError(*not_among(what, topic, matches or candidates).at(bag.path))
         self.topic, self._path, self._messages = matches[0], bag.path, messages_on(bag, matches[0])
         self._input = SideInput(kind, self.topic, robot, joint_names, DEFAULT_MAX_GAP_S)
         self._fields: list[str] = []

@@ -73,7 +73,7 @@ class Bag:
                     is_empty = False
                     yield arrival, data
         if is_empty:
-            raise DataError(f"{self.path}: not a readable bag; the messages on {name} are lost")
+            raise DataError(f"{self.path}: not a readable bag", f"the messages on {name} are lost")
 
 
 def is_bag(path: Path) -> bool:
@@ -133,7 +133,7 @@ def _storage_files(path: Path) -> list[Path]:
     numbered = {number: file for file, (_, number) in parts.items()}
     if len({bag for bag, _ in parts.values()}) > 1 or len(numbered) < len(files):
         names = ", ".join(sorted(file.name for file in files))
-        raise DataError(f"{path}: this folder holds several bags ({names}); name one")
+        raise DataError(f"{path}: this folder holds several bags ({names})", "name one")
     if missing := max(numbered) - min(numbered) + 1 - len(numbered):
         logger.warning("%s: %d of its numbered files are missing", path, missing)
     return [numbered[number] for number in sorted(numbered)]

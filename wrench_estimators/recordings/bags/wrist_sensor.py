@@ -38,7 +38,7 @@ def read_sensor_bag(
             for frame in frames:
                 robot.sensor.check_frame_id(robot.chain, frame)
         except DataError as error:
-            raise DataError(f"{bag.path}: {error}") from error
+            raise DataError(*error.problem.at(bag.path)) from error
         arrivals, time, readings = block[:, 0], block[:, 1], block[:, 2:]
         halts.invalidate(arrivals, readings)
         columns = {"time": time, "sensor_wrench": readings} | poses.columns(time)

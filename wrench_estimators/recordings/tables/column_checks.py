@@ -59,9 +59,9 @@ class ColumnChecks:
                 continue
             cause = f"{self._describe(group, empty)} empty throughout"
             if group == "dq":
-                raise DataError(f"{cause}; remove all velocity columns, and they are derived")
+                raise DataError(cause, "remove all velocity columns, and they are derived")
             if group in (*_REQUIRED, *_EFFORTS):
-                raise DataError(f"{cause}; log it too")
+                raise DataError(cause, "log it too")
             logger.warning("%s; log it too, if it is needed", cause)
 
     def _report_constant(self) -> None:
@@ -73,15 +73,16 @@ class ColumnChecks:
                 logger.warning(text, self._describe("sensor_wrench", dead))
         elif constant["time"].all():
             raise DataError(
-                f"{self._describe('time', constant['time'])} constant throughout; save the stamps "
-                "with all their digits"
+                f"{self._describe('time', constant['time'])} constant throughout",
+                "save the stamps with all their digits",
             )
         if "q" in constant and "dq" in constant:
             stuck = constant["q"] & (self._speed_sums > CLEARLY_MOVING_RAD_S * self._rows)
             if stuck.any():
                 raise DataError(
                     f"{self._describe('q', stuck)} constant throughout, although the velocities "
-                    "say that the joint moves; log the measured positions and velocities"
+                    "say that the joint moves",
+                    "log the measured positions and velocities",
                 )
 
     def _describe(self, group: str, mask: Array) -> str:

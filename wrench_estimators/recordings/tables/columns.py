@@ -166,7 +166,8 @@ def find_columns(
         if match and size and not 1 <= int(match[2]) <= size:
             raise MissingColumnsError(
                 f"{source}: has a column '{cell.strip()}', but this arm's joints count from 1 to "
-                f"{size}; check --robot and the header"
+                f"{size}",
+                "check --robot and the header",
             )
     found = {}
     for group, wanted in groups.items():
@@ -176,11 +177,11 @@ def find_columns(
             logger.warning("%s: the robot's own estimate lacks a column, and is not read", source)
         elif missing and (partly or group in ("time", "q")):
             raise MissingColumnsError(
-                f"{source}: no column {', '.join(missing)}; the header has {list(header)!r:.200}"
+                f"{source}: no column {', '.join(missing)}", f"the header has {list(header)!r:.200}"
             )
         twice = [name for name in wanted if names.count(name) > 1]
         if twice:
-            raise DataError(f"{source}: the column '{twice[0]}' appears twice; remove one")
+            raise DataError(f"{source}: the column '{twice[0]}' appears twice", "remove one")
         if wanted and not missing:
             indices = [names.index(name) for name in wanted]
             factors = [_si_factor(group, *cells[k], source) for k in indices]
@@ -201,7 +202,7 @@ def _si_factor(group: str, name: str, unit: str, source: str) -> float | None:
     known = _UNITS.get(group, _LOADS)
     if unit and unit not in known:
         units = ", ".join(known).replace("nm, n", "Nm, N").replace("a, ma", "A, mA")
-        raise DataError(f"{source}: '{name}' is in '{unit}'; convert it to one of {units}")
+        raise DataError(f"{source}: '{name}' is in '{unit}'", f"convert it to one of {units}")
     return known.get(unit)
 
 
@@ -218,8 +219,8 @@ def _translate_header(
     is_vendors = "__time" in names or (_VENDOR_LOGS.keys() & set(names) and "q1" not in names)
     if is_vendors and options.units.columns:
         raise DataError(
-            f"{source}: is a log that is read by its own names; leave out --columns, or give it "
-            "all the columns, time and q included"
+            f"{source}: is a log that is read by its own names",
+            "leave out --columns, or give it all the columns, time and q included",
         )
     if "__time" in names:
         return _from_plot_juggler([cell.strip() for cell in header], robot, options, source)
@@ -254,7 +255,8 @@ def _from_plot_juggler(
         advice = f"choose with --topic from: {', '.join(arms)}" if arms else "check --robot"
         raise DataError(
             f"{source}: {len(arms)} topics have this arm's joints by name, as in "
-            f"/joint_states/{robot.joint_names[0]}/position; {advice}"
+            f"/joint_states/{robot.joint_names[0]}/position",
+            advice,
         )
     ((topic, names),) = arms.items()
     stamp = f"{topic}/header/stamp"

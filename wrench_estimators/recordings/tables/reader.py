@@ -71,14 +71,14 @@ def _make_parser(header: list[str], robot: Robot, options: ReadOptions, path: Pa
     try:
         return CellParser(header, renamed, robot, options, path)
     except MissingColumnsError as error:
-        raise DataError(f"{error}{_renaming_advice(header, robot)}") from error
+        raise DataError(str(error), _renaming_advice(header, robot)) from error
 
 
 def _renaming_advice(header: list[str], robot: Robot | None) -> str:
-    """Return the end of an error's text: the option that maps this header, if it can be guessed."""
+    """Return a remedy with the option that maps this header, if it can be guessed."""
     option = suggest_columns(header, robot) if robot and robot.chain.size else ""
     order = " (the joints must be numbered from the base)" if "{}" in option else ""
-    return f"; for other names{order}, check and give {option or '--columns OURS=THEIRS,...'}"
+    return f"for other names{order}, check and give {option or '--columns OURS=THEIRS,...'}"
 
 
 def read_column_names(path: Path) -> list[str]:
@@ -155,7 +155,7 @@ def _is_comment(text: str) -> bool:
 
 
 def _too_long(path: Path, line: int) -> DataError:
-    return DataError(f"{path}, line {line}: over {MAX_LINE_LENGTH} characters; is it a table?")
+    return DataError(f"{path}, line {line}: over {MAX_LINE_LENGTH} characters", "is it a table?")
 
 
 def _split_line(text: str, separator: str) -> list[str]:
@@ -215,7 +215,8 @@ def _parse_lines(
             if too_many or too_few or text.count('"') % 2:
                 raise DataError(
                     f"{path}, line {number}: {len(cells)} cells under a header of {len(header)}, "
-                    "or an open quote; mend or remove the line"
+                    "or an open quote",
+                    "mend or remove the line",
                 )
     names = separator.join(map(str, range(len(header))))
     content = "\n".join([names, *(text for _, text in rows), ""])

@@ -69,8 +69,8 @@ class ColumnRenamer:
             if not (found := self._find(theirs, names)):
                 count = f"{self._robot.chain.size} columns" if "{}" in theirs else "column"
                 raise DataError(
-                    f"{source}: no {count} named '{theirs}'; correct --columns by the header "
-                    f"{list(header)!r:.300}"
+                    f"{source}: no {count} named '{theirs}'",
+                    f"correct --columns by the header {list(header)!r:.300}",
                 )
             if repeated := set(found) & set(renamed):
                 raise ParameterError(f"columns: '{min(repeated)}' is given for two quantities")

@@ -54,7 +54,7 @@ def _ur_reference(robot: Robot, columns: Columns, path: Path) -> Array:
     chain = robot.chain
     if not chain.has_link("base"):
         raise DataError(
-            f"{path}: is a UR's log, but {robot.name} has no link 'base'; check --robot"
+            f"{path}: is a UR's log, but {robot.name} has no link 'base'", "check --robot"
         )
     base, tool = chain.locate("base")[1], robot.tool_pose(columns["q"])
     in_root = rotate_wrench(base[:3, :3], columns["ur_wrench"])
