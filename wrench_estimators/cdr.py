@@ -1,8 +1,7 @@
 """Serialising and deserialising ``JointState``, ``WrenchStamped`` and ``Float64MultiArray``.
 
-This CDR codec is written by hand for speed, since these messages come at up to 1 kHz. For a
-``JointState`` of seven joints, rclpy takes 3.7 times its CPU time both to read and to write, and
-rosbags 2.7 times to read and 4 times to write, or 10 times to read compared with `decode_batch`.
+This CDR codec is written by hand for speed, since these messages come at up to 1 kHz. rclpy and
+rosbags build an object for each message, which takes several times as long.
 
 A topic's messages nearly always share one layout. Once that is known, reading one is a comparison
 and a view, and reading thousands is one array operation. ROS 1's serialisation is read too.

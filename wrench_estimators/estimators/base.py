@@ -1,6 +1,5 @@
 """`Estimator`, the interface and base class of every method, and the parameters they share."""
 
-import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Container
@@ -25,8 +24,6 @@ from wrench_estimators.types import Array, Axes, Estimate, Estimates, Recording,
 DEFAULT_MAX_GAP_S = 0.1
 # Plain floats, because comparing with an enum member at every step is slow.
 CONTINUED, _RESTARTED = float(Status.CONTINUED), float(Status.RESTARTED)
-
-logger = logging.getLogger(__name__)
 
 
 class EstimatorParameters(Schema):
@@ -94,7 +91,6 @@ class Estimator(ABC):
         self._fault_count: Any = kernel.state_of("fault_count").data
         self.faults = FaultReport(kernel, robot.joint_names)
         self._gate_options = GateOptions(self.can_leave_joints_out)
-        self._warned_of_restarts = False
         self.use_robot(robot)
         self.reset()
 
@@ -246,12 +242,11 @@ class Estimator(ABC):
         """Tell whether a sample with a status other than ``CONTINUED`` gave an estimate."""
         if self._fault_count[0] != self.faults.known_count:
             self.faults.log_new()
-        if self.keeps_restarting and not self._warned_of_restarts:
-            self._warned_of_restarts = True
-            logger.warning(
+        if self.keeps_restarting:
+            self._log_once(
                 "the filter keeps restarting, so it reads zero: stamps must rise by at most "
-                "max_gap (%g s), and be in seconds",
-                self.parameters.max_gap,
+                f"max_gap ({self.parameters.max_gap:g} s), and be in seconds",
+                key="restarts",
             )
         return bool(self._output[0] >= Status.STARTED)
 

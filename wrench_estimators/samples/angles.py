@@ -9,6 +9,7 @@ import numpy as np
 from wrench_estimators.errors import DataError
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.kernels.logic import all_of
+from wrench_estimators.log_once import LogOnce
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.types import Array
 
@@ -16,8 +17,6 @@ from wrench_estimators.types import Array
 _MAX_TRAVEL_RAD = 1.5
 # In a longer time, a joint may really have turned as far as a wrapped angle jumps.
 _MAX_STEP_S = 0.25
-
-logger = logging.getLogger(__name__)
 
 
 def without_turns(change: Expr, chain: Chain) -> Expr:
@@ -57,7 +56,7 @@ class AngleUnwrapper:
         # The time and the reported positions of the last finite row, and its added turns.
         self._last = np.full((1, 1 + chain.size), np.nan)
         self._turns = np.zeros(chain.size)
-        self._told = False
+        self._log_once = LogOnce()
 
     def unwrap(self, time: Array, q: Array) -> Array:
         """Return ``q`` with whole turns added. A jump across a gap, or of another size, stays."""
@@ -70,9 +69,9 @@ class AngleUnwrapper:
         wraps &= (np.abs(steps) < _MAX_STEP_S) & ~self._chain.prismatic
         if not len(travel) or not (wraps.any() or self._turns.any()):
             return q
-        if not self._told:
-            joint, self._told = self._chain.joint_names[int(wraps.any(axis=0).argmax())], True
-            logger.info("%s: the angle of %s wraps around; unwrapping it", self._source, joint)
+        joint = self._chain.joint_names[int(wraps.any(axis=0).argmax())]
+        message = f"{self._source}: the angle of {joint} wraps around; unwrapping it"
+        self._log_once(message, logging.INFO, key="wraps")
         turns = self._turns - np.where(wraps, np.sign(travel), 0).cumsum(axis=0)
         self._turns, unwrapped = turns[-1], q.copy()
         unwrapped[finite] += math.tau * turns

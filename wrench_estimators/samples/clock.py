@@ -97,6 +97,7 @@ class ClockedGraph(FilterGraph):
 
         self.time = self.sample.symbol("time")
         self.is_first = not_(self.history("has_history"))
+        # A skipped sample ends ``is_first``, but only one that was used starts the filter.
         self._started = self.state.symbol("started")
         elapsed = self.time - self.state.symbol("time")
         self.max_gap = self.parameters.symbol("max_gap")
@@ -142,7 +143,11 @@ class ClockedGraph(FilterGraph):
         self._reports.setdefault(fault, []).append(condition)
 
     def history(self, name: str, rows: int = 1, columns: int = 1) -> Expr:
-        """Add a state variable that skipped samples update too, and return its current value."""
+        """Add a state variable for the checks, and return its current value.
+
+        Skipped samples update it too, so a check sees when a fault ends. A plain ``state.symbol``
+        changes only with a sample that is used.
+        """
         self._histories.add(name)
         return self.state.symbol(name, rows, columns)
 
@@ -181,7 +186,7 @@ class ClockedGraph(FilterGraph):
         """
         # Every comparison with NaN is false, and a sum is finite only if all its terms are.
         self.require(ca.sumsqr(self.sample.stacked()[1:]) < MAX_MAGNITUDE**2)
-        self.require(self.time**2 < 1e300)
+        self.require(self.time**2 < 1e300)  # A stamp may be far above MAX_MAGNITUDE.
         results = ca.vertcat(*map(ca.vec, [*stage_inputs.values(), *outputs.values()]))
         is_new = all_of(self._valid, not_(self._repeated))
         used = all_of(is_new, not_(self.is_skipped), ca.fabs(ca.sum1(results)) < 1e150)

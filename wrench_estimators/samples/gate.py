@@ -6,8 +6,13 @@
     The efforts are missing            The sample is rejected.
     Anything else is wrong or old      The sample is skipped.
 
-`ClockedGraph` says what a rejected or skipped sample gives. The gate is part of the compiled step,
-so files, the Python API, the nodes, calibration, the doctor and the exported C all pass it.
+Neither kind of sample reaches the filter. A *rejected* one gives no output, and the checks forget
+it too. A *skipped* one is remembered by the checks, and gives the last output again for `HOLD_S`.
+
+The gate is part of the compiled step, so files, the Python API, the nodes, calibration, the doctor
+and the exported C all pass it. The code here runs once, to build that step: a condition is an
+expression, with a row for each joint where it can have one, and ``graph.history(name)`` is what the
+last sample left in ``graph.next_state[name]``, or zero at first.
 """
 
 from dataclasses import dataclass
@@ -39,7 +44,8 @@ class GateOptions:
 
     Attributes:
         can_leave_joints_out: Whether the method can do without a joint's effort.
-        withholds: Whether an effort that is certainly wrong gives no estimate even so.
+        withholds: Whether a wrong effort gives no estimate even if it can. A joint whose effort
+            is only doubtful is still left out.
         checks_scale: Whether efforts with the wrong unit or sign are a fault.
         allows_slow_stream: Whether a slow stream's usual steps may be longer than ``max_gap``.
     """
@@ -58,6 +64,7 @@ class GateOptions:
             "can_leave_joints_out": self.can_leave_joints_out,
             "leaves_joints_out": self.can_leave_joints_out and not self.withholds,
             "allows_slow_stream": self.allows_slow_stream,
+            # Only the exported C sets this, while its estimate guides the arm.
             "is_driven": False,
         }
 
@@ -98,14 +105,16 @@ class Gate:
         last_dq, last_new_time = graph.history("last_dq", size), graph.history("last_new_time")
         travel, elapsed = without_turns(change, chain), graph.time - last_new_time
         motion = Motion(elapsed, travel, dq, last_dq, has_velocity)
-        efforts = frozen.Signal(graph, without_denormals(effort[0])) if effort else None
+        torque, gravity = effort or (None, None)
+        efforts = None if torque is None else frozen.Signal(graph, without_denormals(torque))
         is_repeat, self.rows_repeat = frozen.check_repeats(graph, motion, efforts)
         graph.skip(is_repeat)
         graph.next_state.update(
             last_q=q, last_dq=dq, last_new_time=ca.if_else(is_repeat, last_new_time, graph.time)
         )
 
-        # The other checks compare two new samples with no gap between them.
+        # The other checks compare two new samples with no gap between them. For any other pair,
+        # they see a step with no time and no travel, which changes none of their sums.
         continues = all_of(
             not_(graph.is_first), not_(is_repeat), elapsed > 0, elapsed <= graph.longest_step
         )
@@ -115,10 +124,10 @@ class Gate:
         self.wraps = in_any_row(has_wrapped)
         self._check_motion(self._step.only_if(has_velocity))
         self.is_unknown = ca.SX.zeros(size)
-        if effort and efforts:
-            self._reject_missing_efforts(*effort)
+        if efforts is not None:
+            self._reject_missing_efforts(torque, gravity)
             frozen.reject_frozen_while_driven(graph, motion, efforts)
-            self._check_efforts(efforts, effort[1], is_repeat)
+            self._check_efforts(efforts, gravity, is_repeat)
 
     def add_scale_check(self, model: Expr, gravity: Expr, measured: Expr, jacobian: Expr) -> None:
         """Check the efforts' unit and sign. A method calls this once it has the ``model`` torque.
@@ -159,13 +168,15 @@ class Gate:
         was_wrong = graph.state.symbol("velocity_was_wrong", step.dq.numel())
         graph.next_state["velocity_was_wrong"] = found.is_wrong
         self.velocity_source_changes = in_any_row(found.is_wrong != was_wrong)
-        # A jump of the velocity would look like a blow to the arm.
+        # Changing to the derived velocity restarts the filter if the velocity jumps by that, since
+        # the jump would look like a blow to the arm.
         jumps = any_of(in_any_row(disagrees), found.jumps_if_derived)
         graph.restart_if(in_any_row(all_of(found.is_wrong, not_(was_wrong), jumps)))
 
     def _reject_missing_efforts(self, effort: Expr, gravity: Expr) -> None:
         self._graph.reject(Fault.EFFORTS_ZERO, are_missing(effort, gravity))
-        # Where none is finite, as on a halted arm, no joint is to blame. The clock rejects that.
+        # Where none is finite, as on a halted arm, no joint is to blame. `ClockedGraph.finish`
+        # rejects that sample, as it does any that is not finite.
         not_finite = not_(ca.fabs(effort) < MAX_MAGNITUDE)
         is_to_blame = all_of(not_finite, not_(in_every_row(not_finite)))
         self._graph.reject(Fault.EFFORT_NOT_FINITE, is_to_blame)
@@ -176,6 +187,7 @@ class Gate:
         found = StuckEfforts(
             graph, efforts, self._step.travel, gravity, symbol("typical_noise", size)
         )
+        # All efforts stand still although the positions or velocities are new.
         should_change = any_of(efforts.are_noisy, in_any_row(found.is_frozen))
         all_frozen = all_of(size > 1, efforts.all_repeat, not_(is_repeat), should_change)
         graph.report(Fault.EFFORTS_FROZEN, self._lasts("all_frozen_for", all_frozen))
@@ -186,6 +198,7 @@ class Gate:
         graph.report(Fault.EFFORT_FROZEN, all_of(is_reported, found.is_frozen))
         graph.report(Fault.EFFORT_DOUBTFUL, all_of(is_reported, found.is_doubtful))
 
+        # The action begins at once. Only the reports above wait until the fault has lasted.
         leaves_out = symbol("leaves_joints_out")
         max_unknown = ca.if_else(leaves_out, min(_MAX_UNKNOWN_JOINTS, size - 1), 0)
         graph.skip(any_of(all_frozen, count(is_wrong) > max_unknown))
@@ -196,6 +209,7 @@ class Gate:
 
     def _lasts(self, name: str, condition: Expr) -> Expr:
         """Return where the condition has held for longer than `HOLD_S`, and for three samples."""
+        # A sample counts for at most half of that time, so it takes three to exceed it.
         seconds = ca.fmin(self._step.elapsed, HOLD_S / 2)
         duration = ca.if_else(condition, self._graph.history(name, condition.numel()) + seconds, 0)
         self._graph.next_state[name] = duration

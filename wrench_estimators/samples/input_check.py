@@ -1,4 +1,7 @@
-"""The input check: whether a joint state can be trusted. Every node runs it before using one.
+"""The input check: whether a live message can be the arm's. Every node runs it before using one.
+
+It needs the sender and the time of arrival, which a compiled step does not have. So it is plain
+Python, and runs before `gate`, which judges the values in the messages that pass.
 
 ``now`` is the time of arrival on a steady clock, and ``stamp`` is the message's own time.
 """
@@ -62,7 +65,8 @@ class PublisherCheck:
     def check(self, now: float, sender: Sender) -> None:
         """Raises `DataError` until `TRUST_AFTER_S` after two publishers were last heard."""
         (publisher, number), (last_publisher, last_number) = sender, self._sender
-        if publisher != last_publisher or (number or math.inf) < (last_number or 0):
+        number_falls = number and last_number and number < last_number
+        if publisher != last_publisher or number_falls:
             is_rival = now - self._heard_at < _QUICKEST_RESTART_S
             self._rival_heard_at = now if is_rival else self._rival_heard_at
         if sender == UNKNOWN_SENDER and self._count_publishers() > 1:
@@ -87,7 +91,8 @@ class JointStateCheck:
             loops. That suits only a filter which then starts anew.
         accepts_wraps: Set this to trust a jump by a full turn of any joint. The angle is passed on
             as it is, so that suits only a user who sends no commands.
-        driven: Set this while the commands should make the joint states change.
+        driven: Set this while those commands move the arm, and do not just hold it. Joint states
+            that do not change then count as frozen.
     """
 
     def __init__(self, chain: Chain, max_gap: float, max_shift: float = math.inf) -> None:

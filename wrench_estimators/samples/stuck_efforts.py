@@ -16,7 +16,7 @@ from wrench_estimators.samples.frozen import Signal
 _VARYING_FRACTION = 1e-3
 # At its largest or smallest value so far, a run may be twice the longest. Elsewhere it may be
 # three times that, plus a few samples. Healthy logs pass either bound for single samples at most.
-_RUN_FACTOR_AT_LIMIT, _RUN_FACTOR, _RUN_MARGIN = 2, 3, 3
+_RUN_FACTOR_AT_EXTREME, _RUN_FACTOR, _RUN_MARGIN = 2, 3, 3
 # An effort should have changed for the first time after this many samples, or a step this large.
 _FIRST_RUN, _FIRST_TRAVEL_RAD = 10, 0.001
 # A quantised sine stays on its top level up to this many times as long as on the next.
@@ -47,19 +47,19 @@ class StuckEfforts:
         self._graph, self._efforts, self._noise = graph, efforts, noise
         self._has_moved, others_change = ca.sumsqr(travel) > 0, not_(efforts.all_repeat)
         self._was_frozen = self._history("effort_frozen")
-        # A run does not grow while the whole arm rests.
+        # ``_longest`` is the longest healthy run so far. A run does not grow while the whole arm rests.
         self._last_run, self._longest = self._history("effort_run"), self._history("longest_run")
         growth = ca.if_else(any_of(self._has_moved, others_change), 1, 0)
         self._run = run = ca.if_else(efforts.repeats, self._last_run + growth, 0)
         is_long = run > _RUN_FACTOR * self._longest + _RUN_MARGIN
-        at_limit, at_known_limit, may_be_clipped = self._follow_range()
+        at_extreme, at_known_limit, may_be_clipped = self._follow_range()
 
         # By its own past, an effort should change if it is noisy, or has changed with every step.
-        is_smooth = ca.fabs(efforts.earlier_change) > _VARYING_FRACTION * noise
-        varies = all_of(self._has_moved, self._longest == 0, is_smooth)
+        changed_clearly = ca.fabs(efforts.earlier_change) > _VARYING_FRACTION * noise
+        varies = all_of(self._has_moved, self._longest == 0, changed_clearly)
         should_change = all_of(others_change, any_of(efforts.is_noisy, varies))
         excess_run = ca.if_else(
-            all_of(should_change, at_limit), run - _RUN_FACTOR_AT_LIMIT * self._longest, 0
+            all_of(should_change, at_extreme), run - _RUN_FACTOR_AT_EXTREME * self._longest, 0
         )
         # By the other joints, it should if it never has, while they are noisy.
         never_changed = all_of(
@@ -95,11 +95,15 @@ class StuckEfforts:
         return all_of(ca.fabs(missed) > self._noise, self._run > self._longest + 1)
 
     def _is_zero_under_load(self, gravity: Expr, is_long: Expr) -> Expr:
-        """A healthy effort hits zero too, but gradually, or for one sample and by a usual step."""
+        """Return whether the effort is zero under load, and got there suddenly or stays for long.
+
+        A healthy effort hits zero too, but gradually, or for one sample and by a usual step.
+        """
         efforts, largest = self._efforts, self._history("largest_change")
         usual = ca.fmax(self._noise, ca.if_else(efforts.repeats, 0, largest))
         is_sudden = any_of(efforts.latest_change == 0, ca.fabs(efforts.latest_change) > usual)
-        is_zero, was_zero = efforts.values == 0, efforts.values == efforts.change
+        last_values = efforts.values - efforts.change
+        is_zero, was_zero = efforts.values == 0, last_values == 0
         change = ca.if_else(any_of(self._was_frozen, is_zero, was_zero), 0, ca.fabs(efforts.change))
         self._graph.next_state["largest_change"] = ca.fmax(largest, change)
         return all_of(is_zero, ca.fabs(gravity) > self._noise, any_of(is_sudden, is_long))

@@ -1,8 +1,7 @@
-"""A hand-written wait set: a sample costs 278 µs of CPU with it, 926 µs with rclpy's executor.
+"""A hand-written wait set: rclpy's executor would use most of each period at 1 kHz.
 
-That is the estimator node at 1 kHz (docs/results.md, "The nodes"): the executor alone would use
-more than half of each period. This is the only module that uses rclpy's private API. Where that
-API differs, the nodes fall back on the executor.
+docs/results.md, "The nodes", compares the two. This is the only module that uses rclpy's private
+API. Where that API differs, the nodes fall back on the executor.
 """
 
 import time

@@ -1,6 +1,5 @@
 """Pairing a bag's set points, targets and poses with its samples."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,12 +13,11 @@ from wrench_estimators.drivers.side_inputs import (
 )
 from wrench_estimators.errors import DataError, not_among
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.log_once import LogOnce
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.bags.messages import messages_on
 from wrench_estimators.recordings.bags.storage import Bag
 from wrench_estimators.types import Array
-
-logger = logging.getLogger(__name__)
 
 
 class SideReader:
@@ -35,7 +33,7 @@ class SideReader:
         self.topic, self._path, self._messages = matches[0], bag.path, messages_on(bag, matches[0])
         self._input = SideInput(kind, self.topic, robot, joint_names, DEFAULT_MAX_GAP_S)
         self._fields: list[str] = []
-        self._warned = False
+        self._log_once = LogOnce()
 
     def columns(self, time: Array, prefix: str = "") -> dict[str, Array]:
         """Return the values that held at each stamp; NaN, which rejects the sample, if unknown.
@@ -55,9 +53,9 @@ class SideReader:
         columns = {name: np.full((len(time), source.sizes[name]), np.nan) for name in self._fields}
         for row, stamp in enumerate(time.tolist()):
             while source.newest <= stamp and self._read_next():
-                if source.problem and not self._warned:
-                    cause, self._warned = source.problem, True
-                    logger.warning("topic %s: leaving out messages, because %s", self.topic, cause)
+                if source.problem:
+                    message = f"topic {self.topic}: leaving out messages, because {source.problem}"
+                    self._log_once(message, key="left out")
             for name, values in (source.at(stamp) or {}).items():
                 columns[name][row] = values
         return columns
