@@ -43,7 +43,7 @@ def show_live(page: Page, source: "ViewSource", on_tick: Callable[[], None] = la
     try:
         while True:
             time.sleep(PERIOD_S)
-            page.show(view := source.snapshot())
+            page.show(source.snapshot())
             source.push(page.scene.dragged_force)
             on_tick()
     finally:
