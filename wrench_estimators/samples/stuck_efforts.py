@@ -47,7 +47,7 @@ class StuckEfforts:
         self._graph, self._efforts, self._noise = graph, efforts, noise
         self._has_moved, others_change = ca.sumsqr(travel) > 0, not_(efforts.all_repeat)
         self._was_frozen = self._history("effort_frozen")
-        # ``_longest`` is the longest healthy run so far. A run does not grow while the whole arm rests.
+        # ``_longest`` is the longest healthy run so far. No run grows while the whole arm rests.
         self._last_run, self._longest = self._history("effort_run"), self._history("longest_run")
         growth = ca.if_else(any_of(self._has_moved, others_change), 1, 0)
         self._run = run = ca.if_else(efforts.repeats, self._last_run + growth, 0)

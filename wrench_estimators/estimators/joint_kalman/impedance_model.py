@@ -49,7 +49,7 @@ def predict_twist(
         graph: The step, which gives the time step and the joints' state.
         jacobian: The tool point's 6 x n Jacobian, in root axes.
         mass: The n x n mass matrix, with the rotors.
-        law: The controller's ``target_pose`` and its `signals.impedance_fields`.
+        law: The controller's ``target_pose`` and its `types.impedance_fields`.
         state: The filter's twist (6), pose (7) and wrench (6), in root axes.
         torque: The joint torque that acts in addition to the impedance law, in Nm.
     """
