@@ -50,6 +50,22 @@ def test_a_filter_that_keeps_restarting_gives_no_estimate():
     assert "keep jumping" in pipeline.problems[0]
 
 
+def test_the_pipeline_tells_a_frozen_input_from_other_problems():
+    pipeline = build()
+    send(pipeline, 0, 1, 2)
+    for time in RUN.time[3:30]:
+        pipeline.on_joints(time, time, message(2))
+    assert pipeline.input_is_frozen
+    pipeline.on_joints(RUN.time[30], 0.0, message(30))
+    assert pipeline.problems and not pipeline.input_is_frozen
+
+
+@pytest.mark.parametrize(("text", "uses"), [("/arm/law", True), ("/arm/law holds still", False)])
+def test_announcements_keep_the_text_that_exported_plugins_read(text, uses):
+    assert Announcement.decode(text) == ("/arm/law", uses)
+    assert Announcement("/arm/law", uses).encode() == text
+
+
 def test_a_halted_arm_gives_no_estimate():
     assert not send(build(is_halted=lambda: True), 0, 1, 2)
 
