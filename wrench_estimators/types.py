@@ -33,10 +33,12 @@ EVIDENCE = ("q", "smooth", "smooth_bound", "fast", "fast_bound", "impact")
 fast low-pass filter, and each ``_bound`` is the size that it stays within when nothing touches the
 arm. ``impact`` is ``fast`` with the arm's own acceleration cancelled more exactly, at some delay.
 """
+ARM_EVIDENCE = (*EVIDENCE, "link_probability", "link_force")
+"""From joint data there are two more: each link's probability, and the force on it if touched."""
 SENSOR_EVIDENCE_SIZE = 7 + 6 * (len(EVIDENCE) - 1)
 """The size of a wrist sensor's evidence: the tool pose in place of ``q``, then five wrenches.
 
-It is no multiple of ``len(EVIDENCE)``, so the size tells it apart from any arm's evidence.
+It is no multiple of ``len(ARM_EVIDENCE)``, so the size tells it apart from any arm's evidence.
 """
 MAX_EXTRAPOLATION = 3.0
 """Where `Estimate.extrapolation` exceeds this, the sample is outside the calibration's motion."""
@@ -235,6 +237,24 @@ class Estimate:
         return None if value is None else value[..., 0][()]
 
     @property
+    def link_probability(self) -> Array | None:
+        """If there is contact, the probability that it is on each of `Robot.link_names`.
+
+        Like ``contact_point`` and ``contact_force``, it is None for methods other than `bayesian`.
+        """
+        return self._field("link_probability")
+
+    @property
+    def contact_point(self) -> Array | None:
+        """Where the force acts on the most likely link, in the root frame, in m."""
+        return self._field("contact_point")
+
+    @property
+    def contact_force(self) -> Array | None:
+        """The force at ``contact_point``, as far as the joints feel it, in root axes, in N."""
+        return self._field("contact_force")
+
+    @property
     def extrapolation(self) -> Any:
         """How far the sample lies outside the calibration's motion; None if the method cannot tell.
 
@@ -291,13 +311,18 @@ class Estimate:
 
     @property
     def detector_input(self) -> Array | None:
-        """Internal: ``evidence``, the contact probability and the force in sigmas (or zeros)."""
+        """Internal: ``evidence``, the contact probability, and the force in sigmas and in N.
+
+        The first two of those numbers are zero for a method that lacks them.
+        """
         evidence = self.evidence
         if evidence is None:
             return None
         zero = np.zeros((*evidence.shape[:-1], 1))
         extra = [self._field(name) for name in ("contact_probability", "significance")]
-        return np.concatenate([evidence, *(zero if x is None else x for x in extra)], axis=-1)
+        known = [zero if x is None else x for x in extra]
+        force = np.linalg.norm(self.wrench[..., :3], axis=-1, keepdims=True)
+        return np.concatenate([evidence, *known, force], axis=-1)
 
     @property
     def causal(self) -> bool:

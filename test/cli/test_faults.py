@@ -37,7 +37,9 @@ def test_a_full_disk_is_named_and_the_old_output_stays(name):
     run_wrench("estimate", "b.csv", *ARM, *options)
     before = files()
     result = run_wrench(
-        "estimate", "a.csv", *ARM, *options, status=1, limits={resource.RLIMIT_FSIZE: 50_000}
+        *("estimate", "a.csv", *ARM, *options),
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
     )
     assert f"{name}: cannot write it" in result.stderr
     assert ".wrench-" not in result.stderr

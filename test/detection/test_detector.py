@@ -14,6 +14,7 @@ from wrench_estimators import (
 from wrench_estimators.simulation.plant.loads import Push, Touch
 from wrench_estimators.simulation.scenes.recording import record_script
 from wrench_estimators.simulation.scenes.scripted import Script
+from wrench_estimators.types import ARM_EVIDENCE
 
 PUSH = Push(2.0, 3.5, (0, 0, -30, 0, 0, 0))
 
@@ -62,9 +63,10 @@ def test_an_impact_shows_during_a_push_and_a_hard_push_is_no_impact():
 def test_a_load_that_hovers_about_the_threshold_does_not_chatter():
     robot = load_robot("panda")
     time = np.arange(0, 3, 0.002)
-    rows = np.ones((len(time), 45))
-    rows[:, 0], rows[:, 8:15], rows[:, 22:29], rows[:, 36:] = time, 0, 0, 0
-    rows[:, 9] = 1 + 0.1 * np.sin(10 * time)
+    evidence = np.zeros((len(time), len(ARM_EVIDENCE), 7))
+    evidence[:, [ARM_EVIDENCE.index(name) for name in ("smooth_bound", "fast_bound")]] = 1
+    evidence[:, ARM_EVIDENCE.index("smooth"), 1] = 1 + 0.1 * np.sin(10 * time)
+    rows = np.column_stack([time, evidence.reshape(len(time), -1), np.zeros((len(time), 3))])
     detector = ContactDetector(robot)
     assert len(detector.update_rows(rows) + detector.finish()) == 1
 

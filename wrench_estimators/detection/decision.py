@@ -14,6 +14,7 @@ import casadi as ca
 
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, exponential_decay
 from wrench_estimators.kernels.graph import Expr
+from wrench_estimators.kernels.logic import all_of, any_of
 from wrench_estimators.kernels.low_pass import low_pass
 from wrench_estimators.samples.clock import ClockedGraph
 from wrench_estimators.types import EVIDENCE
@@ -27,6 +28,8 @@ _HIGH_PASS_RISE_TIME_S = 0.03
 _TREND_RISE_TIME_S = 0.4
 # The time constant with which held peaks, and the raised threshold after a contact, decay.
 _DECAY_TIME_S = 0.1
+# The part of a released load's level that its ringing may reach, and how long that lasts.
+_RINGING_FRACTION, _RINGING_S = 0.5, 0.2
 # Any load starts with high frequencies. Only this much later does a push differ from an impact.
 _CONFIRMATION_TIME_S = 0.04
 # An impact's high-frequency part exceeds these fractions of the bound and of the load's change.
@@ -39,26 +42,33 @@ _GAP_PERIODS, _GAP_BOUND_FACTOR, _GAP_SETTLING_LENGTHS = 1.6, 2.5, 2.5
 _PERIOD_FILTER_GAIN = 0.05
 # The estimator is sure of a load if the odds of contact and the force's size in sigmas have both
 # exceeded these for this long. Model errors of real arms reach either alone, or both briefly.
-_SURE_ODDS, _SURE_SIGMAS, _SURE_TIME_S = 20.0, 6.0, 0.1
+_SURE_ODDS, _SURE_SIGMAS, _SURE_TIME_S = 9.0, 6.0, 0.1
+# Fewer sigmas are enough while a joint's torque is over this fraction of its friction, since
+# errors of the friction are then no explanation. This finds an arm that has stopped in a clamp.
+_SIGMAS_BEYOND_FRICTION, _FRICTION_FRACTION = 2.3, 0.8
 # It stays sure down to this fraction of them.
 _SURE_RELEASE_LEVEL = 0.5
 
 
-def decision_graph(pose_size: int, size: int) -> ClockedGraph:
+def decision_graph(pose_size: int, size: int, links: int) -> ClockedGraph:
     """Build the step from a sample of ``time`` and `Estimate.detector_input` to the decision.
 
     The outputs are ``level`` (of the smooth torque), ``loaded`` (a threshold is exceeded now),
     ``contact`` (the same, held for the release time) and ``collision``. The parameters are
-    ``sensitivity`` and ``min_impact``, the smallest high-frequency torque that is an impact.
+    ``sensitivity``, ``min_impact`` (the smallest high-frequency torque that is an impact) and
+    ``friction`` (the joints' friction that a load must be told from).
 
     Args:
         pose_size: The size of the evidence's first block: the joint count, or 7 for a pose.
         size: The size of each other block: the joint count, or 6 for a wrench.
+        links: The joint count, or 0 for a wrist sensor.
     """
     graph = ClockedGraph()
     _, smooth, smooth_bound, fast, fast_bound, impact = (
         graph.sample.symbol(name, pose_size if name == "q" else size) for name in EVIDENCE
     )
+    graph.sample.symbol("link_probability", links)
+    graph.sample.symbol("link_force", links)
     sensitivity = graph.parameters.symbol("sensitivity")
     decay = exponential_decay(graph.dt / _DECAY_TIME_S)
 
@@ -71,15 +81,22 @@ def decision_graph(pose_size: int, size: int) -> ClockedGraph:
         return graph.next_state[name]
 
     smooth_level, was_contact = level(smooth, smooth_bound), graph.memory("contact")
-    # An arm rings for a moment when it is released, so the threshold decays from 2 back to 1.
+    # An arm rings for a moment when it is released, the more so the larger the load was. So the
+    # threshold is raised by a contact, and decays back to 1.
     ringing = graph.memory("ringing") * decay
     threshold = 1 + ringing
     sustained = smooth_level > ca.if_else(was_contact, _RELEASE_LEVEL, threshold)
-    loaded = ca.logic_or(sustained, level(fast, fast_bound) > threshold)
-    graph.next_state["ringing"] = ca.if_else(sustained, 1, ringing + DENORMAL_GUARD)
-    free_time = ca.if_else(loaded, 0, graph.memory("free_time") + graph.dt)
+    # While it rings, one sample of the fast torque proves nothing.
+    is_over = graph.next_state["was_over"] = level(fast, fast_bound) > threshold
+    free_time = graph.memory("free_time")
+    sudden = all_of(is_over, any_of(graph.memory("was_over"), free_time > _RINGING_S))
+    loaded = ca.logic_or(sustained, sudden)
+    excited = ca.if_else(sustained, ca.fmax(1, _RINGING_FRACTION * smooth_level), DENORMAL_GUARD)
+    graph.next_state["ringing"] = ca.fmax(ringing, excited)
+    free_time = ca.if_else(loaded, 0, free_time + graph.dt)
     contact = ca.logic_or(loaded, ca.logic_and(was_contact, free_time < _RELEASE_TIME_S))
-    sure = _add_sure_contact(graph, sensitivity)
+    sure = _add_sure_contact(graph, smooth, sensitivity)
+    graph.sample.symbol("tool_force")
 
     high_pass = impact
     for stage in ("high_pass_1", "high_pass_2"):
@@ -103,11 +120,14 @@ def decision_graph(pose_size: int, size: int) -> ClockedGraph:
     return graph
 
 
-def _add_sure_contact(graph: ClockedGraph, sensitivity: Expr) -> Expr:
+def _add_sure_contact(graph: ClockedGraph, torque: Expr, sensitivity: Expr) -> Expr:
     """Return whether the estimator has been sure of a load for long enough."""
     probability, sigmas = graph.sample.symbol("probability"), graph.sample.symbol("significance")
     odds = probability / (1 - probability + 1e-12)
-    level = sensitivity * ca.fmin(odds / _SURE_ODDS, sigmas / _SURE_SIGMAS)
+    friction = _FRICTION_FRACTION * graph.parameters.symbol("friction", torque.numel())
+    beyond_friction = ca.fmin(ca.mmax(ca.fabs(torque) / friction), sigmas / _SIGMAS_BEYOND_FRICTION)
+    size = ca.fmax(sigmas / _SURE_SIGMAS, beyond_friction)
+    level = sensitivity * ca.fmin(odds / _SURE_ODDS, size)
     previous = graph.memory("sure_time")
     threshold = ca.if_else(previous > _SURE_TIME_S, _SURE_RELEASE_LEVEL, 1)
     graph.next_state["sure_time"] = ca.if_else(level > threshold, previous + graph.dt, 0)

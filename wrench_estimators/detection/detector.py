@@ -1,20 +1,19 @@
 """Group the per-sample decisions of `decision_graph` into contact events, and locate each."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from wrench_estimators.detection.decision import decision_graph
-from wrench_estimators.detection.location import locate_contact
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, EstimatorParameters
+from wrench_estimators.estimators.location import WRIST_LINKS
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.parameters import Number, Schema, parameter, validate
 from wrench_estimators.samples.clock import Status
-from wrench_estimators.types import EVIDENCE, SENSOR_EVIDENCE_SIZE, Array, Estimate
+from wrench_estimators.types import SENSOR_EVIDENCE_SIZE, Array, Estimate
 
 Kind = Literal["contact", "collision"]
 NO_EVIDENCE_MESSAGE = (
@@ -22,7 +21,7 @@ NO_EVIDENCE_MESSAGE = (
     "wrist sensor payload_kalman"
 )
 DETECTING_METHODS = ("bayesian", "contact_ekf", "payload_kalman")
-_VALUES_AFTER_EVIDENCE = 2  # in `Estimate.detector_input`
+_VALUES_AFTER_EVIDENCE = 3  # in `Estimate.detector_input`
 # After a start or a gap the estimate rises from zero, so a standing load would read as free.
 _SETTLING_S = 0.1
 # The smallest impact: this torque or this fraction of the joint's limit, whichever is less.
@@ -51,8 +50,9 @@ class Contact(NamedTuple):
         start: The stamp at which it began, in s.
         end: The last stamp at which the load exceeded the threshold, in s.
         kind: ``collision`` if it included an impact, else ``contact``.
-        link: The link that was most likely touched, judged when the load was strongest.
-        peak_force: The size of the force at that moment, in N.
+        link: The link that was most likely touched.
+        peak_force: The size of the force when the load was strongest, in N. On the tool or the
+            wrist it is that of the estimate's wrench.
     """
 
     start: float
@@ -64,13 +64,17 @@ class Contact(NamedTuple):
 
 @dataclass
 class _OpenContact:
-    """A contact that has not ended yet, with the evidence from its strongest sample so far."""
+    """A contact that has not ended yet, with its strongest sample so far.
+
+    ``link_votes`` sums each link's probability over the samples, weighted by their level squared.
+    """
 
     start: float
     end: float
     kind: Kind = "contact"
     peak_level: float = -1.0
-    peak_evidence: Any = None
+    peak_sample: Any = None
+    link_votes: Any = 0.0
 
 
 class ContactDetector:
@@ -97,12 +101,17 @@ class ContactDetector:
     def _build_kernel(self, from_sensor: bool) -> None:
         chain, self._from_sensor = self.robot.chain, from_sensor
         if from_sensor:
-            sizes, min_impact = (7, 6), _MIN_SENSOR_IMPACT
+            sizes, min_impact, friction = (7, 6, 0), _MIN_SENSOR_IMPACT, np.full(6, np.inf)
         else:
-            sizes = chain.size, chain.size
+            sizes = chain.size, chain.size, chain.size
+            # A torque sensor sits behind the gear, and sees too little friction for this to matter.
+            sees_gears = self.robot.profile.sensing == "motor"
+            friction = np.where(sees_gears, self.robot.profile.coulomb, np.inf)
             min_impact = np.minimum(_MIN_IMPACT_NM, _MIN_IMPACT_FRACTION * chain.effort_limits)
         self._kernel = Kernel.of(("decision", sizes), lambda: decision_graph(*sizes))
-        self._kernel.set_parameters({**self._parameters, "min_impact": min_impact})
+        self._kernel.set_parameters(
+            self._parameters | {"min_impact": min_impact, "friction": friction}
+        )
         self.accepted = 0
 
     @property
@@ -118,12 +127,13 @@ class ContactDetector:
         ongoing = self._ongoing
         if ongoing is None:
             return None
-        if self._from_sensor:
-            # The smooth force follows the seven values of the pose.
-            link, force = self.robot.chain.flange, math.hypot(*ongoing.peak_evidence[7:10])
-        else:
-            q, torque, bound, *_ = ongoing.peak_evidence.reshape(len(EVIDENCE), -1)
-            link, force = locate_contact(self.robot, q, torque, bound)
+        at, peak = self._kernel.graph.sample.layout, ongoing.peak_sample
+        link, force = self.robot.chain.flange, float(peak[at["tool_force"]][0])
+        if not self._from_sensor:
+            index = int(np.argmax(ongoing.link_votes))
+            link = self.robot.link_names[index]
+            if index <= self.robot.tool_in_joint[0] - WRIST_LINKS:
+                force = float(peak[at["link_force"]][index])
         return Contact(ongoing.start, ongoing.end, ongoing.kind, link, force)
 
     def update(self, estimates: Estimate | None) -> list[Contact]:
@@ -161,7 +171,7 @@ class ContactDetector:
         changes = np.ones(len(contact), bool)
         changes[1:] = restarts[1:] | (contact[1:] != contact[:-1])
         starts = changes.nonzero()[0].tolist()
-        ended = []
+        ended, links = [], self._kernel.graph.sample.layout["link_probability"]
         for first, stop in zip(starts, [*starts[1:], len(time)], strict=False):
             if restarts[first] or not contact[first]:
                 ended += self.finish()
@@ -174,10 +184,8 @@ class ContactDetector:
                 ongoing.kind = "collision"
             peak = first + int(level[rows].argmax())
             if level[peak] > ongoing.peak_level:
-                ongoing.peak_level, ongoing.peak_evidence = (
-                    level[peak],
-                    samples[peak, 1:-_VALUES_AFTER_EVIDENCE].copy(),
-                )
+                ongoing.peak_level, ongoing.peak_sample = level[peak], samples[peak].copy()
+            ongoing.link_votes += level[rows] ** 2 @ samples[rows, links]
         return ended
 
     def finish(self) -> list[Contact]:

@@ -34,14 +34,13 @@ class ArmGraph(ClockedGraph):
             angle wraps around.
 
     Attributes:
-        check: The gate, with what it has found in the sample.
+        gate: The gate, with what it has found in the sample.
         tool: The tool's pose and Jacobian.
         derives_velocity: Whether the sample has no velocity, or one that failed its check.
         ready: Whether enough consecutive samples have arrived for ``ddq`` to be known.
         rate: ``1 / dt`` when ready, else zero.
         dq: The measured velocity, or the one derived from ``q`` if ``derives_velocity``.
         friction_direction: The medium Dahl state, from -1 to 1.
-        reversal: By how much that state changed in this step; it sums to 2 over a reversal.
         slow: One for a joint near zero speed, falling to zero in motion.
         stuck: Tends to one while a joint stays near zero speed.
         unmoved: One until a joint has moved, so that the direction of its friction is unknown.
@@ -62,10 +61,10 @@ class ArmGraph(ClockedGraph):
         self.torque = self.sample.symbol("torque", self.size)
         self._add_dynamics(robot)
         effort = (self.torque, self.gravity_torque) if reads_effort else None
-        self.check = Gate(self, self.chain, self.q, measured_dq, has_velocity, effort)
-        self.derives_velocity = self.check.derives_velocity
+        self.gate = Gate(self, self.chain, self.q, measured_dq, has_velocity, effort)
+        self.derives_velocity = self.gate.derives_velocity
         if tracks_positions:
-            self.restart_if(self.check.wraps)
+            self.restart_if(self.gate.wraps)
         self._add_motion(measured_dq)
         self._add_joint_model()
 
@@ -95,7 +94,6 @@ class ArmGraph(ClockedGraph):
             friction.guess_dahl(dahl, travel, self.dq),
         )
         self.friction_direction = self._dahl[:, 1]
-        self.reversal = ca.if_else(self.ready, ca.fabs(self._dahl[:, 1] - dahl[:, 1]), 0)
         self.slow = noise.slowness(self.dq)
         stuck = self.state.symbol("stuck", self.size)
         # A joint sticks slowly and breaks free at once.

@@ -15,6 +15,7 @@ import casadi as ca
 import numpy as np
 
 from wrench_estimators.estimators.arm_graph import ArmGraph
+from wrench_estimators.estimators.location import Location, locate, location_parameters
 from wrench_estimators.estimators.residual import Residual, add_residual, add_tare_mean
 from wrench_estimators.estimators.signal_variance import add_signal_variance
 from wrench_estimators.kernels.algebra import clamp, soft_gate
@@ -48,7 +49,8 @@ class ExternalTorque(NamedTuple):
         signal_variance: The variance that an unknown effort or poor sampling adds, in Nm².
         variance: The variance of ``value``, in Nm², without ``fit_variance`` and the lag.
         lag: How far ``value`` may trail the true torque.
-        evidence: The contact detector's input: the parts of `signals.EVIDENCE`, stacked.
+        location: Where on the arm a contact would cause this torque.
+        evidence: The contact detector's input: the parts of `types.ARM_EVIDENCE`, stacked.
     """
 
     value: Expr
@@ -59,6 +61,7 @@ class ExternalTorque(NamedTuple):
     signal_variance: Expr
     variance: Expr
     lag: Expr
+    location: Location
     evidence: Expr
 
 
@@ -121,9 +124,19 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     unfiltered = ca.if_else(graph.ready, residual.torque, graph.gravity_torque - graph.torque)
     lag += unsettled * (unfiltered - smooth)
     variance = noise + of_signals + (symbol("load_error") * smooth) ** 2
-    evidence = ca.vertcat(graph.q, smooth, smooth_bound, fast, fast_bound, jolt)
+    location = locate(graph, graph.dynamics, graph.tool, smooth, noise + of_signals + fit)
+    levels = smooth, smooth_bound, fast, fast_bound, jolt
     return ExternalTorque(
-        smooth, residual, full_lead - static_lead, fit, unseen, of_signals, variance, lag, evidence
+        value=smooth,
+        residual=residual,
+        abrupt_inertial=full_lead - static_lead,
+        fit_variance=fit,
+        unseen_variance=unseen,
+        signal_variance=of_signals,
+        variance=variance,
+        lag=lag,
+        location=location,
+        evidence=ca.vertcat(graph.q, *levels, location.probability, location.force_size),
     )
 
 
@@ -137,6 +150,7 @@ def noise_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
     variances[:, NOISE_TERMS.index("moving")] *= bandwidth_ratio
     return {
         **{f"fit_uncertainty_{j}": factor for j, factor in enumerate(robot.fit_uncertainty)},
+        **location_parameters(robot),
         "noise_variances": variances,
         "uncalibrated": calibration is None,
         "load_error": robot.profile.load_error,

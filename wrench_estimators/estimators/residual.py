@@ -30,6 +30,7 @@ class Residual(NamedTuple):
         inertial: The part of ``torque`` that comes from velocity and acceleration alone.
         stuck: For each joint, the multiple of its stiction variance that applies.
         unmoved: `ArmGraph.unmoved`, reduced where a tare has measured that friction.
+        tared_at_rest: For each joint, one if it was stuck when it was tared.
         at_tare_pose: One while the arm is near where it was tared at rest, falling to zero.
         tare_weight: This sample's weight in `add_tare_mean`.
     """
@@ -38,6 +39,7 @@ class Residual(NamedTuple):
     inertial: Expr
     stuck: Expr
     unmoved: Expr
+    tared_at_rest: Expr
     at_tare_pose: Expr
     tare_weight: Expr
 
@@ -56,8 +58,8 @@ def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
     """Add the residual to ``graph``. ``rigid_body_torque`` is ``M ddq + C dq + g``, in Nm."""
     measured = graph.parameters.symbol("torque_scales", graph.size) * graph.torque
     model = rigid_body_torque + ca.sum2(graph.coefficients * graph.terms)
-    graph.check.add_scale_check(model, graph.gravity_torque, measured, graph.tool.jacobian)
-    untared, is_known = model - measured, 1 - graph.check.is_unknown
+    graph.gate.add_scale_check(model, graph.gravity_torque, measured, graph.tool.jacobian)
+    untared, is_known = model - measured, 1 - graph.gate.is_unknown
 
     weight, time_left = graph.add_tare(graph.ready)
     offset = add_tare_mean(graph, "tare_offset", untared, is_known * weight)
@@ -66,13 +68,14 @@ def add_residual(graph: ArmGraph, rigid_body_torque: Expr) -> Residual:
     # A tare at rest includes that moment's stiction, which becomes a second error once the joint
     # has moved. Before that there is still one, because any push changes what the joint holds.
     still_stuck = tare_stuck / (1 + (travel / _TARE_STICTION_RANGE_RAD) ** 2)
-    tared_at_rest = ca.logic_and(time_left <= 0, ca.mmin(tare_stuck) > 0.5)
+    was_still = ca.logic_and(time_left <= 0, ca.mmin(tare_stuck) > 0.5)
     inertial = rigid_body_torque - graph.gravity_torque + graph.rotor_inertia * graph.ddq
     return Residual(
         torque=ca.if_else(graph.ready, is_known * (untared - offset), 0),
         inertial=ca.if_else(graph.ready, inertial, 0),
         stuck=graph.stuck + tare_stuck - still_stuck * graph.stuck,
         unmoved=graph.unmoved * (1 - tare_stuck),
-        at_tare_pose=tared_at_rest / (1 + (ca.sumsqr(travel) / _TARE_MODEL_RANGE_RAD**2) ** 2),
+        tared_at_rest=tare_stuck,
+        at_tare_pose=was_still / (1 + (ca.sumsqr(travel) / _TARE_MODEL_RANGE_RAD**2) ** 2),
         tare_weight=weight,
     )

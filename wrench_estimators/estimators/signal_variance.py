@@ -39,18 +39,18 @@ def add_signal_variance(graph: ArmGraph, residual: Residual, sample_variance: Ex
         residual: The unfiltered external torque.
         sample_variance: The variance of the noise before the low-pass filter, in Nm².
     """
-    size, check, rise_time = graph.size, graph.check, graph.parameters.parts["rise_time"]
+    size, gate, rise_time = graph.size, graph.gate, graph.parameters.parts["rise_time"]
     # The filtered torque carries an unknown effort's error for as long as it takes to settle.
     settling = exponential_decay(3 * graph.dt / rise_time)
-    unknown = ca.fmax(check.is_unknown, graph.memory("unknown", size) * settling)
+    unknown = ca.fmax(gate.is_unknown, graph.memory("unknown", size) * settling)
     of_unknown = (_UNKNOWN_SIGMAS * graph.parameters.parts["typical_noise"] * unknown) ** 2
 
     change = residual.torque - graph.memory("last_residual", size)
     of_rate = rate_deficit(graph) * (sample_variance + change**2 / 4)
 
-    of_repeats = ca.if_else(check.rows_repeat, ca.fmin(graph.period / rise_time, 1), 0)
+    of_repeats = ca.if_else(gate.rows_repeat, ca.fmin(graph.period / rise_time, 1), 0)
     misalignment = ca.if_else(
-        check.velocity_source_changes, 1, ca.fmax(of_repeats, rate_deficit(graph))
+        gate.velocity_source_changes, 1, ca.fmax(of_repeats, rate_deficit(graph))
     )
     inertial_change = residual.inertial - graph.memory("last_inertial", size)
     ringing = graph.memory("timing", size) * exponential_decay(2 * graph.dt / _RINGING_TIME_S)

@@ -33,6 +33,9 @@ _OUTPUTS = (
     "tool_pose",
     "tracked",
     "contact_probability",
+    "link_probability",
+    "contact_point",
+    "contact_force",
     "evidence",
     "significance",
 )

@@ -14,7 +14,12 @@ DENORMAL_GUARD = 1e-20
 
 def whiten(covariance: Expr, columns: Expr) -> Expr:
     """Return ``L^-1 columns``, where ``L L^T = covariance``. Only the lower triangle is read."""
-    size = covariance.size1()
+    return whiten_and_measure(covariance, columns)[0]
+
+
+def whiten_and_measure(covariance: Expr, columns: Expr) -> tuple[Expr, Expr]:
+    """Return the same as `whiten`, and the determinant of ``covariance``."""
+    size, determinant = covariance.size1(), 1
     factor = ca.SX.zeros(size, size)
     inverse_diagonal: list[Expr] = []
     rows: list[Expr] = []
@@ -23,10 +28,11 @@ def whiten(covariance: Expr, columns: Expr) -> Expr:
             partial_sum = sum(factor[i, k] * factor[j, k] for k in range(j))
             factor[i, j] = (covariance[i, j] - partial_sum) * inverse_diagonal[j]
         pivot = covariance[i, i] - sum(factor[i, k] ** 2 for k in range(i))
+        determinant *= pivot
         inverse_diagonal.append(1 / ca.sqrt(pivot))
         substituted = sum(factor[i, k] * rows[k] for k in range(i))
         rows.append((columns[i, :] - substituted) * inverse_diagonal[i])
-    return ca.vertcat(*rows)
+    return ca.vertcat(*rows), determinant
 
 
 def symmetric(matrix: Expr) -> Expr:

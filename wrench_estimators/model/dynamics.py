@@ -41,11 +41,13 @@ class Tool(NamedTuple):
         rotation: Its 3 x 3 orientation in the root frame.
         position: The tool point in the root frame, in m.
         jacobian: The tool point's 6 x n Jacobian in root axes, with linear rows first.
+        joint: The index of the joint that carries it.
     """
 
     rotation: Expr
     position: Expr
     jacobian: Expr
+    joint: int
 
 
 class Dynamics:
@@ -122,7 +124,7 @@ class Dynamics:
             joint: Index of the joint that carries the tool frame.
             pose_in_joint: The tool frame's rotation and position in that joint's frame, 3 x 4.
         """
-        frames = self._frames()[: joint + 1]
+        frames = self.frames()[: joint + 1]
         rotation, position = frames[-1] if frames else (ca.SX.eye(3), ca.SX.zeros(3))
         point = position + rotation @ pose_in_joint[:, 3]
         jacobian = ca.SX.zeros(6, self._size)
@@ -130,7 +132,7 @@ class Dynamics:
             axis = orientation @ self._angular_axes[j]
             jacobian[:3, j] = orientation @ self._linear_axes[j] + ca.cross(axis, point - origin)
             jacobian[3:, j] = axis
-        return Tool(rotation @ pose_in_joint[:, :3], point, jacobian)
+        return Tool(rotation @ pose_in_joint[:, :3], point, jacobian, joint)
 
     def gravity_regressor(self, gravity: Expr) -> list[Expr]:
         """Return, for each joint, how its gravity torque changes with the bodies that it carries.
@@ -138,7 +140,7 @@ class Dynamics:
         Each body has two entries, for its first moment (in kg m) across its own joint's axis. The
         third component acts exactly as a part of the previous body does.
         """
-        rotations = [rotation for rotation, _ in self._frames()]
+        rotations = [rotation for rotation, _ in self.frames()]
         across = [r @ _constant(a) for r, a in zip(rotations, self._across_axes, strict=True)]
         rows = []
         for j, rotation in enumerate(rotations):
@@ -146,7 +148,7 @@ class Dynamics:
             rows.append(ca.horzcat(*across[j:]).T @ lever)
         return rows
 
-    def _frames(self) -> list[tuple[Expr, Expr]]:
+    def frames(self) -> list[tuple[Expr, Expr]]:
         """Return each joint's rotation and origin in the root frame."""
         rotation, position, frames = ca.SX.eye(3), ca.SX.zeros(3), []
         for j in range(self._size):

@@ -51,6 +51,11 @@ class Robot:
         """The joints' names in chain order, base first."""
         return self.chain.joint_names
 
+    @property
+    def link_names(self) -> tuple[str, ...]:
+        """The name of the link that each joint moves."""
+        return tuple(self.chain.link_names)
+
     def with_payload(self, payload: PayloadLike) -> "Robot":
         """Return the same arm with another payload."""
         return replace(self, payload=as_payload(payload))

@@ -105,7 +105,7 @@ def test_unusable_evidence_never_reads_as_free():
         other.until(lambda: source.get_subscription_count())
         evidence = Float64MultiArray(data=[1.0] * 31)
         other.node.create_timer(0.05, lambda: source.publish(evidence))
-        for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 44, "not finite")):
+        for data, reason in (([1.0] * 31, "7 joints"), ([1.0] + [np.nan] * 59, "not finite")):
             evidence.data = data
             other.says(reason, **NODE)
         assert states(other) == ["unknown"]

@@ -13,10 +13,10 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.model.calibration import PushScore
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.types import EVIDENCE, Array, Estimates, Recording, rms_norm
+from wrench_estimators.types import ARM_EVIDENCE, Array, Estimates, Recording, rms_norm
 
 _CHUNK_ROWS = 20_000  # bounds the memory that the estimates take
-_SMOOTH, _FAST = EVIDENCE.index("smooth"), EVIDENCE.index("fast")
+_SMOOTH, _FAST = ARM_EVIDENCE.index("smooth"), ARM_EVIDENCE.index("fast")
 # Pushes are added to this much of the recordings, repeating short ones; more would only take time.
 _PUSHED_S = 60.0
 
@@ -46,7 +46,7 @@ class CrossValidation:
             The force, (bins, 3) in N, and the external joint torque after the detector's smooth
             filter and after its fast filter, each (bins, joints) in Nm.
         """
-        data, shape = self._data, (len(EVIDENCE), robots[0].chain.size)
+        data, shape = self._data, (len(ARM_EVIDENCE), robots[0].chain.size)
         force, signals = np.zeros((len(data), 3)), np.zeros((len(data), *shape))
         # Each fold gets a run of its own, since a change of the robot would show in the noise.
         pairs = product(enumerate(self._recordings), enumerate(robots))

@@ -1,7 +1,7 @@
 """Noticing that a link, and not the tool, meets what a target drives the arm against.
 
 A link has a shorter lever than the tool, so a large force on it reads as a small one at the tool,
-and the controller would press on. `detection.location` finds the link that best explains the
+and the controller would press on. `estimators.location` finds the link that best explains the
 joints' torques. The arm stops if that is beyond doubt, or likely and the link bears more than the
 estimate at the tool shows.
 """
@@ -9,8 +9,12 @@ estimate at the tool shows.
 import numpy as np
 
 from wrench_estimators.control.law import Law
-from wrench_estimators.detection.location import fit_links
+from wrench_estimators.estimators.location import WRIST_LINKS, locate, location_parameters
+from wrench_estimators.kernels.graph import StepGraph
+from wrench_estimators.kernels.kernel import Kernel
+from wrench_estimators.model.dynamics import Dynamics
 from wrench_estimators.model.joints.noise import residual_variance
+from wrench_estimators.model.robot import Robot
 from wrench_estimators.types import Array
 
 # The fit is too dear for every step.
@@ -22,8 +26,6 @@ _LIKELY, _CERTAIN = 5.0, 30.0
 _EXCESS_FACTOR = 1.5
 # Under this multiple of the smallest moment, a torque may be that of a joint which does not turn.
 _MIN_TORQUE_FACTOR = 3.0
-# The wrist's links have about the tool's lever, and often fit a load at the tool just as well.
-_WRIST_LINKS = 3
 # A target pose still counts as driving for this long after the rest pose last moved.
 _DRIVES_FOR_S = 0.5
 
@@ -36,7 +38,9 @@ class LinkContact:
     """
 
     def __init__(self, law: Law) -> None:
-        self._law = law
+        self._law, robot = law, law.robot
+        key = "locator", robot.chain.xml, robot.tool_in_joint[0]
+        self._locator = Kernel.of(key, lambda: _locator_graph(robot))
         self.restart()
 
     def restart(self) -> None:
@@ -76,14 +80,32 @@ class LinkContact:
         if np.abs(torque).max() < _MIN_TORQUE_FACTOR * law.smallest_load[1]:
             return ""
         variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
-        link, force, log_odds = fit_links(robot, q, torque, variance)
+        tool_pose = {"tool_in_joint": robot.tool_in_joint[1][:3]}
+        self._locator.set_parameters(location_parameters(robot) | tool_pose)
+        self._locator.sample[:] = np.r_[q, torque, variance]
+        self._locator.step()
+        all_log_odds, forces = self._locator.output.reshape(2, -1)
+        link = int(all_log_odds.argmax())
+        force, log_odds = forces[link], all_log_odds[link]
         excess = force - np.linalg.norm(law.outputs["added_load"][:3])
         # On currents, stuck joints alone can make a link seem likely and heavily loaded.
         is_heavy = (
             excess > _EXCESS_FACTOR * law.smallest_load[0] and robot.profile.sensing == "link"
         )
         needed_odds = _LIKELY if is_heavy else _CERTAIN
-        if link > robot.tool_in_joint[0] - _WRIST_LINKS or log_odds < needed_odds:
+        if link > robot.tool_in_joint[0] - WRIST_LINKS or log_odds < needed_odds:
             return ""
         resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0
         return robot.chain.link_names[link] if resists else ""
+
+
+def _locator_graph(robot: Robot) -> StepGraph:
+    """Build the step from ``q``, the torques and their variances to each link's odds and force."""
+    graph, chain = StepGraph(), robot.chain
+    q, torque, variance = (graph.sample.symbol(n, chain.size) for n in ("q", "torque", "variance"))
+    dynamics = Dynamics(chain, q, chain.inertias.T)
+    tool = dynamics.tool(robot.tool_in_joint[0], graph.parameters.symbol("tool_in_joint", 3, 4))
+    location = locate(graph, dynamics, tool, torque, variance)
+    graph.output.add("log_odds", location.log_odds)
+    graph.output.add("force_size", location.force_size)
+    return graph

@@ -9,7 +9,8 @@ reverses. A wrench loads all joints together, and most of the time there is none
 the two apart by these differences:
 
     `bayesian.observation`    what it takes from each sample
-    `bayesian.model`          the equations of the errors and of the wrench
+    `bayesian.joint_errors`   the equations of the errors
+    `bayesian.model`          the equations of the wrench
     `bayesian.filter`         the filter that solves them
     `bayesian.smoother`       the same in both directions of time, for recordings
 
@@ -75,6 +76,9 @@ class Bayesian(JointEstimator):
             sigma_tau_ext=ca.sqrt(external.variance + external.fit_variance + external.lag**2),
             extrapolation=ca.sqrt(ca.mmax(seen.fit_variance / moving_variance)),
             evidence=external.evidence,
+            link_probability=external.location.probability,
+            contact_point=external.location.point,
+            contact_force=external.location.force,
         )
 
     def _finish(self, graph: ArmGraph, seen: Observation, **outputs: Expr) -> None:

@@ -7,7 +7,7 @@
 #define STATES (6 + 3 * JOINTS)
 #define COLUMNS ((STATES + 7) / 8 * 8)
 #define SLOW(j) (6 + (j))
-#define FAST(j) (6 + JOINTS + (j))
+#define FRICTION(j) (6 + JOINTS + (j))
 #define SCALE(j) (6 + 2 * JOINTS + (j))
 /* Keeps decaying values out of the denormal range, where arithmetic is very slow. */
 #define TINY 1e-20
@@ -77,6 +77,8 @@ INLINE void add_process_noise(Gaussian *mode, const FilterInput *in, int m, doub
     const double decay = kept * in->error_decay[i - 6];
     mode->covariance[i][i] += (1 - decay * decay) * in->error_variance[i - 6];
   }
+  for (int j = 0; j < JOINTS; ++j)
+    mode->covariance[FRICTION(j)][FRICTION(j)] += in->absorbed[j] * variance;
 }
 
 /* The fraction of the errors to keep, which is under one while a slow error is implausible. */
@@ -137,8 +139,8 @@ INLINE double measure(const FilterInput *in, int j, const double *x) {
   const double *column = in->jacobian + 6 * j;
   return (column[0] * x[0] + column[1] * x[1]) + (column[2] * x[2] + column[3] * x[3]) +
          ((column[4] * x[4] + column[5] * x[5]) +
-          (in->slow_sigma[j] * x[SLOW(j)] + in->settled * x[FAST(j)] +
-           in->friction[j] * x[SCALE(j)]));
+          (in->slow_sigma[j] * x[SLOW(j)] + in->settled * x[FRICTION(j)] +
+           in->scale_sigma[j] * in->friction[j] * x[SCALE(j)]));
 }
 
 /* The Kalman update, by the Cholesky factor L of the innovation's covariance: with W = L^-1 H P,
@@ -153,11 +155,11 @@ INLINE void update(Gaussian *RESTRICT mode, const FilterInput *RESTRICT in,
   for (int m = 0; m < MODES; ++m) {
     double(*P)[COLUMNS] = mode[m].covariance;
     for (int j = 0; j < JOINTS; ++j) {
-      const double *h = in->jacobian + 6 * j;
+      const double *h = in->jacobian + 6 * j, scaled = in->scale_sigma[j] * in->friction[j];
       for (int k = 0; k < COLUMNS; ++k)
         gain[m][j][k] = h[0] * P[0][k] + h[1] * P[1][k] + h[2] * P[2][k] + h[3] * P[3][k] +
                         h[4] * P[4][k] + h[5] * P[5][k] + in->slow_sigma[j] * P[SLOW(j)][k] +
-                        in->settled * P[FAST(j)][k] + in->friction[j] * P[SCALE(j)][k];
+                        in->settled * P[FRICTION(j)][k] + scaled * P[SCALE(j)][k];
     }
   }
   for (int j = 0; j < JOINTS; ++j) {
@@ -204,17 +206,26 @@ INLINE void update(Gaussian *RESTRICT mode, const FilterInput *RESTRICT in,
   }
 }
 
-/* Friction cannot exceed its breakaway level: move the mean to the nearest state where it holds. */
-INLINE void bound_friction(Gaussian *mode, const FilterInput *in) {
+/* Move the mean to the nearest state in which no friction exceeds its breakaway level. Returns
+ * the square of that distance, in sigmas. */
+INLINE double bound_friction(Gaussian *mode, const FilterInput *in) {
+  double deviance = 0;
   for (int j = 0; j < JOINTS; ++j) {
-    const double offset = mode->mean[FAST(j)] - in->stiction_centre[j];
-    const double excess = fabs(offset) - in->stiction_range[j];
-    if (excess > 0) {
-      const double *row = mode->covariance[FAST(j)];
-      const double shift = copysign(excess, offset) / (fabs(row[FAST(j)]) + TINY);
-      for (int k = 0; k < COLUMNS; ++k) mode->mean[k] -= shift * row[k];
-    }
+    const double factor = 1 - in->scale_sigma[j] * mode->mean[SCALE(j)];
+    const double friction = factor * in->friction[j] - mode->mean[FRICTION(j)];
+    const double excess = fabs(friction) - factor * in->breakaway[j] - in->band_margin[j];
+    if (excess <= 0) continue;
+    /* The excess falls with the friction's error, and with the scale's by this much. */
+    const double sign = copysign(1, friction);
+    const double by_scale = in->scale_sigma[j] * (sign * in->friction[j] - in->breakaway[j]);
+    ALIGNED double row[COLUMNS];
+    for (int k = 0; k < COLUMNS; ++k)
+      row[k] = sign * mode->covariance[FRICTION(j)][k] + by_scale * mode->covariance[SCALE(j)][k];
+    const double step = excess / (fabs(sign * row[FRICTION(j)] + by_scale * row[SCALE(j)]) + TINY);
+    for (int k = 0; k < COLUMNS; ++k) mode->mean[k] += step * row[k];
+    deviance += step * excess;
   }
+  return deviance;
 }
 
 INLINE void rotate(const double *rotation, const double *x, int stride, double *out) {
@@ -248,10 +259,9 @@ INLINE void combine(const FilterState *state, const FilterInput *in, FilterOutpu
     covariance[i][i] +=
         in->gain_variance[i / 3] * force2 + in->gain_variance[2 + i / 3] * moment2 + TINY;
   out->significance = force_in_sigmas(w, covariance);
-#if JOINTS < 6
   for (int r = 0; r < 6; ++r)
-    for (int k = 0; k < 6; ++k) covariance[r][k] += in->unfelt_covariance[6 * r + k];
-#endif
+    for (int k = 0; k < 6; ++k)
+      covariance[r][k] += in->hidden_covariance[6 * r + k] + in->before_wrist * w[r] * w[k];
   rotate(in->rotation, w, 1, out->wrench);
   for (int r = 0; r < 6; ++r) rotate(in->rotation, covariance[r], 1, turned[r]);
   for (int k = 0; k < 6; ++k) rotate(in->rotation, &turned[0][k], 6, out->covariance[k]);
@@ -279,15 +289,13 @@ VECTORIZED static void stage(double *state_values, const double *input, double *
   if (in->restart) start(state, in);
   mix_and_predict(state, in);
   update(state->modes, in, deviance);
+  for (int m = 0; m < MODES; ++m) deviance[m] += bound_friction(&state->modes[m], in);
   for (int m = 0; m < MODES; ++m) least = deviance[m] < least ? deviance[m] : least;
   for (int m = 0; m < MODES; ++m) {
     const double exponent = in->likelihood_power * (deviance[m] - least) / 2;
     total += probability[m] *= exp(exponent > 40 ? -40 : -exponent);
   }
-  for (int m = 0; m < MODES; ++m) {
-    probability[m] /= total;
-    bound_friction(&state->modes[m], in);
-  }
+  for (int m = 0; m < MODES; ++m) probability[m] /= total;
   combine(state, in, out);
   if (!is_valid(out)) {
     start(state, in);

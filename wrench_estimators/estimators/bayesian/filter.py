@@ -1,16 +1,17 @@
 """The interacting-multiple-model (IMM) filter of `bayesian`, after Blom and Bar-Shalom.
 
 It keeps a Gaussian and a probability for each of three modes. The state is the wrench, followed by
-the joints' errors of `bayesian.model`. In each step, every mode
+the joints' errors of `bayesian.joint_errors`. In each step, every mode
 
 1. starts from the mixture of all modes, weighted by the chance that each has just turned into it;
-2. makes a Kalman prediction and update, and has its probability scaled by its likelihood;
-3. moves its mean, if needed, to the nearest state in which no friction exceeds its bound.
+2. makes a Kalman prediction and update;
+3. moves its mean, if needed, to the nearest state in which no friction exceeds its bound;
+4. has its probability scaled by the likelihood of the sample and of that move.
 
 The wrench that is reported is the mean over the modes. Its covariance is the mean square error
-*if the load is changing*, the widest of the modes. So it also tells how large a new load could be
-hidden while the arm seems free or the load steady. With fewer than six joints, the prior of the
-directions that cause no torque is added.
+*if the load is changing*, the widest of the modes. To that is added what no filter can see: the
+error of the gains, the load that stuck joints or a singular pose may hide, and the whole wrench as
+far as the load may be on a link instead.
 
 ``filter.c`` is what runs. `_step` is the same in NumPy, for reading, testing and the interpreter.
 """
@@ -32,7 +33,15 @@ _MODES = 3
 # The filter's outputs and their sizes, as in ``FilterOutput`` of filter.c.
 _OUTPUTS = {"wrench": 6, "covariance": 36, "contact_probability": 1, "significance": 1}
 # The inputs that filter.c takes as numbers. The others are arrays, even on an arm of one joint.
-_SCALARS = ("accepted", "held", "restart", "settled", "likelihood_power", "forgetting")
+_SCALARS = (
+    "accepted",
+    "held",
+    "restart",
+    "settled",
+    "before_wrist",
+    "likelihood_power",
+    "forgetting",
+)
 # The process noise stops growing at about this load, in N, so that rounding errors stay small.
 _MAX_LOAD = 1000.0
 # A slow error beyond this many sigmas is a sign of something that the model lacks, such as a touch
@@ -114,7 +123,7 @@ def _advance(
     deviances = np.empty(_MODES)
     for m, prediction in enumerate(predictions):
         means[m], covariances[m], deviances[m] = _update(given, *prediction)
-        _bound_friction(given, means[m], covariances[m])
+        deviances[m] += _bound_friction(given, means[m], covariances[m])
     exponents = given.likelihood_power * (deviances - deviances.min()) / 2
     probabilities[:] = weights.sum(axis=1) * np.exp(-np.minimum(exponents, 40))
     probabilities /= probabilities.sum()
@@ -137,13 +146,16 @@ def _mix_and_predict(
     variance = given.wrench_noise[mode] + by_force + given.onset[mode] * weights[0]
     noise = variance * given.axis_scale + np.repeat([0.0, by_moment], 3)
     covariance += np.diag(np.r_[noise, (1 - given.error_decay**2) * given.error_variance])
+    friction_errors = 6 + len(given.residual) + np.arange(len(given.residual))
+    covariance[friction_errors, friction_errors] += given.absorbed * variance
     covariance[:6, :6] += given.growth_along[mode] * np.outer(wrench, wrench)
     return mean, covariance
 
 
 def _update(given: SimpleNamespace, mean: Array, covariance: Array) -> tuple[Array, Array, float]:
     """Return the posterior mean and covariance, and -2 log likelihood but for a constant."""
-    errors = given.slow_sigma, given.settled * np.ones_like(given.residual), given.friction
+    settled = given.settled * np.ones_like(given.residual)
+    errors = given.slow_sigma, settled, given.scale_sigma * given.friction
     H = np.hstack([given.jacobian.reshape(-1, 6), *map(np.diag, errors)])
     root = np.linalg.cholesky(H @ covariance @ H.T + np.diag(given.white_variance))
     gain, innovation = (
@@ -154,15 +166,24 @@ def _update(given: SimpleNamespace, mean: Array, covariance: Array) -> tuple[Arr
     return mean + innovation @ gain, (covariance + covariance.T) / 2, deviance
 
 
-def _bound_friction(given: SimpleNamespace, mean: Array, covariance: Array) -> None:
-    """Keep each fast error within its range, moving the states that correlate with it too."""
-    first = 6 + len(given.residual)
-    for j, (centre, reach) in enumerate(
-        zip(given.stiction_centre, given.stiction_range, strict=True)
-    ):
-        offset, row = mean[first + j] - centre, covariance[first + j]
-        if abs(offset) > reach:
-            mean -= math.copysign(abs(offset) - reach, offset) / (abs(row[first + j]) + _TINY) * row
+def _bound_friction(given: SimpleNamespace, mean: Array, covariance: Array) -> float:
+    """Move ``mean`` to the nearest state in which no friction exceeds its breakaway level.
+
+    Returns the square of that distance, in sigmas.
+    """
+    joints, deviance = len(given.residual), 0.0
+    for j, (modelled, breakaway) in enumerate(zip(given.friction, given.breakaway, strict=True)):
+        error, scale = 6 + joints + j, 6 + 2 * joints + j
+        factor = 1 - given.scale_sigma[j] * mean[scale]
+        friction = factor * modelled - mean[error]
+        excess = abs(friction) - factor * breakaway - given.band_margin[j]
+        if excess > 0:
+            sign, downhill = math.copysign(1, friction), np.zeros_like(mean)
+            downhill[[error, scale]] = sign, given.scale_sigma[j] * (sign * modelled - breakaway)
+            step = excess / (abs(downhill @ covariance @ downhill) + _TINY)
+            mean += step * downhill @ covariance
+            deviance += step * excess
+    return deviance
 
 
 def _combine(
@@ -175,8 +196,8 @@ def _combine(
     covariance = covariances[1, :6, :6] + np.outer(spread, spread)
     covariance += np.diag(np.repeat(by_gain + _TINY, 3))
     significance = math.sqrt(wrench[:3] @ np.linalg.solve(covariance[:3, :3], wrench[:3]))
-    if len(given.residual) < 6:
-        covariance += given.unfelt_covariance.reshape(6, 6)
+    covariance += given.hidden_covariance.reshape(6, 6)
+    covariance += given.before_wrist * np.outer(wrench, wrench)
     rotation = np.kron(np.eye(2), given.rotation.reshape(3, 3).T)
     covariance = rotation @ covariance @ rotation.T
     symmetric = (covariance + covariance.T) / 2

@@ -22,6 +22,7 @@ class Observation(NamedTuple):
         ready: Whether the residual is known, as in `ArmGraph`.
         taring: Whether the sample is part of a tare, and so known to be free of contact.
         missing_data: Zero for healthy signals, and one without a joint or at a very low rate.
+        before_wrist: The probability that a load is on a link before the wrist.
         rotation: The 3 x 3 rotation from root axes to the output's.
         jacobian: The tool point's 6 x n Jacobian, in root axes.
         residual: The unfiltered external torque.
@@ -31,10 +32,10 @@ class Observation(NamedTuple):
         gravity: The model's gravity torque.
         friction: The model's friction torque.
         friction_level: The size of that friction in slow sliding, under the present load.
-        travel: How far the joint has moved in this step, in rad, without a sign.
-        reversal: How much the direction of the friction has changed in this step, from 0 to 2.
+        dq: The joint's velocity.
         near_rest: One near zero speed.
-        stuck: One after a while at rest.
+        rested: One after a while near zero speed.
+        tared_at_rest: One if the joint had rested when it was tared.
         unmoved: One until the joint has moved or been tared.
         tared_stiction: The multiple of the stiction's variance that a tare has made an error.
         fit_variance: The variance of the calibrated model's torque, in Nm².
@@ -45,6 +46,7 @@ class Observation(NamedTuple):
     ready: Expr
     taring: Expr
     missing_data: Expr
+    before_wrist: Expr
     rotation: Expr
     jacobian: Expr
     residual: Expr
@@ -54,10 +56,10 @@ class Observation(NamedTuple):
     gravity: Expr
     friction: Expr
     friction_level: Expr
-    travel: Expr
-    reversal: Expr
+    dq: Expr
     near_rest: Expr
-    stuck: Expr
+    rested: Expr
+    tared_at_rest: Expr
     unmoved: Expr
     tared_stiction: Expr
     fit_variance: Expr
@@ -72,7 +74,7 @@ class Observation(NamedTuple):
     def read(sample: Vector, joints: int) -> "Observation":
         """Declare the fields as the symbols of a graph's sample."""
         shapes: dict[str, tuple[int, ...]] = {"rotation": (3, 3), "jacobian": (6, joints)}
-        shapes |= dict.fromkeys(("ready", "taring", "missing_data"), (1,))
+        shapes |= dict.fromkeys(("ready", "taring", "missing_data", "before_wrist"), (1,))
         names = Observation._fields
         return Observation(*(sample.symbol(name, *shapes.get(name, (joints,))) for name in names))
 
@@ -88,7 +90,8 @@ def observe(graph: ArmGraph, tool: Tool, external: ExternalTorque) -> Observatio
     return Observation(
         ready=graph.ready,
         taring=residual.tare_weight > 0,
-        missing_data=ca.fmax(ca.sum1(graph.check.is_unknown) > 0, rate_deficit(graph)),
+        missing_data=ca.fmax(ca.sum1(graph.gate.is_unknown) > 0, rate_deficit(graph)),
+        before_wrist=external.location.before_wrist,
         rotation=root_to_output(graph, tool.rotation)[:3, :3],
         jacobian=tool.jacobian,
         residual=residual.torque,
@@ -98,10 +101,10 @@ def observe(graph: ArmGraph, tool: Tool, external: ExternalTorque) -> Observatio
         gravity=gravity,
         friction=graph.friction_torque,
         friction_level=symbol("unloaded_friction", size) + per_load * carried,
-        travel=graph.ready * ca.fabs(graph.q - graph.previous_q),
-        reversal=graph.reversal,
+        dq=graph.dq,
         near_rest=graph.slow,
-        stuck=graph.stuck,
+        rested=graph.stuck,
+        tared_at_rest=residual.tared_at_rest,
         unmoved=residual.unmoved,
         tared_stiction=ca.fmax(residual.stuck - graph.stuck, 0),
         fit_variance=external.fit_variance,

@@ -202,7 +202,7 @@ def _smoothed_pose(graph: ArmGraph, tool: Tool) -> tuple[Expr, Expr]:
 def displaced(tool: Tool, offset: Expr) -> Tool:
     """Return the tool after a small translation and rotation vector, both in root axes."""
     rotation = tool.rotation + ca.skew(offset[3:]) @ tool.rotation
-    return Tool(rotation, tool.position + offset[:3], tool.jacobian)
+    return tool._replace(rotation=rotation, position=tool.position + offset[:3])
 
 
 def _check_contact(spring: Spring, tool: Tool, external: ExternalTorque) -> Expr:

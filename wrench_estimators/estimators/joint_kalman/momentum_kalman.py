@@ -104,7 +104,7 @@ class MomentumKalman(kalman.KalmanEstimator):
         unexplained_torque = torque + coriolis - impulse * graph.rate
         measured = graph.parameters.parts["gains"] * graph.torque
         model = measured - unexplained_torque
-        graph.check.add_scale_check(model, graph.gravity_torque, measured, jacobian)
+        graph.gate.add_scale_check(model, graph.gravity_torque, measured, jacobian)
         tare = -add_tare_mean(graph, "tare_offset", -unexplained_torque, tare_weight)
         torque -= tare
         # ``variances[k]`` holds each joint's torque variance, in Nm², at a span of k + 1 samples.
