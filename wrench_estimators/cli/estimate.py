@@ -24,7 +24,8 @@ def estimate(
         typer.Option("--smooth", help="Use later samples too: less error, no lag, non-causal."),
     ] = False,
     probability: Annotated[
-        bool, typer.Option("--probability", help="Add the probability of contact to the table.")
+        bool,
+        typer.Option("--probability", help="Add the probability and location of contact."),
     ] = False,
     jobs: options.Jobs = None,
     topic: options.Topic = None,

@@ -36,6 +36,8 @@ COMPUTED_BAG_METADATA = "wrench_estimators/computed"
 _HEAD_BYTES = 65_536  # holds the header of our widest table
 _WRENCH = "fx,fy,fz,tx,ty,tz"
 _SIGMAS = ",".join(f"sigma_{axis}" for axis in _WRENCH.split(","))
+# The first release wrote the probability of contact without these.
+_LOCATION = "link,link_probability,contact_x,contact_y,contact_z,contact_fx,contact_fy,contact_fz"
 _JOINTS = r"time(,q\d+)+(,dq\d+)+(,(tau|current)\d+)+"
 _SIDE_INPUTS = r"(,(d?q_ref\d+|q?[xyz]|qw|(target|impedance|sensor)_\w+|pose_age))*"
 # The first match counts.
@@ -43,7 +45,8 @@ _HEADERS = {
     # A bare wrench is a sensor's log: every method adds sigmas or torques.
     Kind.ESTIMATE: (
         rf"time,{_WRENCH}(?=,sigma_fx|,tau_ext1)(,{_SIGMAS})?(,(sigma_)?tau_ext\d+)*"
-        r"(,(?P<tracked>\w+\.[\w.]+),sigma_(?P=tracked))*(,contact_probability)?(,non_causal)?"
+        r"(,(?P<tracked>\w+\.[\w.]+),sigma_(?P=tracked))*"
+        rf"(,contact_probability(,{_LOCATION})?)?(,non_causal)?"
     ),
     Kind.EVENTS: "start,end,kind,link,peak_force",
     Kind.MOTION: r"time(,q_ref\d+)+(,dq_ref\d+)+",

@@ -22,6 +22,7 @@ from wrench_estimators.types import WRENCH_AXES, Array, Axes, Estimates, Recordi
 
 TABLE_SUFFIXES = (".csv", ".parquet")
 SUFFIXES = (*TABLE_SUFFIXES, ".mcap")
+_Columns = tuple[list[str], Array | None]
 
 
 def check_suffix(path: Path, allowed: Sequence[str] = SUFFIXES) -> str:
@@ -37,7 +38,7 @@ def estimate_writer(
 ) -> Iterator[Callable[[Estimates], None]]:
     """Yield a function that appends estimates.
 
-    ``with_probability`` adds the column ``contact_probability`` to a table.
+    ``with_probability`` adds the probability of contact and its location to a table.
     """
     suffix = check_suffix(path)
     if suffix == ".mcap":
@@ -47,8 +48,9 @@ def estimate_writer(
         with computed_bag(path) as bag:
             yield lambda estimates: bag.write(estimate_messages(estimates, robot, axes))
     else:
+        links = [_as_text(name) if suffix == ".csv" else name for name in robot.link_names]
         with _table_writer(path, suffix) as write:
-            yield lambda estimates: write(_estimate_table(estimates, with_probability))
+            yield lambda estimates: write(_estimate_table(estimates, with_probability, links))
 
 
 def write_recording(
@@ -95,12 +97,15 @@ def write_contacts(path: Path, contacts: Sequence[Contact]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(Contact._fields)
         for contact in contacts:
-            # A spreadsheet would run a link's name that starts like a formula.
-            quote = "'" if contact.link.lstrip().startswith(("=", "+", "-", "@")) else ""
-            writer.writerow(contact._replace(link=quote + contact.link))
+            writer.writerow(contact._replace(link=_as_text(contact.link)))
 
 
-def _table(*groups: tuple[list[str], Array | None]) -> pl.DataFrame:
+def _as_text(name: str) -> str:
+    """Quote a name that starts like a formula, which a spreadsheet would run."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def _table(*groups: _Columns) -> pl.DataFrame:
     """Build a table from groups of column names and values. Groups without values are skipped."""
     return pl.DataFrame(
         {
@@ -112,9 +117,10 @@ def _table(*groups: tuple[list[str], Array | None]) -> pl.DataFrame:
     )
 
 
-def _estimate_table(estimates: Estimates, with_probability: bool) -> pl.DataFrame:
+def _estimate_table(
+    estimates: Estimates, with_probability: bool, link_names: Sequence[str]
+) -> pl.DataFrame:
     size, tracked = estimates.tau_ext.shape[1], estimates.tracked
-    probability = estimates.contact_probability if with_probability else None
     return _table(
         (["time"], estimates.time[:, None]),
         (list(WRENCH_AXES), estimates.wrench),
@@ -122,9 +128,23 @@ def _estimate_table(estimates: Estimates, with_probability: bool) -> pl.DataFram
         (numbered("tau_ext", size), estimates.tau_ext),
         (numbered("sigma_tau_ext", size), estimates.sigma_tau_ext),
         *(([name, f"sigma_{name}"], np.column_stack(pair)) for name, pair in tracked.items()),
-        (["contact_probability"], None if probability is None else probability[:, None]),
+        *(_contact_columns(estimates, link_names) if with_probability else []),
         (["non_causal"], None if estimates.causal else np.ones((len(estimates), 1), dtype=int)),
     ).fill_nan(None)
+
+
+def _contact_columns(estimates: Estimates, link_names: Sequence[str]) -> list[_Columns]:
+    """Return the probability of contact and its location, or nothing if the method has none."""
+    links = estimates.link_probability
+    if links is None:
+        return []
+    return [
+        (["contact_probability"], estimates.contact_probability[:, None]),
+        (["link"], np.array(link_names)[links.argmax(axis=1), None]),
+        (["link_probability"], links.max(axis=1, keepdims=True)),
+        (["contact_x", "contact_y", "contact_z"], estimates.contact_point),
+        (["contact_fx", "contact_fy", "contact_fz"], estimates.contact_force),
+    ]
 
 
 @contextmanager

@@ -25,7 +25,7 @@ class Job(NamedTuple):
         reference_topic: The bag's topic to compare with, or None for the default.
         for_report: Whether to collect the scores and plot data of a report.
         smooth: Whether to write the non-causal estimate.
-        with_probability: Whether to write the probability of contact too.
+        with_probability: Whether to write the probability of contact and its location too.
     """
 
     path: Path
