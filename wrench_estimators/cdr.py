@@ -220,9 +220,10 @@ def joint_bytes(
     position: Array = _EMPTY,
     velocity: Array = _EMPTY,
     effort: Array = _EMPTY,
+    frame: str = "",
 ) -> bytes:
     """Serialise a ``JointState``."""
-    raw = _LITTLE_ENDIAN + _STAMP.pack(stamp.sec, stamp.nanosec) + _encode_strings("", names)
+    raw = _LITTLE_ENDIAN + _STAMP.pack(stamp.sec, stamp.nanosec) + _encode_strings(frame, names)
     return _append_floats(_append_floats(_append_floats(raw, position), velocity), effort)
 
 

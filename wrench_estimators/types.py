@@ -255,6 +255,12 @@ class Estimate:
         return self._field("contact_force")
 
     @property
+    def significance(self) -> Any:
+        """Internal: the size of the force in sigmas; None if the method does not give it."""
+        value = self._field("significance")
+        return None if value is None else value[..., 0][()]
+
+    @property
     def extrapolation(self) -> Any:
         """How far the sample lies outside the calibration's motion; None if the method cannot tell.
 

@@ -20,10 +20,12 @@ from wrench_estimators.model.payload import Payload
 from wrench_estimators.nodes.estimation.frame_publisher import FramePublisher
 from wrench_estimators.nodes.messages.contacts import primitive_markers
 from wrench_estimators.nodes.messages.geometry import set_xyz
+from wrench_estimators.nodes.messages.location import location_bytes, location_markers
 from wrench_estimators.nodes.runtime.lazy_publishers import LazyPublishers
 from wrench_estimators.nodes.runtime.qos import LATCHED_QOS
 from wrench_estimators.nodes.runtime.tf import TfLookup
 from wrench_estimators.parameters import check_ros_name
+from wrench_estimators.reports.contact_location import location_to_show
 from wrench_estimators.settings.parameter_sets import GeneralSettings
 from wrench_estimators.types import Array, Estimate
 
@@ -33,7 +35,7 @@ _TORQUES = {"~/external_torque": "tau_ext", "~/external_torque_sigma": "sigma_ta
 _ARRAYS = {"~/evidence": "detector_input", "~/covariance": "covariance"}
 _PARAMETERS = ("~/contact_parameters", "~/contact_parameters_sigma")
 _MARKERS, _VENDOR = "~/contact_markers", "~/vendor_wrench"
-_PROBABILITY = "~/contact_probability"
+_PROBABILITY, _LOCATION = "~/contact_probability", "~/contact_location"
 _MARKER_PERIOD_S = 0.1
 
 
@@ -60,8 +62,7 @@ class EstimatePublisher:
             dict.fromkeys([*self._wrenches, _VENDOR], WrenchStamped)
             | dict.fromkeys([*_TORQUES, *_PARAMETERS * self._has_contact], JointState)
             | dict.fromkeys(self._arrays, Float64MultiArray)
-            | {_PROBABILITY: Float64}
-            | dict.fromkeys([_MARKERS] * self._has_contact, MarkerArray)
+            | {_PROBABILITY: Float64, _LOCATION: JointState, _MARKERS: MarkerArray}
         )
         for topic, kind in kinds.items():
             publishers.add(topic, kind)
@@ -70,6 +71,7 @@ class EstimatePublisher:
         self._names: tuple[str, ...] = ()
         self._prefix, self._frame = "", self._robot.wrench_frame(self._axes)
         self._last_markers, self._payload = -math.inf, self._robot.payload
+        self._links, self._location_is_drawn = self._robot.link_names, False
 
     def publish_payload(self, payload: Payload) -> None:
         """Publish the payload that is being subtracted, in the flange frame. It is latched."""
@@ -107,8 +109,15 @@ class EstimatePublisher:
                     publisher.publish(joint_bytes(stamp, names, effort=values))
             elif topic == _PROBABILITY and estimate.contact_probability is not None:
                 publisher.publish(Float64(data=float(estimate.contact_probability)))
+            elif topic == _LOCATION and estimate.link_probability is not None:
+                root = self._prefix + self._robot.chain.root
+                publisher.publish(location_bytes(estimate, stamp, root, self._links))
+            elif topic == _MARKERS and abs(estimate.time - self._last_markers) >= _MARKER_PERIOD_S:
+                self._last_markers = estimate.time
+                if (markers := self._markers(estimate)) is not None:
+                    publisher.publish(markers)
         if self._has_contact:
-            self._publish_contact(estimate, stamp)
+            self._publish_tracked(estimate, stamp)
         self.frames.publish(estimate, stamp, q, self._robot, self._prefix)
 
     def publish_vendor_wrench(self, wrench: Array, stamp: Any) -> None:
@@ -134,19 +143,24 @@ class EstimatePublisher:
             self.publishers[self._consumer].publish(wrench_bytes(now, self._frame, np.zeros(6)))
             self.publishers[self._consumer].wait_for_all_acked(Duration(seconds=0.05))
 
-    def _publish_contact(self, estimate: Estimate, stamp: Any) -> None:
-        subscribed, robot = self.publishers.subscribed, self._robot
+    def _publish_tracked(self, estimate: Estimate, stamp: Any) -> None:
+        subscribed = self.publishers.subscribed
         for k, topic in enumerate(_PARAMETERS):
             if topic in subscribed:
                 known = {n: pair[k] for n, pair in estimate.tracked.items() if np.isfinite(pair[0])}
                 values = np.array([*known.values()])
                 subscribed[topic].publish(joint_bytes(stamp, tuple(known), values))
-        if _MARKERS in subscribed and abs(estimate.time - self._last_markers) >= _MARKER_PERIOD_S:
-            self._last_markers, size = estimate.time, robot.chain.size
-            state = np.asarray(estimate.contact_state)
+
+    def _markers(self, estimate: Estimate) -> MarkerArray | None:
+        """Return the contact model's primitives or the location; None if there is no change."""
+        robot, root = self._robot, self._prefix + self._robot.chain.root
+        if self._has_contact:
+            state, size = np.asarray(estimate.contact_state), robot.chain.size
             rows, tool = state[2 * size :].reshape(-1, ROW_SIZE), robot.tool_pose(state[:size])
-            markers = primitive_markers(rows, tool, self._prefix + robot.chain.root)
-            subscribed[_MARKERS].publish(markers)
+            return primitive_markers(rows, tool, root)
+        location = location_to_show(estimate, self._links)
+        was_drawn, self._location_is_drawn = self._location_is_drawn, location is not None
+        return location_markers(location, root) if location or was_drawn else None
 
     def _update_frame_names(self, names: tuple[str, ...]) -> None:
         """Derive the frames' names, with the driver's prefix, from ``names`` as in `publish`."""
@@ -158,4 +172,5 @@ class EstimatePublisher:
         elif names and names[0].endswith(robot.joint_names[0]):
             self._prefix = names[0].removesuffix(robot.joint_names[0])
         self._frame = self._prefix + self._robot.wrench_frame(self._axes)
+        self._links = tuple(self._prefix + link for link in robot.link_names)
         self.publish_payload(self._payload)

@@ -16,8 +16,8 @@ _COLOURS = {"contact": (1.0, 0.7, 0.0), "collision": (1.0, 0.0, 0.0)}
 _SPHERE_M = 0.2
 _TEXT_M = 0.05
 _PLANE_M, _POINT_M = (0.2, 0.2, 0.002), (0.03, 0.03, 0.03)
-# Markers outlive a dead node by no more than this.
-_LIFETIME_NS = 500_000_000
+LIFETIME_NS = 500_000_000
+"""Markers outlive a dead node by no more than this."""
 
 
 def event_message(event: str, contact: Contact, time: float, node_name: str) -> DiagnosticArray:
@@ -42,7 +42,7 @@ def marker_message(contact: Contact | None) -> MarkerArray:
         marker.header.frame_id, marker.frame_locked = contact.link, True
         marker.scale.x = marker.scale.y = marker.scale.z = size
         marker.color.r, marker.color.g, marker.color.b = _COLOURS[contact.kind]
-        marker.color.a, marker.lifetime.nanosec = opacity, _LIFETIME_NS
+        marker.color.a, marker.lifetime.nanosec = opacity, LIFETIME_NS
     return MarkerArray(markers=[sphere, label])
 
 
@@ -69,6 +69,6 @@ def primitive_markers(rows: Array, tool_pose: Array, root: str) -> MarkerArray:
             marker.ns, marker.id, marker.header.frame_id = "primitives", len(markers), root
             marker.pose = pose_message(np.r_[position, quaternion], marker.header.stamp, root).pose
             marker.color.r, marker.color.g, marker.color.b, marker.color.a = 0.2, 0.6, 1.0, 0.7
-            marker.lifetime.nanosec = _LIFETIME_NS
+            marker.lifetime.nanosec = LIFETIME_NS
             markers.append(marker)
     return MarkerArray(markers=markers)
