@@ -57,6 +57,7 @@ def test_a_recording_plays_without_ros_and_names_stay_text(tmp_path):
             np.testing.assert_allclose(browser.shown(page, "truth"), truth, atol=0.7)
             np.testing.assert_allclose(browser.shown(page, "force"), truth, atol=4)
         assert f"Touched: {MARKUP}" in page.locator("#wrench-contact").inner_text()
+        assert f"On {MARKUP}" in page.locator("#wrench-location").inner_text()
         assert not page.locator("img[src=x]").count()
         assert "no calibration" in page.locator("body").inner_text()
 
@@ -86,6 +87,24 @@ def test_the_arrows_point_along_the_force_in_either_axes_and_vanish_with_it(serv
         for missing in ("wrench", "q"):
             scene.show(replace(view, **{missing: None}))
             assert not arrow.visible
+
+
+def test_a_recordings_contact_point_is_drawn_only_during_the_contact(server):
+    robot, force = load_robot("panda"), np.array([10.0, 0.0, -30.0])
+    run, frames = exact_recording(robot, (*force, 0, 0, 0), start=1.0), Frames(robot, "tool")
+    estimator = make_estimator("bayesian", robot)
+    for chunk, resume in ((run[:600], False), (run[600:], True)):
+        frames.add(estimator.run(chunk, resume=resume), chunk)
+    scene, touched = Scene(server, robot, []), frames.at(1.6)
+    ball, arrow = map(server.scene.get_handle_by_name, ("/point", "/contact_force"))
+    for without in (frames.at(0.8), replace(touched, q=None)):
+        scene.show(touched)
+        assert (ball.visible, arrow.visible) == (True, True)
+        np.testing.assert_allclose(ball.position, robot.tool_pose(touched.q)[:3, 3], atol=0.03)
+        drawn = np.diff(arrow.points[0], axis=0)[0]
+        assert drawn @ force / np.linalg.norm(drawn) / np.linalg.norm(force) > 0.99
+        scene.show(without)
+        assert (ball.visible, arrow.visible) == (False, False)
 
 
 @pytest.mark.parametrize(

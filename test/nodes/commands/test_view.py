@@ -24,6 +24,8 @@ from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.processes import running
 from wrench_estimators.nodes.clients.view_source import ViewSource
 from wrench_estimators.nodes.messages.contacts import marker_message
+from wrench_estimators.nodes.messages.location import location_markers
+from wrench_estimators.reports.contact_location import ContactLocation
 from wrench_estimators.settings.settings import Settings
 
 SMALL = {"width": 800, "height": 420}
@@ -71,6 +73,7 @@ def test_a_drag_moves_the_simulated_arm_and_the_page_shows_the_topic_until_it_st
             controller.terminate()
             page.mouse.move(*(handle - [0, 170]))
             page.get_by_text("Touched: panda_link").wait_for()
+            page.locator("#wrench-location", has_text="On panda_link").wait_for()
 
             def page_matches(row, topic, tolerance):
                 force = wrench_of(newest(WrenchStamped, topic))[:3]
@@ -171,3 +174,13 @@ def test_it_shows_only_its_own_namespaces_nodes_and_forgets_an_old_contact(syste
     view = send_until(MarkerArray, "contact_detector/markers", markers, lambda view: view.contact)
     assert (view.touched_link, view.contact) == ("forearm_link", "collision: 40 N")
     other.until(lambda: not source.snapshot().touched_link)
+
+
+def test_the_estimators_location_is_shown_without_the_drivers_prefix_until_it_is_deleted(system):
+    _, _, send_until = system
+    sent = ContactLocation("left_forearm_link", 0.87, np.array([0.1, 0.2, 0.3]), np.arange(3.0))
+    topic = "wrench_estimator/contact_markers"
+    view = send_until(MarkerArray, topic, location_markers(sent, "left_base"), lambda v: v.location)
+    assert view.location[:2] == ("forearm_link", 0.87)
+    np.testing.assert_allclose(view.location[2:], sent[2:], atol=1e-9)
+    send_until(MarkerArray, topic, location_markers(None, "left_base"), lambda v: not v.location)

@@ -19,9 +19,11 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.nodes.driver.joint_states import joint_decoder
 from wrench_estimators.nodes.messages.geometry import wrench_message
+from wrench_estimators.nodes.messages.location import read_location
 from wrench_estimators.nodes.runtime.diagnostics import OK, WARN
 from wrench_estimators.nodes.runtime.qos import OUTPUT_QOS
 from wrench_estimators.nodes.runtime.wait_set import take_all
+from wrench_estimators.reports.contact_location import ContactLocation
 from wrench_estimators.reports.verdict import Grade
 from wrench_estimators.reports.view.snapshot import HISTORY_COLUMNS, HISTORY_S, NodeState, Snapshot
 from wrench_estimators.settings.parameter_sets import DETECTOR_NAME, ESTIMATOR_NAME, SIMULATOR_NAME
@@ -102,8 +104,9 @@ class ViewSource:
                 (f"{SIMULATOR_NAME}/true_wrench", 1),
             )
         )
-        self._markers = _PolledTopic(
-            node, MarkerArray, f"{DETECTOR_NAME}/markers", 1, lambda m: m.markers, raw=False
+        self._markers, self._location_markers = (
+            _PolledTopic(node, MarkerArray, topic, 1, lambda m: m.markers, raw=False)
+            for topic in (f"{DETECTOR_NAME}/markers", f"{ESTIMATOR_NAME}/contact_markers")
         )
         self._diagnostics = _PolledTopic(
             node, DiagnosticArray, "/diagnostics", _DIAGNOSTICS_DEPTH, lambda m: m.status, raw=False
@@ -116,7 +119,13 @@ class ViewSource:
     def snapshot(self) -> Snapshot:
         """Take what has come, and return the present state."""
         wrenches = self._wrench.poll()
-        for topic in (self._joints, self._sigma, self._truth, self._markers):
+        for topic in (
+            self._joints,
+            self._sigma,
+            self._truth,
+            self._markers,
+            self._location_markers,
+        ):
             topic.poll()
         view = Snapshot("Live", self._joints.current, nodes=self._node_states())
         estimate, sigma, truth = self._wrench.current, self._sigma.current, self._truth.current
@@ -133,6 +142,7 @@ class ViewSource:
         for marker in self._markers.current or ():
             if marker.text:
                 view.touched_link, view.contact = marker.header.frame_id, marker.text
+        view.location = self._location()
         problems = [self._wrench.problem]
         if view.q is None:
             self._follow_driver()
@@ -152,6 +162,14 @@ class ViewSource:
             wrench = np.r_[np.zeros(3) if force is None else force, np.zeros(3)]
             stamp = self._node.get_clock().now().to_msg()
             self._push.publish(wrench_message(wrench, stamp, self._robot.chain.root))
+
+    def _location(self) -> ContactLocation | None:
+        """Return the location that the estimator draws, with no driver's prefix on its link."""
+        location = read_location(self._location_markers.current or ())
+        if location is None:
+            return None
+        matches = filter(location.link.endswith, self._robot.link_names)
+        return location._replace(link=max(matches, key=len, default=location.link))
 
     def _read_wrench(self, raw: bytes) -> tuple[Axes, Array]:
         """Return a wrench and its axes. One in another frame would be drawn in the wrong place."""

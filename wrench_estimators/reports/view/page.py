@@ -59,6 +59,7 @@ class Page:
                 view=view,
                 rows=_reading_rows(view, "True force" if is_live else "Reference"),
                 handle_rgb=scene.HANDLE_RGB,
+                location_rgb=scene.LOCATION_RGB,
                 tick=round(4 * now) if is_live else None,
             )
             self._nodes.content = self._template.render(view=view, scale_note=self.scene.scale_note)

@@ -10,6 +10,7 @@ from wrench_estimators.detection.detector import Contact
 from wrench_estimators.evaluation.events import untrusted_rows
 from wrench_estimators.evaluation.scores import reference_wrench
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.reports.contact_location import ContactLocation, location_to_show
 from wrench_estimators.reports.view.page import PERIOD_S, Page
 from wrench_estimators.reports.view.snapshot import HISTORY_S, Snapshot
 from wrench_estimators.types import Array, Axes, Estimates, Recording
@@ -32,6 +33,7 @@ class Frames:
     def __init__(self, robot: Robot, axes: Axes) -> None:
         self._robot, self._axes = robot, axes
         self._chunks: list[tuple[Array, ...]] = []
+        self._locations: list[ContactLocation | None] = []
         self._last_stamp, self.duration = np.nan, 0.0
         self.contacts: list[Contact] = []
         self.warnings: Sequence[str] = ()
@@ -57,6 +59,8 @@ class Frames:
         history = np.column_stack([clock[rows], estimates.wrench[rows], truth])
         sigma = unknown if sigma is None else sigma[rows]
         self._chunks.append((history, accepted.time, accepted.q, sigma, doubts))
+        links = self._robot.link_names
+        self._locations += [location_to_show(estimates[row], links) for row in rows]
 
     def at(self, seconds: float) -> Snapshot:
         """Return what to show at this time since the first sample."""
@@ -81,6 +85,7 @@ class Frames:
         )
         view.sigma = sigma[row] if np.isfinite(sigma[row]).all() else None
         view.true_force = history[row, 7:] if np.isfinite(history[row, 7:]).all() else None
+        view.location = self._locations[row]
         if doubts[row]:
             view.warnings = [f"Not to be trusted here: {doubts[row]}.", *self.warnings]
         for contact in self.contacts:

@@ -9,12 +9,13 @@ import viser
 
 from wrench_estimators.calibration.known_pushes import FORCE_RANGES_N
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.reports.contact_location import ContactLocation
 from wrench_estimators.reports.view.arm_shapes import Shape
 from wrench_estimators.reports.view.snapshot import Snapshot
 from wrench_estimators.types import Array
 
 FORCE_RGB, MOMENT_RGB, TRUTH_RGB = (214, 39, 40), (31, 119, 180), (44, 160, 44)
-HANDLE_RGB = (255, 170, 0)
+HANDLE_RGB, LOCATION_RGB = (255, 170, 0), (140, 40, 200)
 _TOUCHED_RGB, _STALE_RGB = (255, 120, 60), (120, 120, 120)
 # A strong push on this kind of arm is drawn this long, and so is its moment at this lever.
 _STRONG_PUSH_M, _LEVER_M = 0.4, 0.2
@@ -22,13 +23,13 @@ _MAX_DRAWN_M, _MIN_DRAWN_M = 1.5, 0.01
 _HEAD_M = 0.05
 _ARM_OPACITY = 0.65  # a push on the tool points into the arm, and must still be seen
 _CAMERA_AZIMUTH_RAD, _CAMERA_FOV_RAD = 1.0, 0.8
-_HANDLE_RADIUS_M = 0.05
+_HANDLE_RADIUS_M, _POINT_RADIUS_M = 0.05, 0.03
 # Where the true force's arrow starts, so that the estimate's does not hide it.
 _TRUTH_OFFSET_M = np.array([0.0, 0.0, -0.035])
 
 
 class _Arrow:
-    """A vector from the tool point, with an ellipsoid of two sigmas around its tip.
+    """A vector from a point, with an ellipsoid of two sigmas around its tip.
 
     Args:
         scale: The drawn length of one unit, in m.
@@ -95,6 +96,8 @@ class Scene:
         self._force = _Arrow(scene, "force", FORCE_RGB, scale)
         self._moment = _Arrow(scene, "moment", MOMENT_RGB, scale / _LEVER_M)
         self._truth = _Arrow(scene, "true_force", TRUTH_RGB, scale)
+        self._contact_force = _Arrow(scene, "contact_force", LOCATION_RGB, scale)
+        self._point = scene.add_icosphere("/point", _POINT_RADIUS_M, LOCATION_RGB, visible=False)
         self._handle = scene.add_icosphere("/handle", _HANDLE_RADIUS_M, HANDLE_RGB, visible=False)
         self._pointer: tuple[int, Array] | None = None
         self._handle.on_drag(self._on_drag)
@@ -113,7 +116,9 @@ class Scene:
         for joint, body in enumerate(self._bodies):
             pose = chain.joint_poses(joint, self._q[None])[0]
             body.position, body.wxyz = pose[:3, 3], _wxyz(pose[:3, :3])
-        link = snapshot.touched_link
+        location = snapshot.location if is_current else None
+        self._show_location(location)
+        link = snapshot.touched_link or (location.link if location else "")
         touched = chain.locate(link)[0] if link and chain.has_link(link) else None
         for joint, color, mesh in self._meshes:
             mesh.color = (
@@ -129,6 +134,11 @@ class Scene:
             arrow.show(point, axes, part(snapshot.wrench, first), part(snapshot.sigma, first))
         self._truth.show(point + _TRUTH_OFFSET_M, axes, part(snapshot.true_force, 0), None)
         self._handle.position, self._handle.visible = point, snapshot.can_push and is_current
+
+    def _show_location(self, location: ContactLocation | None) -> None:
+        point, force = (location.point, location.force) if location else (np.zeros(3), None)
+        self._point.position, self._point.visible = point, location is not None
+        self._contact_force.show(point, np.eye(3), force, None)
 
     def _aim_camera(self) -> None:
         """Look at the arm from the side of its tool, from far enough to see all of it."""

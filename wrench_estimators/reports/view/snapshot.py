@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wrench_estimators.reports.contact_location import ContactLocation
 from wrench_estimators.reports.verdict import Grade
 from wrench_estimators.types import Array, Axes
 
@@ -37,6 +38,7 @@ class Snapshot:
         true_force: The simulator's force, or a recording's reference.
         touched_link: The link that the detector names, or an empty string.
         contact: The kind and size of that contact, in words.
+        location: Where the estimator finds the contact, while there is one.
         history: Rows of `HISTORY_COLUMNS`, with NaN for what is unknown.
         can_push: Whether a simulator is there to take a push.
     """
@@ -49,6 +51,7 @@ class Snapshot:
     true_force: Array | None = None
     touched_link: str = ""
     contact: str = ""
+    location: ContactLocation | None = None
     nodes: Sequence[NodeState] = ()
     warnings: Sequence[str] = ()
     history: Array = field(default_factory=lambda: np.empty((0, HISTORY_COLUMNS)))
