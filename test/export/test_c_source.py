@@ -100,7 +100,10 @@ def test_the_command_writes_what_python_computes_with_nothing_but_libm(tmp_path)
     found = run_exported(library, tmp_path, run, run.current * constants)
     expected = make_estimator("bayesian", robot, axes="root", tare=0.2).run(run)
     assert len(found) == len(run) - 2
-    for name in ("wrench", "covariance", "tau_ext", "sigma_tau_ext"):
+    location = ("link_probability", "contact_point", "contact_force")
+    for name in location:
+        assert f"*/\n  double {name}[" in (tmp_path / "wrench.h").read_text()
+    for name in ("wrench", "covariance", "tau_ext", "sigma_tau_ext", *location):
         np.testing.assert_allclose(
             found[name], getattr(expected, name).reshape(len(found), -1), atol=1e-8
         )
