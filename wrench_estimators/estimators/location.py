@@ -27,7 +27,7 @@ WRIST_LINKS = 3
 _MIN_LEVER_M = 0.05
 # Prior odds for the tool's link. A force through the wrist's axes fits several links equally well,
 # and the tool is touched most often.
-_TOOL_ODDS = 8.0
+_TOOL_ODDS = 20.0
 # The relative error of each torque, from friction and gain errors.
 _TORQUE_ERROR = 0.03
 

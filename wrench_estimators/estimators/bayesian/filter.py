@@ -46,7 +46,7 @@ _SCALARS = (
 _MAX_LOAD = 1000.0
 # A slow error beyond this many sigmas is a sign of something that the model lacks, such as a touch
 # on the elbow or a corrupt sample. The errors are then forgotten, or they would outlast its cause.
-_PLAUSIBLE_SIGMAS = 4.0
+_PLAUSIBLE_SIGMAS = 3.5
 _TINY = 1e-20
 
 

@@ -27,13 +27,15 @@ from wrench_estimators.samples.clock import ClockedGraph
 
 FRICTION_ERROR = 0.06
 """The sigma of the relative error of a calibrated joint's friction."""
+# The sigma of the friction in slow motion, where it depends on the speed, as a part of its level.
+_SLOW_FRICTION = 0.08
 # The most that a stuck joint can hold, in units of its sliding friction.
 _BREAKAWAY = 1.15
 # The sigma of the friction that a joint holds before it has moved, and of the load that it may
-# hide at rest, in the same units. Both are near that of a value drawn evenly from the band.
-_UNMOVED_FRICTION, _HIDDEN_LOAD = 0.55, 0.8
+# hide at rest, in the same units. A value that is drawn evenly from the band has 0.66.
+_UNMOVED_FRICTION, _HIDDEN_LOAD = 0.46, 0.75
 # A joint that is slower than this, on average over this time, does not slide.
-_CREEP_RAD_S, _SPEED_MEAN_S = 0.0025, 0.03
+_CREEP_RAD_S, _SPEED_MEAN_S = 0.002, 0.03
 # The friction's error is forgotten over these times: usually, in a stop, and before any motion.
 _FRICTION_TIME_S, _STOPPING_TIME_S, _UNMOVED_TIME_S = 6.0, 0.25, 30.0
 # It is also forgotten over this travel, and once the friction has changed by this much of itself.
@@ -102,6 +104,7 @@ def add_joint_errors(
     sliding_sigma = c.sliding * bands.fast
     friction_variance = (
         sliding_sigma**2
+        + (_SLOW_FRICTION * level) ** 2 * seen.near_rest
         + (c.stopping * level) ** 2 * stopping
         + (c.stuck * bands.stiction) ** 2 * stuck
         + (_UNMOVED_FRICTION * level) ** 2 * unmoved
@@ -138,7 +141,8 @@ def add_joint_errors(
         "band_margin": 2 * sliding_sigma + seen.tared_at_rest * level,
         "white_variance": _add_white_variance(graph, seen, filtered, c, bands, stuck),
     }
-    hidden = (_HIDDEN_LOAD * level) ** 2 * stuck + sliding_sigma**2
+    # A joint that only turns round is slow for a moment, and hides nothing.
+    hidden = (_HIDDEN_LOAD * level * stuck) ** 2 + (sliding_sigma / 2) ** 2
     return JointErrors(inputs, stuck, hidden)
 
 

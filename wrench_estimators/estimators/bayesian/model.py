@@ -37,20 +37,20 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.clock import ClockedGraph
 
 # The rise time of the low-pass on the residual, as a fraction of ``rise_time``.
-_PREFILTER = 0.2
+_PREFILTER = 0.21
 # The sigmas of a load that is there from the start, and of one that the joints cannot show, in
 # units of ``force_prior``.
 _INITIAL_LOAD, _HIDDEN_LOAD = 8.0, 4.0
 # Moments are this many times ``moment_prior / force_prior`` as uncertain as forces.
 _LEVER_FACTOR = 1.25
 # The random walk of a changing load along its own direction, in units of that load per √s.
-_CHANGING_ALONG = 0.8
+_CHANGING_ALONG = 0.9
 # The same for a steady load, which also walks in every direction by as much of ``force_prior``.
 _STEADY_WALK = 0.05
 # The time constant with which the wrench decays once the arm is free.
 _RELEASE_TIME_S = 0.05
 # The rate at which a changing load becomes steady, in 1/s.
-_CHANGING_TO_STEADY = 2.0
+_CHANGING_TO_STEADY = 1.8
 # A joint's gain error turns part of a force into a moment, and of a moment into a force. The rows
 # are the error's force and moment, and the columns the load's; in m and 1/m.
 _GAIN_ERROR_LEVERS = np.array([[1.0, 2.0], [0.1, 1.0]])
