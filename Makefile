@@ -73,6 +73,7 @@ bench soak plots: export PYTHONPATH := $(CURDIR):$(PYTHONPATH)
 bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet wrench-estimator matplotlib
 	$(BIN)/python benchmarks/accuracy/estimation.py
+	$(BIN)/python -m benchmarks.accuracy.lasting_contact
 	$(BIN)/python benchmarks/accuracy/methods.py
 	$(BIN)/python benchmarks/accuracy/payloads.py
 	$(BIN)/python benchmarks/accuracy/primitives.py
