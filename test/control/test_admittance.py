@@ -266,7 +266,7 @@ def test_an_arm_that_is_stuck_after_a_motion_starts_without_a_jog(wrench):
 @pytest.mark.parametrize("before", ["nothing", "a turn of the base", "another activation"])
 def test_a_weight_that_stiction_hid_at_the_start_does_not_carry_the_arm_down(before):
     arm = controlled("ur5e")
-    loop = arm.running(true_robot=arm.robot.with_payload(3.5 * (before != "another activation")))
+    loop = arm.running(true_robot=arm.robot.with_payload(3.0 * (before != "another activation")))
     if before == "a turn of the base":
         tangent = np.cross([0, 0, 1], loop.cell.arm.tool().position)
         push(loop, np.r_[40 * tangent / np.linalg.norm(tangent), 0, 0, 0], 1.0)
@@ -282,6 +282,13 @@ def test_a_weight_that_stiction_hid_at_the_start_does_not_carry_the_arm_down(bef
     loop.run(1.2)
     log = loop.run(25)
     assert log.position[0, 2] - log.position[-1, 2] < 0.1
+
+
+def test_a_tool_that_is_heavier_than_stiction_can_hide_keeps_the_arm_from_starting():
+    arm = controlled("ur5e")
+    loop = arm.loop(true_robot=arm.robot.with_payload(3.5)).start()
+    assert loop.supervisor.state == "stopped"
+    assert "a standing load" in loop.supervisor.reason
 
 
 def test_a_dither_lets_an_arm_with_currents_hold_a_force_on_a_stiff_wall():

@@ -20,8 +20,8 @@ from wrench_estimators.types import Array
 # The fit is too dear for every step.
 _PERIOD_S = 0.02
 _CONFIRMED_AFTER_S = 0.1
-# Log odds against the tool. Without any link touching, the model's errors give up to 15.
-_LIKELY, _CERTAIN = 5.0, 30.0
+# Log odds against the tool. Without any link touching, the model's errors give up to 13.
+_LIKELY, _CERTAIN = 3.0, 28.0
 # By how much the link's force must exceed the tool's, in the smallest loads that the arm can sense.
 _EXCESS_FACTOR = 1.5
 # Under this multiple of the smallest moment, a torque may be that of a joint which does not turn.

@@ -20,6 +20,8 @@ _MEAN_OVER_S = 0.05
 _CHANGE_LASTS_S = 0.2
 # On currents, joints that stick and slip make a load under this much noise seem to change.
 _MIN_HAND_FACTOR = 1.5
+# Below this speed they also tilt a weight's estimate, for up to a second at a time.
+_CREEP_M_S = 0.03
 # The arm slows to this fraction of its speed, which keeps its joints from sticking.
 _SLOWED_FRACTION = 0.15
 # The wait, its speed limit, and by which fraction of its bound a soft arm may sink on meanwhile.
@@ -41,7 +43,7 @@ _RISE, _FALL, _TURN = _Tolerance(0.04, 0.12), _Tolerance(0.12, 0.25), _Tolerance
 _FALL_WHEN_SLOWED = _Tolerance(0.12, 0.6)
 # The estimate drifts while the joints stick, so only a change against a mean over this time counts.
 # On currents, a hand needs longer to show one.
-_DRIFT_S, _CHANGE_WHEN_STUCK, _WAITS_WHEN_STUCK_S = 1.5, _Tolerance(0.3, 0.35), 6.0
+_DRIFT_S, _CHANGE_WHILE_WAITING, _WAITS_WHEN_STUCK_S = 1.5, _Tolerance(0.3, 0.35), 6.0
 
 
 class _Bounds(NamedTuple):
@@ -65,8 +67,8 @@ class _Yield:
         last_moving: The load before the wait. Joints that slide show it best.
     """
 
-    def __init__(self, sticks: bool) -> None:
-        self._sticks, self._waited = sticks, 0.0
+    def __init__(self, sticks: bool, down: Sequence[float]) -> None:
+        self._sticks, self._down, self._waited = sticks, down, 0.0
         self._bounds: _Bounds | None = None
         self.mean = self._largest = self.last_moving = self._drifting = [0.0] * 3
         self.distance = self._free_speed = self._least = self._changed_for = 0.0
@@ -74,6 +76,8 @@ class _Yield:
 
     def add(self, load: Sequence[float], speed: Sequence[float], noise: float, dt: float) -> None:
         """Take the load and the tool's velocity for the next ``dt`` seconds."""
+        if self._sticks and self._bounds == _WEIGHT_BOUNDS and math.hypot(*speed) < _CREEP_M_S:
+            load = self._with_slow_horizontal_part(load)
         self.mean = _low_pass(self.mean, load, dt / (dt + _MEAN_OVER_S))
         size = math.hypot(*self.mean)
         self._changed_for = self._changed_for + dt if self._differs(size, noise) else 0.0
@@ -85,7 +89,11 @@ class _Yield:
             self._largest = self.mean
         self._least = min(self._least, size) if self._is_slowed else size
         is_waiting = self._bounds and self.distance >= self._bounds.max_yield
-        self._waited = self._waited + dt if is_waiting or (self._waited and self.distance) else 0.0
+        if not is_waiting and not (self._waited and self.distance):
+            self._waited = 0.0
+        elif size > noise or not self._waited:
+            # A load that is too small to move the arm is no reason to stop it.
+            self._waited += dt
         if self._waited:
             self._drifting = _low_pass(self._drifting, self.mean, dt / _DRIFT_S)
         else:
@@ -116,17 +124,25 @@ class _Yield:
         fraction = _SLOWED_FRACTION ** ((self.distance - slowed_from) / bounds.slowed_over)
         return max(fraction * self._free_speed, bounds.min_speed)
 
+    def _with_slow_horizontal_part(self, load: Sequence[float]) -> list[float]:
+        """Return a load that changes the mean's horizontal part only over `_DRIFT_S`."""
+        slow = _low_pass(self.mean, load, _MEAN_OVER_S / _DRIFT_S)
+        missing = _dot(load, self._down) - _dot(slow, self._down)
+        return [value + missing * down for value, down in zip(slow, self._down, strict=True)]
+
     def _differs(self, size: float, noise: float) -> bool:
         """Return whether the load has fallen or turned, or has risen while the arm was slowed.
 
         Any other rise proves nothing: a weight rises too, as the arm takes it over.
         """
-        if self._waited:
-            return math.dist(self.mean, self._drifting) > _CHANGE_WHEN_STUCK.at(size, noise)
         largest = math.hypot(*self._largest)
-        if self._sticks and max(largest, size) < _MIN_HAND_FACTOR * noise:
-            return False
         along = _dot(self.mean, self._largest) / largest if largest else size
+        if self._sticks and size < _MIN_HAND_FACTOR * noise:
+            return False
+        if self._waited:
+            has_turned = along < size / 2
+            change = math.dist(self.mean, self._drifting)
+            return has_turned or change > _CHANGE_WHILE_WAITING.at(size, noise)
         return (
             largest - along > (_FALL_WHEN_SLOWED if self._is_slowed else _FALL).at(size, noise)
             or size**2 - along**2 > _TURN.at(size, noise) ** 2
@@ -146,7 +162,7 @@ class SteadyLoad:
     def restart(self) -> None:
         """Forget what the arm has yielded to."""
         sticks = self._law.robot.profile.sensing == "motor"
-        self._force, self._moment = _Yield(sticks), _Yield(sticks)
+        self._force, self._moment = _Yield(sticks, self._down), _Yield(sticks, self._down)
         self._law.inputs["speed_caps"][:] = UNBOUNDED
 
     def check(self, dt: float) -> str:
