@@ -62,13 +62,13 @@ class Constants(NamedTuple):
 
 CONSTANTS = {
     "motor": Constants(
-        white=5.3,
+        white=5.6,
         white_ripple=0.3,
-        white_measured=0.62,
-        white_inertial=0.42,
+        white_measured=0.45,
+        white_inertial=0.5,
         white_stuck=1.3,
         sliding=0.29,
-        stopping=0.94,
+        stopping=0.85,
         stuck=0.15,
         absorbed=0.41,
         slow=0.39,
@@ -78,12 +78,12 @@ CONSTANTS = {
         typical_fast=0.098,
         typical_slow=0.51,
         onset=0.1,
-        changing=1.8,
+        changing=2.2,
         growth=1.0,
         free_to_changing=1.9,
         changing_to_free=1.1,
         steady_to_changing=6.2,
-        likelihood_power=0.34,
+        likelihood_power=0.37,
     ),
     "link": Constants(
         white=1.5,
