@@ -93,8 +93,9 @@ def test_a_collision_latches_until_reset_and_a_dead_estimator_means_unknown(tmp_
     for event, contact in zip((events[1], events[4]), offline, strict=True):
         start, end, kind, link, force = (value.value for value in event.values)
         assert (kind, link) == (contact.kind, contact.link)
-        expected = [contact.start, contact.end, contact.peak_force]
-        np.testing.assert_allclose([float(start), float(end), float(force)], expected)
+        np.testing.assert_allclose([float(start), float(end)], [contact.start, contact.end])
+        # The node has also seen the first sample's repeats, which the joints' variances remember.
+        np.testing.assert_allclose(float(force), contact.peak_force, rtol=1e-4)
 
 
 def test_unusable_evidence_never_reads_as_free():
