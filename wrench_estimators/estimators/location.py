@@ -11,12 +11,13 @@ allows for the unknown point. ``s`` is the size of force that would cause such t
 gives each link's probability, and the posterior mean of the load on it is ``s² J S^-1 tau``.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from wrench_estimators.kernels.algebra import exponential_decay, safe_norm, whiten_and_measure
+from wrench_estimators.kernels.algebra import Cholesky, exponential_decay, safe_norm
 from wrench_estimators.kernels.graph import Expr, StepGraph
 from wrench_estimators.model.dynamics import Dynamics, Tool
 from wrench_estimators.model.robot import Robot
@@ -72,11 +73,11 @@ def locate(
     size = torque.numel()
     centres = graph.parameters.symbol("link_centres", 3, size)
     levers = graph.parameters.symbol("link_levers", size)
-    sigma = ca.sqrt(variance + (_TORQUE_ERROR * torque) ** 2)
+    variance = variance + (_TORQUE_ERROR * torque) ** 2
     fits = []
     for link, (rotation, origin) in enumerate(dynamics.frames()[: tool.joint + 1]):
         centre = tool.position if link == tool.joint else origin + rotation @ centres[:, link]
-        fits.append(_fit_link(tool, link, centre, levers[link], torque, sigma))
+        fits.append(_fit_link(tool, link, centre, levers[link], torque, variance))
 
     deviance = ca.vertcat(*(fit.deviance for fit in fits))
     deviance[-1] -= 2 * np.log(_TOOL_ODDS)
@@ -101,22 +102,21 @@ def locate(
 
 
 def _fit_link(
-    tool: Tool, link: int, centre: Expr, lever: Expr, torque: Expr, sigma: Expr
+    tool: Tool, link: int, centre: Expr, lever: Expr, torque: Expr, variance: Expr
 ) -> _LinkFit:
     """Explain the torques by a load near ``centre``, on the link that joint ``link`` turns."""
     loaded = slice(0, link + 1)
     angular = tool.jacobian[3:, loaded]
     linear = tool.jacobian[:3, loaded] - ca.skew(centre - tool.position) @ angular
-    jacobian = ca.vertcat(linear, lever * angular)
-    force_variance = ca.sumsqr(torque[loaded]) / ca.sumsqr(jacobian)
-    # From here on, torques are in units of their sigmas.
-    jacobian, torque = jacobian @ ca.diag(1 / sigma[loaded]), torque / sigma
-    covariance = force_variance * (jacobian.T @ jacobian) + ca.SX.eye(link + 1)
-    whitened, determinant = whiten_and_measure(covariance, ca.horzcat(torque[loaded], jacobian.T))
-    unexplained = sum(torque[joint] ** 2 for joint in range(link + 1, torque.numel()))
-    load = force_variance * (whitened[:, 1:].T @ whitened[:, 0])
-    deviance = ca.sumsqr(whitened[:, 0]) + ca.log(determinant) + unexplained
-    return _LinkFit(deviance, centre, load[:3], lever * load[3:])
+    felt = linear.T @ linear + lever**2 * (angular.T @ angular)
+    force_variance = ca.sumsqr(torque[loaded]) / ca.trace(felt)
+    covariance = Cholesky(force_variance * felt + ca.diag(variance[loaded]))
+    beyond = range(link + 1, torque.numel())
+    determinant = covariance.determinant * math.prod(variance[joint] for joint in beyond)
+    unexplained = sum(torque[joint] ** 2 / variance[joint] for joint in beyond)
+    deviance = ca.sumsqr(covariance.whiten(torque[loaded])) + unexplained + ca.log(determinant)
+    weights = force_variance * covariance.solve(torque[loaded])
+    return _LinkFit(deviance, centre, linear @ weights, lever**2 * (angular @ weights))
 
 
 def location_parameters(robot: Robot) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Linear algebra and saturation functions for CasADi SX expressions.
 
-The Cholesky factorisation is written out so that `whiten` is a plain triangular substitution, with
+The Cholesky factorisation is written out so that solving is a plain triangular substitution, with
 one division for each row, and reads only the lower triangle.
 """
 
@@ -12,27 +12,50 @@ DENORMAL_GUARD = 1e-20
 """Added to a decaying state to keep it out of the denormal range, where arithmetic is very slow."""
 
 
+def inverse_root(value: Expr) -> Expr:
+    """Return ``1 / sqrt(value)``, in a form whose products CasADi does not turn into divisions."""
+    return ca.sqrt(1 / value)
+
+
+class Cholesky:
+    """The factor ``L`` of a positive definite ``matrix = L L^T``. Only the lower triangle is read.
+
+    Attributes:
+        determinant: That of ``matrix``.
+    """
+
+    def __init__(self, matrix: Expr) -> None:
+        self._size, self.determinant = matrix.size1(), 1
+        self._factor = factor = ca.SX.zeros(self._size, self._size)
+        self._inverse_diagonal: list[Expr] = []
+        for i in range(self._size):
+            for j in range(i):
+                partial_sum = sum(factor[i, k] * factor[j, k] for k in range(j))
+                factor[i, j] = (matrix[i, j] - partial_sum) * self._inverse_diagonal[j]
+            pivot = matrix[i, i] - sum(factor[i, k] ** 2 for k in range(i))
+            self.determinant *= pivot
+            self._inverse_diagonal.append(inverse_root(pivot))
+
+    def whiten(self, columns: Expr) -> Expr:
+        """Return ``L^-1 columns``."""
+        rows: list[Expr] = []
+        for i in range(self._size):
+            substituted = sum(self._factor[i, k] * rows[k] for k in range(i))
+            rows.append((columns[i, :] - substituted) * self._inverse_diagonal[i])
+        return ca.vertcat(*rows)
+
+    def solve(self, columns: Expr) -> Expr:
+        """Return ``matrix^-1 columns``."""
+        rows = ca.vertsplit(self.whiten(columns))
+        for i in reversed(range(self._size)):
+            substituted = sum(self._factor[k, i] * rows[k] for k in range(i + 1, self._size))
+            rows[i] = (rows[i] - substituted) * self._inverse_diagonal[i]
+        return ca.vertcat(*rows)
+
+
 def whiten(covariance: Expr, columns: Expr) -> Expr:
     """Return ``L^-1 columns``, where ``L L^T = covariance``. Only the lower triangle is read."""
-    return whiten_and_measure(covariance, columns)[0]
-
-
-def whiten_and_measure(covariance: Expr, columns: Expr) -> tuple[Expr, Expr]:
-    """Return the same as `whiten`, and the determinant of ``covariance``."""
-    size, determinant = covariance.size1(), 1
-    factor = ca.SX.zeros(size, size)
-    inverse_diagonal: list[Expr] = []
-    rows: list[Expr] = []
-    for i in range(size):
-        for j in range(i):
-            partial_sum = sum(factor[i, k] * factor[j, k] for k in range(j))
-            factor[i, j] = (covariance[i, j] - partial_sum) * inverse_diagonal[j]
-        pivot = covariance[i, i] - sum(factor[i, k] ** 2 for k in range(i))
-        determinant *= pivot
-        inverse_diagonal.append(1 / ca.sqrt(pivot))
-        substituted = sum(factor[i, k] * rows[k] for k in range(i))
-        rows.append((columns[i, :] - substituted) * inverse_diagonal[i])
-    return ca.vertcat(*rows), determinant
+    return Cholesky(covariance).whiten(columns)
 
 
 def symmetric(matrix: Expr) -> Expr:
@@ -56,9 +79,7 @@ def soft_gate(mean_square: Expr, sigmas: float) -> Expr:
 
 def cholesky_solve(matrix: Expr, columns: Expr) -> Expr:
     """Return ``matrix^-1 columns`` for a positive definite matrix, by Cholesky factorisation."""
-    size = matrix.size1()
-    whitened = whiten(matrix, ca.horzcat(ca.SX.eye(size), columns))
-    return whitened[:, :size].T @ whitened[:, size:]
+    return Cholesky(matrix).solve(columns)
 
 
 def safe_norm(vector: Expr) -> Expr:
