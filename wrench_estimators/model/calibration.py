@@ -87,6 +87,7 @@ class HeldOutScore(Schema):
 
     Attributes:
         seconds: The duration of that data.
+        contact_seconds: The duration of the rest, in which something touched the arm.
         force_rms: The RMS norm of the estimated force, which should be zero, in N.
         torque_rms: The RMS of each joint's estimated external torque while it moves, in Nm.
         uncalibrated_torque_rms: The same for the uncalibrated model, for comparison.
@@ -98,6 +99,7 @@ class HeldOutScore(Schema):
     torque_rms: Numbers
     uncalibrated_torque_rms: Numbers
     pushes: PushScore | None = None
+    contact_seconds: Number = 0.0
 
 
 class Calibration(Schema):

@@ -111,7 +111,8 @@ class Robot:
         joint, pose = self.tool_in_joint
         axes = self.chain.joint_poses(joint, q)
         local = self.chain.point_jacobians(joint, pose[:3, 3], q)
-        return (axes[:, None, :3, :3] @ local.reshape(len(q), 2, 3, -1)).reshape(local.shape)
+        halves = local.reshape(-1, 2, 3, self.chain.size)
+        return (axes[:, None, :3, :3] @ halves).reshape(local.shape)
 
     @cached_property
     def payload_inertias(self) -> Array:

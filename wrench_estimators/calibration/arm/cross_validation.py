@@ -1,8 +1,10 @@
 """Cross-validation with the real estimator: each fold is scored by the fit that left it out."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,22 @@ _SMOOTH, _FAST = ARM_EVIDENCE.index("smooth"), ARM_EVIDENCE.index("fast")
 _PUSHED_S = 60.0
 
 
+class Loads(NamedTuple):
+    """The estimated external load at the end of each bin. Without contact, all of it is error.
+
+    Attributes:
+        force: (bins, 3), in N.
+        significance: The size of that force in sigmas.
+        torque: The joint torque after the detector's smooth filter, (bins, joints) in Nm.
+        fast_torque: The same after its fast filter.
+    """
+
+    force: Array
+    significance: Array
+    torque: Array
+    fast_torque: Array
+
+
 class CrossValidation:
     """Runs an estimator over the calibration's recordings, changing its robot from fold to fold.
 
@@ -28,8 +46,8 @@ class CrossValidation:
 
     Args:
         estimator: Any `bayesian` estimator for this chain.
-        recordings: The contact-free recordings that ``data`` was built from.
-        data: Gives each bin's fold and its place in the recordings.
+        recordings: The recordings that ``data`` was built from.
+        data: Gives each bin's fold, its place in the recordings, and whether it has contact.
     """
 
     def __init__(
@@ -39,15 +57,23 @@ class CrossValidation:
         # The gains are what is being identified, and added pushes may look like a wrong one.
         estimator.set_gate_options(checks_scale=False)
 
-    def errors(self, *robots: Robot) -> tuple[Array, Array, Array]:
-        """Estimate the external load at the end of each bin. Without contact, all of it is error.
+    def without_contact(self) -> "CrossValidation":
+        """Return the same for the recordings with their contact cut out, which leaves gaps."""
+        data, recordings, last_rows = self._data, [], self._data.last_row.copy()
+        for index, recording in enumerate(self._recordings):
+            bins = np.flatnonzero(data.recording == index)
+            bin_of_row = np.searchsorted(data.last_row[bins], np.arange(len(recording)))
+            kept = np.flatnonzero(~np.append(data.contact[bins], False)[bin_of_row])
+            recordings.append(recording[kept] if len(kept) < len(recording) else recording)
+            last_rows[bins] = np.searchsorted(kept, last_rows[bins])
+        free = replace(data, last_row=last_rows)[~data.contact]
+        return CrossValidation(self._estimator, recordings, free)
 
-        Returns:
-            The force, (bins, 3) in N, and the external joint torque after the detector's smooth
-            filter and after its fast filter, each (bins, joints) in Nm.
-        """
+    def loads(self, *robots: Robot) -> Loads:
+        """Estimate the external load in each bin."""
         data, shape = self._data, (len(ARM_EVIDENCE), robots[0].chain.size)
         force, signals = np.zeros((len(data), 3)), np.zeros((len(data), *shape))
+        significance = np.zeros(len(data))
         # Each fold gets a run of its own, since a change of the robot would show in the noise.
         pairs = product(enumerate(self._recordings), enumerate(robots))
         for (index, recording), (fold, robot) in pairs:
@@ -59,8 +85,9 @@ class CrossValidation:
                 bins = bins[len(in_part) :]
                 rows = np.searchsorted(estimates.rows, data.last_row[in_part])
                 force[in_part] = estimates.wrench[rows, :3]
+                significance[in_part] = estimates.significance[rows]
                 signals[in_part] = np.asarray(estimates.evidence)[rows].reshape(-1, *shape)
-        return force, signals[:, _SMOOTH], signals[:, _FAST]
+        return Loads(force, significance, signals[:, _SMOOTH], signals[:, _FAST])
 
     def push_score(self, fitted: Robot, nominal: Robot, *robots: Robot) -> PushScore | None:
         """Score known pushes, or return None if every recording is too short for one.

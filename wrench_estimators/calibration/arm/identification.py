@@ -1,13 +1,16 @@
-"""Calibrating an arm from contact-free recordings.
+"""Calibrating an arm from recordings, in which something may touch it for part of the time.
 
 1. `regressors` turns the recordings into a linear regression, and `checks` refuses unfit data.
-2. `regression` fits it once without each fold, and once on all the data, which is the result.
-3. `cross_validation` runs the `bayesian` estimator on each fold with the fit that left it out.
-4. `noise_fit` fits the noise model and the detector's thresholds to those held-out errors, and
+2. `contact` marks where the estimate of a first fit shows a load, which is unknown from then on.
+3. `regression` fits it once without each fold, and once on all the data, which is the result.
+4. `cross_validation` runs the `bayesian` estimator on each fold with the fit that left it out.
+5. `noise_fit` fits the noise model and the detector's thresholds to those held-out errors, and
    finds how uncertain the fit is. `cross_validation` then scores the result, with known pushes too.
-5. `filter_parameters` adds the parameters that only `momentum_kalman` and `position_ekf` need.
+   Both use only the time without contact.
+6. `filter_parameters` adds the parameters that only `momentum_kalman` and `position_ekf` need.
 """
 
+import logging
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -18,6 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wrench_estimators.calibration.arm import checks
+from wrench_estimators.calibration.arm.contact import check_free_time, find_contact, was_led_by_hand
 from wrench_estimators.calibration.arm.coverage import Coverage
 from wrench_estimators.calibration.arm.cross_validation import CrossValidation
 from wrench_estimators.calibration.arm.noise_fit import (
@@ -41,7 +45,7 @@ from wrench_estimators.calibration.filter_parameters.smoothing import fit_smooth
 from wrench_estimators.calibration.filter_parameters.sweeps import fit_sweeps
 from wrench_estimators.calibration.inputs import as_list, source_names
 from wrench_estimators.errors import CalibrationError
-from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, Estimator
 from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.model.calibration import (
     Calibration,
@@ -59,6 +63,10 @@ from wrench_estimators.types import Array, Progress, Recording, no_progress, rms
 
 # Prior sigmas of a log gain: for efforts in an unknown unit, and for joint torque sensors.
 _UNKNOWN_GAIN_SIGMA, _TORQUE_SENSOR_GAIN_SIGMA = 0.5, 0.03
+# The search for contact ends after this many fits, or once this fraction of it changes.
+_CONTACT_ROUNDS, _SETTLED_FRACTION = 4, 0.02
+
+logger = logging.getLogger(__name__)
 
 
 class Identification(NamedTuple):
@@ -66,7 +74,7 @@ class Identification(NamedTuple):
 
     Attributes:
         robot: The arm with that calibration.
-        data: What it was fitted to.
+        data: What it was fitted to, without the bins that have contact.
         coverage: The poses and speeds in that data.
         held_out_torque: The torque error of the fit that left the bin out, (bins, joints) in Nm.
         uncalibrated_torque: The torque error of the nominal model, likewise.
@@ -85,7 +93,7 @@ class Identification(NamedTuple):
 def calibrate(
     recordings: Recording | Iterable[Recording], robot: Robot, *, max_gap: float = DEFAULT_MAX_GAP_S
 ) -> Calibration:
-    """Identify an arm from recordings in which nothing touches it.
+    """Identify an arm from recordings of its motion. Contact in them is found and allowed for.
 
     Args:
         recordings: One or more recordings, all with the same tool.
@@ -123,38 +131,45 @@ def identify_arm(
     excited = checks.find_excited(data, coverage, robot, source, has_set_points)
     setup = _Setup(robot, recordings, excited, _choose_prior(data, robot, recordings, excited))
 
-    # Friction grows with the gravity load, which a first fit gives better than the URDF does.
-    data = builder.build(setup.robot_with(fit_arm(data, robot, setup.prior)), recordings, data)
+    fit = fit_arm(data, robot, setup.prior)
+    if was_led_by_hand(robot, fit.coulomb):
+        setup, data = _as_led_by_hand(setup, data)
+    else:
+        # Friction grows with the gravity load, which a first fit gives better than the URDF does.
+        data = builder.build(setup.robot_with(fit), recordings, data)
+        data = _with_contact_found(setup, data, fit, estimator.result())
     fit, fold_fits = _fit_all_and_folds(setup, data, progress)
 
-    validation = CrossValidation(estimator.result(), recordings, data)
-    _, torque, fast_torque = validation.errors(*map(setup.robot_with, fold_fits))
-    checks.check_residuals(torque, fit.gains * data.effort, robot, source)
-    own_torque = validation.errors(setup.robot_with(fit))[1]
-    noise = _fit_noise_model(setup, data, fit, own_torque, torque, fast_torque)
-    fitted = setup.robot_with_noise(fit, noise, data)
+    validation, is_free = CrossValidation(estimator.result(), recordings, data), ~data.contact
+    held_out, free = validation.loads(*map(setup.robot_with, fold_fits)), data[is_free]
+    torque, fast_torque = held_out.torque[is_free], held_out.fast_torque[is_free]
+    checks.check_residuals(torque, fit.gains * free.effort, robot, source)
+    own_torque = validation.loads(setup.robot_with(fit)).torque[is_free]
+    noise = _fit_noise_model(setup, free, fit, own_torque, torque, fast_torque)
+    fitted = setup.robot_with_noise(fit, noise, free)
     fold_robots = [
-        setup.robot_with_noise(fold_fit, noise, data[data.fold != fold])
+        setup.robot_with_noise(fold_fit, noise, free[free.fold != fold])
         for fold, fold_fit in enumerate(fold_fits)
     ]
 
-    uncalibrated = setup.uncalibrated_robot()
-    nominal_torque = validation.errors(setup.robot_with(setup.nominal_fit()))[1]
+    uncalibrated, pushed = setup.uncalibrated_robot(), validation.without_contact()
+    nominal_torque = validation.loads(setup.robot_with(setup.nominal_fit())).torque[is_free]
     # At rest the error is stiction, which no calibration removes and which would hide the rest.
-    moving = np.where(excited, 1 - data.noise[..., SLOW], 1.0)
+    moving = np.where(setup.excited, 1 - free.noise[..., SLOW], 1.0)
     score = HeldOutScore(
-        seconds=data.seconds.sum(),
-        force_rms=rms_norm(validation.errors(*fold_robots)[0]),
+        seconds=free.seconds.sum(),
+        contact_seconds=data.seconds[data.contact].sum(),
+        force_rms=rms_norm(validation.loads(*fold_robots).force[is_free]),
         torque_rms=_joint_rms(torque, moving),
         uncalibrated_torque_rms=_joint_rms(nominal_torque, moving),
-        pushes=validation.push_score(fitted, uncalibrated, *fold_robots),
+        pushes=pushed.push_score(fitted, uncalibrated, *fold_robots),
     )
     fitted = _with_score(fitted, score)
     calibration = _add_filter_parameters(fitted, [builder.samples(fitted, r) for r in recordings])
     progress(1.0)
-    detected_force = partial(validation.detected_force, fitted, uncalibrated)
+    detected_force = partial(pushed.detected_force, fitted, uncalibrated)
     return Identification(
-        calibration, fitted, data, coverage, torque, nominal_torque, detected_force
+        calibration, fitted, free, coverage, torque, nominal_torque, detected_force
     )
 
 
@@ -172,12 +187,14 @@ class _Setup(NamedTuple):
     Attributes:
         robot: The nominal arm.
         excited: Whether each joint moves enough for its friction to be fitted.
+        keeps_typical_noise: Whether there is no motion without contact to measure the noise on.
     """
 
     robot: Robot
     recordings: list[Recording]
     excited: NDArray[np.bool_]
     prior: Prior
+    keeps_typical_noise: bool = False
 
     def robot_with(self, fit: ArmFit) -> Robot:
         """Return the arm with this fit, and still with its nominal noise."""
@@ -187,6 +204,8 @@ class _Setup(NamedTuple):
 
     def robot_with_noise(self, fit: ArmFit, noise: _NoiseModel, seen: Regressors) -> Robot:
         """Return the arm with this fit, the noise, and the uncertainty of a fit to ``seen``."""
+        if self.keeps_typical_noise:
+            return self.robot_with(fit)
         robot, (variances, detection, bands) = self.robot, noise
         calibration = _to_calibration(robot, self.recordings, fit, variances, self.excited)
         uncertainties = fit_uncertainty(seen, variances, feature_sigmas(robot, self.prior))
@@ -221,6 +240,39 @@ def _choose_prior(
     return make_prior(robot, gains, gain_sigma, excited)
 
 
+def _as_led_by_hand(setup: _Setup, data: Regressors) -> tuple[_Setup, Regressors]:
+    """Keep the typical friction and noise, and take all motion for contact."""
+    logger.warning(
+        "the joints show too little friction for this arm, as when a hand leads it, so only its "
+        "masses and gains are fitted. To fit the rest, record motion that the arm makes by itself"
+    )
+    data = replace(data, contact=(data.noise[..., SLOW] < 0.5).any(axis=1))
+    check_free_time(data, source_names(setup.recordings))
+    excited = np.zeros_like(setup.excited)
+    prior = _choose_prior(data, setup.robot, setup.recordings, excited)
+    return setup._replace(excited=excited, prior=prior, keeps_typical_noise=True), data
+
+
+def _with_contact_found(
+    setup: _Setup, data: Regressors, fit: ArmFit, estimator: Estimator
+) -> Regressors:
+    """Alternate between fitting the arm, and finding the contact that its estimate then shows."""
+    robot, validation = setup.robot_with(fit), CrossValidation(estimator, setup.recordings, data)
+    for _ in range(_CONTACT_ROUNDS):
+        contact = find_contact(data, validation.loads(robot).significance)
+        if np.mean(contact != data.contact) <= _SETTLED_FRACTION * contact.mean():
+            break
+        data, free = replace(data, contact=contact), data[~contact]
+        check_free_time(data, source_names(setup.recordings))
+        # Without that contact the fit is better and its noise smaller, so lighter contact shows.
+        fit = fit_arm(data, setup.robot, setup.prior)
+        loads = validation.loads(setup.robot_with(fit))
+        torque, fast_torque = loads.torque[~contact], loads.fast_torque[~contact]
+        noise = _fit_noise_model(setup, free, fit, torque, torque, fast_torque)
+        robot = setup.robot_with_noise(fit, noise, free)
+    return data
+
+
 def _fit_all_and_folds(
     setup: _Setup, data: Regressors, progress: Progress
 ) -> tuple[ArmFit, list[ArmFit]]:
@@ -242,7 +294,7 @@ def _fit_noise_model(
     torque: Array,
     fast_torque: Array,
 ) -> _NoiseModel:
-    """Fit the noise to the torque errors of `CrossValidation.errors`.
+    """Fit the noise to the torque errors of `CrossValidation.loads`.
 
     ``own_torque`` is the error of ``fit`` itself, and the other two are held-out errors.
     """

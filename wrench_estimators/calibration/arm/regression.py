@@ -7,12 +7,15 @@ For joint ``j``, in Nm:
 ``Y`` is the rigid-body regressor, and ``F`` that of friction, rotor inertia and sensor errors; see
 `Regressors`. The errors are Student-t distributed, with the variance model of `noise_fit`. The
 result is the maximum a posteriori estimate under the `Prior`, among physically consistent arms.
+In bins with contact the equation also holds an unknown wrench; see `calibration.arm.contact`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from wrench_estimators.calibration.arm.contact import UnknownLoads
 from wrench_estimators.calibration.arm.noise_fit import fit_noise
 from wrench_estimators.calibration.arm.physical_consistency import solve_physical
 from wrench_estimators.calibration.arm.priors import Prior
@@ -55,34 +58,59 @@ def fit_arm(data: Regressors, robot: Robot, prior: Prior) -> ArmFit:
     ``robot`` gives the declared payload and the nominal noise. ``x`` is the parameter vector that
     `Prior` describes. Residuals (in Nm) and weights have the shape (bins, joints).
     """
-    size, term_count = robot.chain.size, len(TERMS)
-    x, nominal_components = prior.mean, robot.noise**2
+    x, nominal_components, loads = prior.mean, robot.noise**2, UnknownLoads(data, robot)
     fit, noise_components = _unpack(x, prior), nominal_components
+    free_bins = np.flatnonzero(~data.contact)[::_NOISE_STRIDE]
     for iteration in range(_ITERATIONS):
         rigid_torque = data.rigid_body @ (fit.inertias + robot.payload_inertias).ravel()
         residuals = rigid_torque + data.joint_torque(fit.coefficients) - fit.gains * data.effort
         # The first residuals are the nominal model's error, and say nothing about the noise.
         if iteration:
-            thinned = residuals[::_NOISE_STRIDE], data.noise[::_NOISE_STRIDE]
+            thinned = residuals[free_bins], data.noise[free_bins]
             noise_components = fit_noise(*thinned, nominal_components, fit.coulomb)
         variance, effective_counts = data.error_model(noise_components)
         weights = effective_counts / variance
         if iteration:
-            weights *= student_weights(residuals**2 / variance, _STUDENT_DOF)
-        normal_matrix, normal_vector = np.zeros((len(x), len(x))), np.zeros(len(x))
-        for j in range(size):
-            # A joint's equation holds every link, but only its own coefficients and gain.
-            first = 10 * size + term_count * j
-            used = np.r_[: 10 * size, first : first + term_count, (10 + term_count) * size + j]
-            scaled = data.joint[:, j] * (fit.gains[j] / prior.gains[j])
-            jacobian = np.column_stack([data.rigid_body[:, j], scaled, -rigid_torque[:, j]])
-            linearised = jacobian @ x[used] - residuals[:, j]
-            matrix, vector = normal_equations(jacobian, linearised, weights[:, j])
-            normal_matrix[np.ix_(used, used)] += matrix
-            normal_vector[used] += vector
-        x = solve_physical(prior, normal_matrix, normal_vector, x)
+            errors = loads.without_loads(residuals, weights)
+            weights *= student_weights(errors**2 / variance, _STUDENT_DOF)
+        scaled_terms = data.joint * (fit.gains / prior.gains)[:, None]
+        jacobians = np.concatenate([data.rigid_body, scaled_terms, -rigid_torque[..., None]], 2)
+        matrix, vector = _normal_equations(
+            jacobians, x, residuals, weights, data.contact, loads.projection(weights)
+        )
+        x = solve_physical(prior, matrix, vector, x)
         fit = _unpack(x, prior)
     return fit
+
+
+def _normal_equations(
+    jacobians: Array,
+    x: Array,
+    residuals: Array,
+    weights: Array,
+    contact: NDArray[np.bool_],
+    projection: Array,
+) -> tuple[Array, Array]:
+    """Return the normal equations about ``x``, less what the unknown loads can explain.
+
+    A joint's equation holds every link, but only its own coefficients and gain. ``jacobians`` has
+    the derivatives by those, as (bins, joints, parameters).
+    """
+    size, term_count = residuals.shape[1], len(TERMS)
+    matrix, vector = np.zeros((len(x), len(x))), np.zeros(len(x))
+    # The equations of the bins with contact. Their last column is the right-hand side.
+    touched = np.zeros((contact.sum(), size, len(x) + 1))
+    for j in range(size):
+        first = 10 * size + term_count * j
+        used = np.r_[: 10 * size, first : first + term_count, (10 + term_count) * size + j]
+        linearised = jacobians[:, j] @ x[used] - residuals[:, j]
+        own_matrix, own_vector = normal_equations(jacobians[:, j], linearised, weights[:, j])
+        matrix[np.ix_(used, used)] += own_matrix
+        vector[used] += own_vector
+        touched[:, j, used], touched[:, j, -1] = jacobians[contact, j], linearised[contact]
+    explained = (projection @ touched).reshape(-1, len(x) + 1)
+    lost = explained.T @ explained
+    return matrix - lost[:-1, :-1], vector - lost[:-1, -1]
 
 
 def _unpack(x: Array, prior: Prior) -> ArmFit:

@@ -60,6 +60,7 @@ class Regressors:
         fold: The cross-validation fold of the bin.
         recording: The index of the bin's recording.
         last_row: The row of the bin's last sample in that recording.
+        contact: Whether something touches the arm in the bin. `build` leaves it false.
     """
 
     rigid_body: Array
@@ -74,6 +75,7 @@ class Regressors:
     fold: NDArray[np.intp]
     recording: NDArray[np.intp]
     last_row: NDArray[np.intp]
+    contact: NDArray[np.bool_]
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -140,7 +142,8 @@ class RegressorBuilder:
             robot: Gives the gravity torque that load-dependent friction grows with.
             recordings: Their currents are taken if they have them, otherwise their torques.
             previous: An earlier result for the same recordings. Its rigid-body regressor is
-                reused, since that is slow to compute and does not depend on the masses.
+                reused, since that is slow to compute and does not depend on the masses. So is
+                its ``contact``.
         """
         steps = (np.diff(recording.time) for recording in recordings)
         seconds = sum(float(step[(step > 0) & (step <= self._max_gap)].sum()) for step in steps)
@@ -157,7 +160,9 @@ class RegressorBuilder:
             settled = bins.pop("since_restart") > _SETTLING_TIME_S
             parts.append({name: values[settled] for name, values in bins.items()})
         columns = _concatenate(parts)
-        return Regressors(**columns) if previous is None else replace(previous, **columns)
+        if previous is not None:
+            return replace(previous, **columns)
+        return Regressors(**columns, contact=np.zeros(len(columns["seconds"]), bool))
 
     def samples(self, robot: Robot, recording: Recording) -> Samples:
         """Evaluate the calibrated ``robot``'s torques at every accepted sample of a recording."""
