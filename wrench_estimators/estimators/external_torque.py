@@ -33,6 +33,8 @@ _TARE_VARIANCE_FLOOR = 0.02
 # Extra stiction variance of a joint that has not moved yet. With this factor, seven joints at their
 # breakaway friction reach about 0.8 of the detector's bound.
 _UNMOVED_STICTION_FACTOR = 4.0
+# The bound on the error of a change of friction, in its sigmas, and the largest change that counts.
+_FRICTION_SIGMAS, _MAX_FRICTION_CHANGE = 4.0, 0.6
 
 
 class ExternalTorque(NamedTuple):
@@ -41,6 +43,7 @@ class ExternalTorque(NamedTuple):
     Attributes:
         value: The torque behind the low-pass filter.
         residual: The torque before the filter, with the effects of a tare.
+        friction_change: The fraction by which ``value`` takes the friction to exceed the model's.
         abrupt_inertial: What the fast filter passes, and the smooth one does not, of the torque
             that comes from velocity and acceleration alone.
         fit_variance: The variance of the calibrated model's torque, in Nm², as in
@@ -55,6 +58,7 @@ class ExternalTorque(NamedTuple):
 
     value: Expr
     residual: Residual
+    friction_change: Expr
     abrupt_inertial: Expr
     fit_variance: Expr
     unseen_variance: Expr
@@ -70,8 +74,10 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     symbol, size = graph.parameters.symbol, graph.size
     rise_time = symbol("rise_time")
     residual = add_residual(graph, graph.dynamics.torque(graph.dq, graph.ddq, graph.gravity))
+    change, change_sigma = _add_friction_change(graph)
+    torque = residual.torque + graph.ready * change * graph.friction_torque
     # The filter starts from zero. A constant is filtered too, to tell how far it has yet to settle.
-    signals = ca.vertcat(residual.torque, residual.torque - residual.inertial, graph.ready)
+    signals = ca.vertcat(torque, torque - residual.inertial, graph.ready)
     filtered, lags = low_pass(graph, "smooth", signals, rise_time)
     smooth, lag, unsettled = filtered[:size], lags[:size], ca.fabs(1 - filtered[-1])
 
@@ -100,6 +106,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     unseen = ca.fmax(fit - MAX_EXTRAPOLATION**2 * moving, 0)
     # A calibration has measured the noise over far longer than a tare can, so it is preferred.
     use_tare = residual.at_tare_pose * symbol("uncalibrated")
+    of_friction = (change_sigma * graph.friction_torque) ** 2
     full_stiction = variances[:, 1] + variances[:, 2]
     # An arm that stopped before the first sample may hold its full friction on all joints at once.
     stiction = stuck * (1 + _UNMOVED_STICTION_FACTOR * residual.unmoved)
@@ -111,8 +118,8 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
         tail = symbol(f"{name}_tail")
         untared = tail**2 * (model + slow + unseen) + STICTION_SIGMAS**2 * stiction
         bound = untared + use_tare * (STICTION_SIGMAS**2 * (measured + full_stiction) - untared)
-        bound += tail**2 * of_signals
-        variance = model + use_tare * (measured - model) + slow + stuck
+        bound += tail**2 * of_signals + _FRICTION_SIGMAS**2 * of_friction
+        variance = model + use_tare * (measured - model) + slow + stuck + of_friction
         return variance, ca.sqrt(bound)
 
     noise, smooth_bound = variance_and_bound("smooth", smooth, moving + gravity)
@@ -121,7 +128,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     chi_square = ca.sum1(smooth**2 / noise) / size
     lag = lag * soft_gate(chi_square + ca.sum1(lag**2 / noise) / size, _LAG_GATE_SIGMAS)
     # Until there is an acceleration, the best guess is the torque's distance from gravity.
-    unfiltered = ca.if_else(graph.ready, residual.torque, graph.gravity_torque - graph.torque)
+    unfiltered = ca.if_else(graph.ready, torque, graph.gravity_torque - graph.torque)
     lag += unsettled * (unfiltered - smooth)
     variance = noise + of_signals + (symbol("load_error") * smooth) ** 2
     location = locate(graph, graph.dynamics, graph.tool, smooth, noise + of_signals + fit)
@@ -129,6 +136,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     return ExternalTorque(
         value=smooth,
         residual=residual,
+        friction_change=change,
         abrupt_inertial=full_lead - static_lead,
         fit_variance=fit,
         unseen_variance=unseen,
@@ -140,12 +148,25 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     )
 
 
+def _add_friction_change(graph: ArmGraph) -> tuple[Expr, Expr]:
+    """Return the friction's relative change and its sigma, as `bayesian` found them last.
+
+    Its filter writes these two states. Under any other method they stay zero.
+    """
+    names = "friction_change", "friction_change_sigma"
+    change, sigma = (graph.state.symbol(name, graph.size) for name in names)
+    graph.next_state.update(zip(names, (change, sigma), strict=True))
+    follows = graph.parameters.symbol("follows_friction")
+    return follows * clamp(change, -_MAX_FRICTION_CHANGE, _MAX_FRICTION_CHANGE), follows * sigma
+
+
 def noise_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
     """Return the values of the graph parameters that `add_external_torque` defines."""
     calibration = robot.calibration
     detection = calibration.detection if calibration else robot.profile.typical_detection_noise()
     # A faster filter than the one that the noise was measured behind lets more through.
     bandwidth_ratio = max(1.0, (calibration or robot.profile).rise_time / rise_time)
+    has_bands = calibration is not None and any(joint.bands for joint in calibration.joints)
     variances = robot.noise**2
     variances[:, NOISE_TERMS.index("moving")] *= bandwidth_ratio
     return {
@@ -153,6 +174,9 @@ def noise_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
         **location_parameters(robot),
         "noise_variances": variances,
         "uncalibrated": calibration is None,
+        # A torque sensor sees little friction. And while a calibration still measures the noise
+        # bands, the torque must show all of the fit's error.
+        "follows_friction": robot.profile.sensing == "motor" and has_bands,
         "load_error": robot.profile.load_error,
         "fast_variances": bandwidth_ratio * np.square(detection.fast),
         "smooth_tail": detection.smooth_tail,

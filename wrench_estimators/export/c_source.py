@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.payload_kalman.estimator import PayloadKalman
-from wrench_estimators.kernels.c_code import c_code, restore_state_code
+from wrench_estimators.kernels.c_code import c_code, feedback_code, restore_state_code
 from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
 from wrench_estimators.samples.clock import ENDLESS_RESTARTS, Status
@@ -94,6 +94,7 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
         "stage_input_size": graph.stage_input.size,
         "conditions_size": graph.conditions.size,
         "restore_state": restore_state_code(graph, "arg[0]", "res[0]"),
+        "feedback": feedback_code(graph, "res[0]", "result"),
         "tare": repr(float(estimator.parameters.tare)),
         "parameters": kernel.parameters,
         "payload": _find_payload_slot(estimator),

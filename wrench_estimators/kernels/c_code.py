@@ -37,6 +37,15 @@ def restore_state_code(graph: StepGraph, previous: str, following: str) -> str:
     )
 
 
+def feedback_code(graph: StepGraph, state: str, output: str) -> str:
+    """Return C that copies the `MatrixStage.feedback` from an output array to a state array."""
+    return "\n  ".join(
+        f"memcpy({state} + {to.start}, {output} + {span.start}, "
+        f"{span.stop - span.start} * sizeof(double));"
+        for to, span in (graph.stage.feedback if graph.stage else ())
+    )
+
+
 def c_code(function: ca.Function, name: str, **options: bool) -> str:
     """Return the C of ``function``. ``name`` and ``options`` are those of `ca.CodeGenerator`."""
     generator = ca.CodeGenerator(name, options)

@@ -55,12 +55,15 @@ class MatrixStage(NamedTuple):
         reference: The same function in NumPy, for the interpreter and to test the C against.
         state_size: The length of ``state``, which starts at zero.
         output_start: The index in the step's output at which ``output`` starts.
+        feedback: Pairs of spans. After the stage, the step's state in the first takes the step's
+            output in the second, so that the next step's expressions can read it.
     """
 
     source: str
     reference: Callable[[Array, Array, Array], None]
     state_size: int
     output_start: int
+    feedback: tuple[tuple[slice, slice], ...] = ()
 
 
 class StepGraph:

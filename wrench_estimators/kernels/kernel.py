@@ -9,7 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.kernels.c_code import c_code, inline_helpers, restore_state_code
+from wrench_estimators.kernels.c_code import (
+    c_code,
+    feedback_code,
+    inline_helpers,
+    restore_state_code,
+)
 from wrench_estimators.kernels.compiler import load_library
 from wrench_estimators.kernels.graph import StepGraph
 from wrench_estimators.types import Array
@@ -43,7 +48,7 @@ __attribute__((visibility("default"))) void run(const struct job *job) {{
   }}
 }}
 """
-_CALL_STAGE = "if (stage_input[0]) job->stage(job->state + {}, stage_input, res[1] + {});"
+_CALL_STAGE = "if (stage_input[0]) {{ job->stage(job->state + {}, stage_input, res[1] + {}); {} }}"
 # A matrix stage is a library of its own. It compiles beside the step, and serves every arm with the
 # same number of joints.
 _EXPORT_STAGE = """
@@ -153,6 +158,10 @@ class Kernel:
 
     def _source(self) -> str:
         function, graph, stage = self.function, self.graph, self.graph.stage
+        feedback = feedback_code(graph, "job->state", "res[1]")
+        call_stage = (
+            _CALL_STAGE.format(graph.state.size, stage.output_start, feedback) if stage else ""
+        )
         loop = _LOOP.format(
             state=graph.state.size,
             sample=graph.sample.size,
@@ -160,7 +169,7 @@ class Kernel:
             stage_input=graph.stage_input.size,
             conditions=graph.conditions.size,
             restore_state=restore_state_code(graph, "job->state", "next"),
-            call_stage=_CALL_STAGE.format(graph.state.size, stage.output_start) if stage else "",
+            call_stage=call_stage,
             **{name: getattr(function, name)() for name in ("sz_arg", "sz_res", "sz_iw", "sz_w")},
         )
         return inline_helpers(c_code(function, "kernel")) + loop
@@ -184,5 +193,7 @@ class Kernel:
             state[:] = next_state
             if stage and stage_input[0]:
                 stage.reference(stage_state, stage_input, output[stage.output_start :])
+                for to, span in stage.feedback:
+                    state[to] = output[span]
 
         return step

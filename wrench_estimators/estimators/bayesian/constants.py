@@ -22,6 +22,8 @@ class Constants(NamedTuple):
         absorbed: The sigma of the fraction of a change of load that a stuck joint's friction takes.
         slow: The slow error's sigma, in units of `NoiseBands.slow`.
         slow_fit: More of it in units of the sigma of the calibration's fit.
+        common_friction: The sigma of the relative change that all joints' friction shares since
+            the calibration, as when the arm warms up.
         typical_friction: The sigma of the friction's relative error, without a calibration.
         typical_white: Without a calibration, that band as a fraction of `JointNoise.moving`.
         typical_fast: Likewise.
@@ -47,6 +49,7 @@ class Constants(NamedTuple):
     absorbed: float
     slow: float
     slow_fit: float
+    common_friction: float
     typical_friction: float
     typical_white: float
     typical_fast: float
@@ -73,6 +76,7 @@ CONSTANTS = {
         absorbed=0.41,
         slow=0.39,
         slow_fit=1.9,
+        common_friction=0.15,
         typical_friction=0.037,
         typical_white=0.26,
         typical_fast=0.098,
@@ -97,6 +101,7 @@ CONSTANTS = {
         absorbed=0.16,
         slow=0.85,
         slow_fit=0.45,
+        common_friction=0.0,
         typical_friction=0.35,
         typical_white=0.12,
         typical_fast=0.17,

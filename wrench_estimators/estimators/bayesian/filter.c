@@ -44,7 +44,15 @@ typedef struct {
 
 typedef struct {
   double wrench[6], covariance[6][6], contact_probability, significance;
+  double friction_change[JOINTS], friction_change_sigma[JOINTS];
 } FilterOutput;
+
+/* Make a variance that every scale has just gained partly common to them. */
+INLINE void correlate_scales(Gaussian *mode, const FilterInput *in, double variance) {
+  const double common = in->scale_correlation * variance;
+  for (int j = 0; j < JOINTS; ++j)
+    for (int k = 0; k < JOINTS; ++k) mode->covariance[SCALE(j)][SCALE(k)] += j == k ? 0 : common;
+}
 
 INLINE void start(FilterState *state, const FilterInput *in) {
   memset(state, 0, sizeof *state);
@@ -55,6 +63,7 @@ INLINE void start(FilterState *state, const FilterInput *in) {
       mode->covariance[i][i] = in->initial_wrench_variance[m] * in->axis_scale[i];
     for (int i = 6; i < STATES; ++i)
       mode->covariance[i][i] = in->initial_error_fraction[i - 6] * in->error_variance[i - 6];
+    correlate_scales(mode, in, 1);
   }
 }
 
@@ -77,6 +86,8 @@ INLINE void add_process_noise(Gaussian *mode, const FilterInput *in, int m, doub
     const double decay = kept * in->error_decay[i - 6];
     mode->covariance[i][i] += (1 - decay * decay) * in->error_variance[i - 6];
   }
+  const double scale_decay = kept * in->error_decay[SCALE(0) - 6];
+  correlate_scales(mode, in, 1 - scale_decay * scale_decay);
   for (int j = 0; j < JOINTS; ++j)
     mode->covariance[FRICTION(j)][FRICTION(j)] += in->absorbed[j] * variance;
 }
@@ -268,6 +279,15 @@ INLINE void combine(const FilterState *state, const FilterInput *in, FilterOutpu
   for (int r = 0; r < 6; ++r)
     for (int k = 0; k < r; ++k) out->covariance[k][r] = out->covariance[r][k];
   out->contact_probability = contact < 1 ? contact : 1;
+  for (int j = 0; j < JOINTS; ++j) {
+    double mean = 0, variance = 0;
+    for (int m = 0; m < MODES; ++m) {
+      mean += p[m] * state->modes[m].mean[SCALE(j)];
+      variance += p[m] * state->modes[m].covariance[SCALE(j)][SCALE(j)];
+    }
+    out->friction_change[j] = -in->scale_sigma[j] * mean;
+    out->friction_change_sigma[j] = in->scale_sigma[j] * sqrt(fabs(variance));
+  }
 }
 
 /* Rounding can ruin a covariance whose variances are too far apart. NaN fails these tests too. */

@@ -32,6 +32,8 @@ from wrench_estimators.types import Array
 _MODES = 3
 # The filter's outputs and their sizes, as in ``FilterOutput`` of filter.c.
 _OUTPUTS = {"wrench": 6, "covariance": 36, "contact_probability": 1, "significance": 1}
+# They are followed by these, which have a row for each joint. A state of the same name gets them.
+_JOINT_OUTPUTS = ("friction_change", "friction_change_sigma")
 # The inputs that filter.c takes as numbers. The others are arrays, even on an arm of one joint.
 _SCALARS = (
     "accepted",
@@ -41,6 +43,7 @@ _SCALARS = (
     "before_wrist",
     "likelihood_power",
     "forgetting",
+    "scale_correlation",
 )
 # The process noise stops growing at about this load, in N, so that rounding errors stay small.
 _MAX_LOAD = 1000.0
@@ -54,8 +57,10 @@ def finish_with_filter(
     graph: ClockedGraph, inputs: Mapping[str, Expr], outputs: Mapping[str, Expr]
 ) -> None:
     """Finish ``graph`` with the filter, whose outputs come before the other ``outputs``."""
-    graph.finish(inputs, **{name: ca.SX.zeros(size) for name, size in _OUTPUTS.items()}, **outputs)
-    joints, layout = inputs["residual"].numel(), graph.stage_input.layout
+    joints = inputs["residual"].numel()
+    sizes = _OUTPUTS | dict.fromkeys(_JOINT_OUTPUTS, joints)
+    graph.finish(inputs, **{name: ca.SX.zeros(size) for name, size in sizes.items()}, **outputs)
+    layout, in_state, in_output = graph.stage_input.layout, graph.state.layout, graph.output.layout
     members = "".join(
         f"  double {name}{'' if name in _SCALARS else f'[{span.stop - span.start}]'};\n"
         for name, span in layout.items()
@@ -68,8 +73,9 @@ def finish_with_filter(
     )
     states = 6 + 3 * joints
     state_size = _MODES * (1 + states) * _padded(states) + _MODES
+    feedback = tuple((in_state[n], in_output[n]) for n in _JOINT_OUTPUTS if n in in_state)
     graph.stage = MatrixStage(
-        source, partial(_step, layout), state_size, graph.output.layout["wrench"].start
+        source, partial(_step, layout), state_size, in_output["wrench"].start, feedback
     )
 
 
@@ -109,6 +115,13 @@ def _start(given: SimpleNamespace, probabilities: Array, means: Array, covarianc
     for covariance, variance in zip(covariances, given.initial_wrench_variance, strict=True):
         errors = given.initial_error_fraction * given.error_variance
         covariance[:] = np.diag([*variance * given.axis_scale, *errors])
+        _correlate_scales(given, covariance, 1.0)
+
+
+def _correlate_scales(given: SimpleNamespace, covariance: Array, variance: float) -> None:
+    """Make a ``variance`` that every scale has just gained partly common to them, in place."""
+    joints = len(given.residual)
+    covariance[-joints:, -joints:] += given.scale_correlation * variance * (1 - np.eye(joints))
 
 
 def _advance(
@@ -146,6 +159,7 @@ def _mix_and_predict(
     variance = given.wrench_noise[mode] + by_force + given.onset[mode] * weights[0]
     noise = variance * given.axis_scale + np.repeat([0.0, by_moment], 3)
     covariance += np.diag(np.r_[noise, (1 - given.error_decay**2) * given.error_variance])
+    _correlate_scales(given, covariance, 1 - given.error_decay[-1] ** 2)
     friction_errors = 6 + len(given.residual) + np.arange(len(given.residual))
     covariance[friction_errors, friction_errors] += given.absorbed * variance
     covariance[:6, :6] += given.growth_along[mode] * np.outer(wrench, wrench)
@@ -189,7 +203,7 @@ def _bound_friction(given: SimpleNamespace, mean: Array, covariance: Array) -> f
 def _combine(
     given: SimpleNamespace, probabilities: Array, means: Array, covariances: Array
 ) -> Array:
-    """Return the `_OUTPUTS`. The significance is the Mahalanobis length of the force."""
+    """Return all outputs. The significance is the Mahalanobis length of the force."""
     wrench, contact = probabilities @ means[:, :6], probabilities[1:].sum()
     spread = means[1, :6] - wrench
     by_gain = (wrench**2).reshape(2, 3).sum(axis=1) @ given.gain_variance.reshape(2, 2)
@@ -201,4 +215,8 @@ def _combine(
     rotation = np.kron(np.eye(2), given.rotation.reshape(3, 3).T)
     covariance = rotation @ covariance @ rotation.T
     symmetric = (covariance + covariance.T) / 2
-    return np.r_[rotation @ wrench, symmetric.ravel(), min(contact, 1.0), significance]
+    scales = np.arange(-len(given.residual), 0)
+    change = -given.scale_sigma * (probabilities @ means[:, scales])
+    sigma = given.scale_sigma * np.sqrt(np.abs(probabilities @ covariances[:, scales, scales]))
+    results = rotation @ wrench, symmetric.ravel(), min(contact, 1.0), significance, change, sigma
+    return np.hstack(results)

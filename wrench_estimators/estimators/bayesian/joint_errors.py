@@ -8,7 +8,8 @@ with the noise's variance ``(1 - a²)`` times the stationary one:
     friction  The modelled friction less the true one. It is small while the joint slides, and is
               drawn anew when the joint stops or turns round. A joint that has not been seen to move
               may hold any friction. At rest it hardly changes, unless the load does.
-    scale     The relative error of the modelled friction, as from temperature.
+    scale     The relative error of the modelled friction, as from temperature. The joints of
+              an arm warm up together, so most of it is common to them.
 
 The true friction never exceeds its breakaway level, so what lies beyond that band is load.
 """
@@ -25,7 +26,7 @@ from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.joints.noise import STICKING_TIME_S
 from wrench_estimators.samples.clock import ClockedGraph
 
-FRICTION_ERROR = 0.06
+FRICTION_ERROR = 0.04
 """The sigma of the relative error of a calibrated joint's friction."""
 # The sigma of the friction in slow motion, where it depends on the speed, as a part of its level.
 _SLOW_FRICTION = 0.08
@@ -135,6 +136,7 @@ def add_joint_errors(
         "forgetting": dt / _FORGETTING_TIME_S,
         "slow_sigma": filtered.settled * ca.sqrt(slow_variance),
         "scale_sigma": symbol("friction_error", size),
+        "scale_correlation": symbol("friction_correlation"),
         "friction": filtered.friction,
         "breakaway": _BREAKAWAY * ca.fmax(level, ca.fabs(filtered.friction)),
         # A tare at rest has removed the friction that the joint then held, which shifts the band.
@@ -176,6 +178,7 @@ def _add_white_variance(
     at_start = (_NOISE_AT_START * bands.white) ** 2
     measured = ca.if_else(age < _NOISE_START_S, at_start, graph.memory("measured_noise", size))
     quick_part = filtered.residual - seen.load_friction - seen.load
+    quick_part += seen.friction_change * filtered.friction
     square = ca.fmin(quick_part**2, _NOISE_SIGMAS**2 * measured)
     measured += (square - measured) * dt / (dt + _NOISE_TIME_S)
     graph.next_state.update(

@@ -153,6 +153,7 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
             bands[j] = joint.bands.white, joint.bands.fast, joint.bands.slow
         if joint.excited:
             friction_error[j] = FRICTION_ERROR
+    common = c.common_friction if calibration else 0.0
     # Below the default, the whole filter is quickened. Above it, the low-pass alone adds the time.
     quickness = max(1.0, profile.rise_time / rise_time)
     own_time = math.sqrt(1 - _PREFILTER**2) * min(rise_time, profile.rise_time)
@@ -162,6 +163,7 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
         "prefilter_rise_time": math.sqrt(rise_time**2 - own_time**2),
         "joint_sigmas": np.column_stack([bands, stiction]),
         "gravity_error": robot.gravity_error,
-        "friction_error": friction_error,
+        "friction_error": np.hypot(friction_error, common),
+        "friction_correlation": common**2 / (common**2 + friction_error.mean() ** 2),
         "gain_error": profile.load_error,
     }

@@ -31,6 +31,7 @@ class Observation(NamedTuple):
         abrupt_inertial: The high-frequency part of the model's inertial torque.
         gravity: The model's gravity torque.
         friction: The model's friction torque.
+        friction_change: The fraction by which ``load`` takes the true friction to exceed that.
         friction_level: The size of that friction in slow sliding, under the present load.
         dq: The joint's velocity.
         near_rest: One near zero speed.
@@ -55,6 +56,7 @@ class Observation(NamedTuple):
     abrupt_inertial: Expr
     gravity: Expr
     friction: Expr
+    friction_change: Expr
     friction_level: Expr
     dq: Expr
     near_rest: Expr
@@ -100,6 +102,7 @@ def observe(graph: ArmGraph, tool: Tool, external: ExternalTorque) -> Observatio
         abrupt_inertial=external.abrupt_inertial,
         gravity=gravity,
         friction=graph.friction_torque,
+        friction_change=external.friction_change,
         friction_level=symbol("unloaded_friction", size) + per_load * carried,
         dq=graph.dq,
         near_rest=graph.slow,

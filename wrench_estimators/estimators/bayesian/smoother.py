@@ -142,9 +142,8 @@ def _backward_graph(joints: int) -> ClockedGraph:
     # This low-pass starts at the forward one's value, so that it need not settle.
     start = ca.if_else(graph.restart, seen.load, graph.state.symbol("start", joints))
     graph.next_state["start"] = start
-    change = low_pass(graph, "torque", seen.residual - start, graph.parameters.symbol("rise_time"))[
-        0
-    ]
+    torque = seen.residual + seen.friction_change * seen.friction
+    change = low_pass(graph, "torque", torque - start, graph.parameters.symbol("rise_time"))[0]
     finish_with_model(graph, seen, tau_ext=start + change)
     return graph
 
