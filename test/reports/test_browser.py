@@ -47,8 +47,11 @@ def test_an_hour_is_light_has_units_keeps_a_short_blow_and_zooms(tmp_path):
         assert "Warning: no calibration" in verdict
         shade = f"Array.from({PLOT}._fullData.find(trace => trace.name == 'no estimate').x)"
         np.testing.assert_allclose(page.evaluate(shade), [3000, 3000, 3100, 3100], atol=0.1)
+        line = page.locator(".subplot.xy .scatterlayer .trace").last
+        assert line.locator(".js-line").count() == 2
         labels = page.locator(".infolayer").first.text_content()
         assert all(label in labels for label in ("fx (N)", "tz (Nm)", "sample (s)", "2 sigma"))
+        assert "collision" in labels
         assert max(map(abs, page.evaluate(f"{PLOT}._fullLayout.yaxis3.range"))) > 80
         page.locator(".nsewdrag").first.scroll_into_view_if_needed()
         box = page.locator(".nsewdrag").first.bounding_box()

@@ -2,11 +2,13 @@ import numpy as np
 
 from wrench_estimators import Estimates
 from wrench_estimators.reports.trace import Trace
+from wrench_estimators.samples.clock import Status
 
 
 def estimates(time, fx):
-    values = np.column_stack([time, fx, np.zeros((len(time), 5))])
-    return Estimates(values, {"time": slice(0, 1), "wrench": slice(1, 7)}, np.arange(len(time)))
+    status = np.full(len(time), Status.CONTINUED)
+    values = np.column_stack([status, time, fx, np.zeros((len(time), 5))])
+    return Estimates(values, {"time": slice(1, 2), "wrench": slice(2, 8)}, np.arange(len(time)))
 
 
 def test_a_long_trace_stays_small_and_keeps_a_single_peak():

@@ -7,9 +7,12 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from wrench_estimators.calibration.contact.regression import ContactFit
+from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S
+from wrench_estimators.evaluation.timeline import Timeline
 from wrench_estimators.model.contact.primitives import ContactModel, Primitive
-from wrench_estimators.reports.figures import COLORS, Subplot, apply_style, decimation
-from wrench_estimators.types import Array
+from wrench_estimators.reports.figures import COLORS, Subplot, apply_style, decimation, with_breaks
+from wrench_estimators.samples.clock import longest_step
+from wrench_estimators.types import Array, median_period
 
 
 def contact_figure(fit: ContactFit, time: Array, baseline: Array) -> go.Figure:
@@ -33,12 +36,21 @@ def contact_figure(fit: ContactFit, time: Array, baseline: Array) -> go.Figure:
         plot.line(depth, fit.measured_force @ normal, "measured, less friction", COLORS[0])
         plot.line(depth[order], fit.model_force[order] @ normal, "fitted", width=2)
     stiffness, rows = springs[0][2], decimation(len(time))
-    time, fitted = time[rows] - time[:1], 1e-3 * float(np.linalg.norm(stiffness))
+    fitted, pieces = 1e-3 * float(np.linalg.norm(stiffness)), _pieces(time)[rows]
+    time = (time + Timeline().shifts(time))[rows] - time[:1]
     plot, axis = Subplot(figure, count, 1, "stiffness (N/mm)", "time (s)"), abs(stiffness).argmax()
-    plot.line(time, 1e-3 * baseline[rows, axis], "momentum observer, windowed", COLORS[1])
+    windowed = with_breaks(np.c_[time, 1e-3 * baseline[rows, axis]], pieces)
+    plot.line(windowed[:, 0], windowed[:, 1], "momentum observer, windowed", COLORS[1])
     plot.line(time, np.full(len(time), fitted), "fitted", width=2)
     figure.update_yaxes(range=[-fitted, 3 * fitted], row=count)
     return apply_style(figure, 60 + 330 * count).update_layout(legend={"y": 1.05})
+
+
+def _pieces(time: Array) -> Array:
+    """Return for each stamp how many gaps and jumps back came before it."""
+    steps = np.diff(time, prepend=time[:1])
+    longest = float(longest_step(median_period(time) or 0.0, DEFAULT_MAX_GAP_S))
+    return np.cumsum((steps < 0) | (steps > longest))
 
 
 def _springs(model: ContactModel) -> list[tuple[str, Primitive, Array]]:

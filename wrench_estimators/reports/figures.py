@@ -1,5 +1,6 @@
 """The helpers that all plots use, and the plot of the demo."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -45,11 +46,35 @@ class Subplot:
         self._figure.add_trace(line, **self._cell)
 
     def band(self, x: Array, y: Array, sigma: Array, name: str, color: str, **style: Any) -> None:
-        """Shade two sigmas either side of ``y``, in a ``color`` of the form ``#rrggbb``."""
-        fill = "rgba({},{},{},0.22)".format(*bytes.fromhex(color[1:]))
-        edge: dict[str, Any] = {"name": name, "width": 0, "hoverinfo": "skip"}
-        self.line(x, y - 2 * sigma, showlegend=False, **edge)
-        self.line(x, y + 2 * sigma, fill="tonexty", fillcolor=fill, **edge, **style)
+        """Shade two sigmas either side of ``y``, in a ``color`` of the form ``#rrggbb``.
+
+        A NaN in ``y`` interrupts the band.
+        """
+        # Plotly fills between two lines even across their gaps, so each piece is its own outline.
+        known = np.flatnonzero(np.isfinite(y + sigma))
+        lower, upper = np.c_[x, y - 2 * sigma], np.c_[x, y + 2 * sigma]
+        pieces = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+        outlines = [np.r_[lower[rows], upper[rows[::-1]]] for rows in pieces]
+        self.areas(outlines, name, color, 0.2, **style)
+
+    def areas(
+        self,
+        outlines: Sequence[Array],
+        name: str,
+        color: str,
+        opacity: float,
+        edge: float = 0.0,
+        **style: Any,
+    ) -> None:
+        """Fill outlines of (corners, 2). One line for all is far quicker than a shape for each."""
+        fill = "rgba({},{},{},{})".format(*bytes.fromhex(color[1:]), opacity)
+        x, y = np.vstack([part for outline in outlines for part in (outline, [np.nan] * 2)])[:-1].T
+        self.line(x, y, name, color, edge, fill="toself", fillcolor=fill, hoverinfo="skip", **style)
+
+
+def with_breaks(values: Array, pieces: Array) -> Array:
+    """Insert a row of NaN, which interrupts a line, wherever the number in ``pieces`` changes."""
+    return np.insert(values, np.flatnonzero(np.diff(pieces)) + 1, np.nan, axis=0)
 
 
 def decimation(count: int, limit: int = _MAX_POINTS) -> slice:
