@@ -34,6 +34,7 @@ setup(
             "py.typed",
             "reports/*.html",
             "reports/view/*.html",
+            "reports/view/*.css",
             "export/templates/**/*.in",
             "export/templates/*.in",
             "estimators/*/*.c",

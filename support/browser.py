@@ -69,8 +69,8 @@ def _set_drawing_priority(browser, niceness):
 
 
 def shown(page, row):
-    """The three numbers in a row of the view's table."""
-    cells = page.locator(f"#wrench-{row} td").all_text_contents()
+    """The three components in a row of the view's table."""
+    cells = page.locator(f"#wrench-{row} td:not(.size)").all_text_contents()
     return np.array([np.nan if cell == "-" else float(cell) for cell in cells])
 
 

@@ -1,6 +1,7 @@
 """The view without ROS: a recording in the browser, the server's guard, and the arm's shapes."""
 
 import os
+import time
 from dataclasses import replace
 from http.client import HTTPConnection
 
@@ -14,12 +15,15 @@ from websockets.sync.client import connect
 from support import browser
 from support.fixtures import ROOT, exact_recording
 from wrench_estimators import WrenchError, load_robot, make_estimator
+from wrench_estimators.detection.detector import ContactDetector
 from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.reports.view.arm_shapes import arm_shapes
+from wrench_estimators.reports.view.page import Page
 from wrench_estimators.reports.view.playback import Frames
 from wrench_estimators.reports.view.scene import Scene
 from wrench_estimators.reports.view.server import private_server
-from wrench_estimators.reports.view.snapshot import Snapshot
+from wrench_estimators.reports.view.snapshot import NodeState, Snapshot
+from wrench_estimators.types import Recording
 
 URDF = (ROOT / "urdf/panda.urdf").read_text()
 MARKUP = "<img src=x onerror=fail()>"
@@ -56,6 +60,8 @@ def test_a_recording_plays_without_ros_and_names_stay_text(tmp_path):
             assert np.linalg.norm(truth) == pytest.approx(force)
             np.testing.assert_allclose(browser.shown(page, "truth"), truth, atol=0.7)
             np.testing.assert_allclose(browser.shown(page, "force"), truth, atol=4)
+            size = float(page.locator("#wrench-force .size").inner_text())
+            assert size == pytest.approx(np.linalg.norm(browser.shown(page, "force")), abs=0.15)
         assert f"Touched: {MARKUP}" in page.locator("#wrench-contact").inner_text()
         assert f"On {MARKUP}" in page.locator("#wrench-location").inner_text()
         assert not page.locator("img[src=x]").count()
@@ -73,6 +79,80 @@ def test_playback_keeps_a_short_peak_and_shows_nothing_in_a_gap():
     assert np.nanmax(np.linalg.norm(frames.at(2.9).history[:, 1:4], axis=1)) == peak > 5
     assert (frames.at(1.9).wrench, frames.at(1.9).q) == (None, None)
     np.testing.assert_allclose(frames.at(2.5).q, run.q[1250], atol=0.04)
+
+
+def test_playback_shows_a_contact_only_on_its_own_side_of_a_restarted_clock():
+    robot = load_robot("panda")
+    free, pushed = exact_recording(robot), exact_recording(robot, (0, 0, -30, 0, 0, 0), start=1.0)
+    run, frames = (
+        Recording.concatenate([free, pushed]),
+        Frames(robot, "tool", ContactDetector(robot)),
+    )
+    frames.add(make_estimator("bayesian", robot).run(run), run)
+    frames.finish()
+    assert [bool(frames.at(t).contact) for t in (1.5, 3.5, 4.5)] == [False, False, True]
+
+
+def test_the_camera_keeps_the_tool_in_sight_through_a_whole_turn_of_the_base(server):
+    robot = load_robot("ur5")
+    q = np.tile([0.0, -0.2, 0.3, -1.5, -1.5, 0.0], (100, 1))
+    q[:, 0] = np.linspace(-3, 3, len(q))
+    scene, camera = Scene(server, robot, []), server.initial_camera
+    scene.keep_in_sight(q, q[0])
+    scene.show(Snapshot("", q[0]))
+    rays = np.r_[[camera.look_at], robot.tool_pose(q)[:, :3, 3]] - camera.position
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    assert 0.6 < np.arccos(rays[1:] @ rays[0]).max() / (camera.fov / 2) < 0.95
+
+
+@browser.needs_chromium
+def test_on_a_phone_the_arm_is_clear_of_the_panel_and_nothing_old_looks_current():
+    robot, nodes = load_robot("panda"), [NodeState("estimator", "active", "good", "fine")]
+    q = np.array(robot.profile.home)
+    live = Snapshot("Live", q, "root", np.array([0.0, 0, -30, 0, 0, 0]), nodes=nodes)
+    with private_server("127.0.0.1", 0) as server:
+        view = Page(server, robot, [])
+        with browser.opened(f"http://127.0.0.1:{server.get_port()}", browser.NARROW, 10) as page:
+            browser.dismiss_notice(page)
+
+            def red_pixels():
+                """Return how many the banner has, and how many the arrow."""
+                red, green, blue = np.moveaxis(browser.scene_pixels(page)[0], 2, 0)
+                is_red = (red > 2 * green + 30) & (red > 2 * blue + 30)
+                return is_red[:50].sum(), is_red[50:].sum()
+
+            def show_until(snapshot, banner, arrow, is_live=False):
+                view.show(snapshot, is_live)
+                deadline = time.monotonic() + 60
+                while [count > 20 for count in red_pixels()] != [banner, arrow]:
+                    assert time.monotonic() < deadline
+
+            show_until(live, banner=False, arrow=True)
+            scene = page.locator("canvas[data-engine]").bounding_box()
+            panel = page.locator(".mantine-Paper-root:has(.wrench)").bounding_box()
+            assert 350 < scene["y"] + scene["height"] <= panel["y"] + 1
+
+            page.get_by_text("Connected").click()
+            page.wait_for_function(
+                "document.querySelector('canvas[data-engine]').clientHeight > 700"
+            )
+            (client,) = server.get_clients().values()
+            stale = Snapshot("STALE: no estimate for 1 s", q)
+            show_until(stale, banner=True, arrow=False)
+            assert page.evaluate("getComputedStyle(document.body, ':before').content") == '"STALE"'
+            show_until(live, banner=False, arrow=True)
+            assert np.tan(client.camera.fov / 2) * client.camera.aspect > 0.4
+            # No further update comes, as when the view's process is killed.
+            show_until(live, banner=True, arrow=False, is_live=True)
+            page.get_by_text("Connected").click()
+            page.get_by_text("the view has stopped updating").wait_for()
+            green = "[...document.querySelectorAll('.good')].map(e => getComputedStyle(e).opacity)"
+            page.wait_for_function(f"{green}.join() == '0,0'")
+
+            view.show_end()
+            page.get_by_text("the view has ended").wait_for()
+            assert not page.locator(".good").count()
+            assert not server.scene.get_handle_by_name("/force").visible
 
 
 def test_the_arrows_point_along_the_force_in_either_axes_and_vanish_with_it(server):

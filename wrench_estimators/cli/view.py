@@ -90,7 +90,7 @@ def _view_recording(
         robot = with_recorded_load(path, _require_arm(settings.load_robot()), settings, topic)
         (estimator,) = estimation.make_estimators(settings, robot, [settings.general.method])
         detector = settings.make_detector(robot) if estimator.name in DETECTING_METHODS else None
-        frames = Frames(robot, estimator.parameters.axes)
+        frames = Frames(robot, estimator.parameters.axes, detector)
         chunks = estimation.read_input(
             path, robot, settings, topic=topic, reference_topic=reference_topic
         )
@@ -98,8 +98,7 @@ def _view_recording(
             if "q" not in chunk.present:
                 raise DataError(f"{path}: has no joint positions to draw; {_USE_REPORT}")
             frames.add(estimates, chunk)
-            frames.contacts += detector.update(estimates) if detector else []
-    frames.contacts += detector.finish() if detector else []
+    frames.finish()
     frames.warnings = warnings
     with open_page(robot, [settings.general.robot], host, port) as page:
         play(page, frames)

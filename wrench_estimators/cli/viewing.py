@@ -48,3 +48,4 @@ def show_live(page: Page, source: "ViewSource", on_tick: Callable[[], None] = la
             on_tick()
     finally:
         source.push(None)
+        page.show_end()

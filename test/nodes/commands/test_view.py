@@ -1,7 +1,9 @@
 """The live view in a real browser, beside real nodes."""
 
+import os
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,16 +106,35 @@ def test_a_drag_moves_the_simulated_arm_and_the_page_shows_the_topic_until_it_st
             view.send_signal(signal.SIGCONT)
 
 
-def test_the_live_demo_gets_every_node_running_and_ends_cleanly(tmp_path):
+@pytest.mark.parametrize("estimator_dies", [False, True])
+def test_the_live_demo_gets_every_node_running_and_tells_the_page_of_its_end(
+    tmp_path, estimator_dies
+):
     with browser.serving("demo", "--live", "--out", tmp_path) as (demo, url):
-        protocol, texts = f"viser-v{viser.__version__}", b""
+        protocol = f"viser-v{viser.__version__}"
         with connect(url.replace("http", "ws"), subprotocols=[protocol], proxy=None) as page:
-            deadline = time.monotonic() + 90
-            while b"(active): running" not in texts or b"Drag the orange ball" not in texts:
-                assert time.monotonic() < deadline
-                # After two lengths of 8 bytes, each of viser's messages is compressed.
-                texts += ZstdDecompressor().decompressobj().decompress(page.recv(60)[16:])
-    assert demo.returncode == 0
+
+            def read_until(*wanted):
+                texts, deadline = b"", time.monotonic() + 90
+                while not all(text in texts for text in wanted):
+                    assert time.monotonic() < deadline
+                    # After two lengths of 8 bytes, each of viser's messages is compressed.
+                    texts += ZstdDecompressor().decompressobj().decompress(page.recv(60)[16:])
+
+            read_until(b"(active): running", b"Drag the orange ball")
+            if estimator_dies:
+                os.kill(child_running(demo, b"nodes.estimator"), signal.SIGKILL)
+            else:
+                demo.terminate()
+            read_until(b"STALE: the view has ended")
+        assert demo.wait(60) == int(estimator_dies)
+
+
+def child_running(process, module):
+    """The id of the child of ``process`` whose command line names ``module``."""
+    children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    (child,) = (pid for pid in children if module in Path(f"/proc/{pid}/cmdline").read_bytes())
+    return int(child)
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from wrench_estimators.calibration.known_pushes import FORCE_RANGES_N
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.reports.contact_location import ContactLocation
 from wrench_estimators.reports.view.arm_shapes import Shape
+from wrench_estimators.reports.view.camera import Camera
 from wrench_estimators.reports.view.snapshot import Snapshot
 from wrench_estimators.types import Array
 
@@ -22,7 +23,6 @@ _STRONG_PUSH_M, _LEVER_M = 0.4, 0.2
 _MAX_DRAWN_M, _MIN_DRAWN_M = 1.5, 0.01
 _HEAD_M = 0.05
 _ARM_OPACITY = 0.65  # a push on the tool points into the arm, and must still be seen
-_CAMERA_AZIMUTH_RAD, _CAMERA_FOV_RAD = 1.0, 0.8
 _HANDLE_RADIUS_M, _POINT_RADIUS_M = 0.05, 0.03
 # Where the true force's arrow starts, so that the estimate's does not hide it.
 _TRUTH_OFFSET_M = np.array([0.0, 0.0, -0.035])
@@ -81,8 +81,8 @@ class Scene:
         scene.configure_environment_map(None)
         scene.add_light_ambient("/light", intensity=1.2)
         scene.add_grid("/floor", 2.0, 2.0, cell_size=0.1, section_size=0.5, shadow_opacity=0.0)
-        self._server, self._has_seen_arm = server, False
-        self._aim_camera()
+        self._camera, self._is_aimed = Camera(server, robot), False
+        self._camera.aim_at_pose(self._q)
         # Scene nodes are numbered, since a name from the URDF may hold any character.
         self._bodies = [scene.add_frame(f"/body{j}", False) for j in range(robot.chain.size)]
         self._meshes = []
@@ -103,6 +103,11 @@ class Scene:
         self._handle.on_drag(self._on_drag)
         server.on_client_disconnect(self._on_disconnect)
 
+    def keep_in_sight(self, q: Array, side_on: Array) -> None:
+        """Aim as `Camera.aim_at_motion` does, instead of at the first pose that is shown."""
+        self._is_aimed = True
+        self._camera.aim_at_motion(q, side_on)
+
     def show(self, snapshot: Snapshot) -> None:
         """Move the arm and the arrows. Without joint positions the arm turns grey where it was."""
         chain, is_current = self._robot.chain, snapshot.q is not None
@@ -110,9 +115,9 @@ class Scene:
             # Rounding keeps an arm at rest from being sent again for its encoders' noise.
             self._q = snapshot.q.round(3)
         self._tool = self._robot.tool_pose(self._q)
-        if is_current and not self._has_seen_arm:
-            self._has_seen_arm = True
-            self._aim_camera()
+        if is_current and not self._is_aimed:
+            self._is_aimed = True
+            self._camera.aim_at_pose(self._q)
         for joint, body in enumerate(self._bodies):
             pose = chain.joint_poses(joint, self._q[None])[0]
             body.position, body.wxyz = pose[:3, 3], _wxyz(pose[:3, :3])
@@ -139,19 +144,6 @@ class Scene:
         point, force = (location.point, location.force) if location else (np.zeros(3), None)
         self._point.position, self._point.visible = point, location is not None
         self._contact_force.show(point, np.eye(3), force, None)
-
-    def _aim_camera(self) -> None:
-        """Look at the arm from the side of its tool, from far enough to see all of it."""
-        tool = self._tool[:3, 3]
-        length = np.linalg.norm(self._robot.chain.placements[:, :3, 3], axis=1).sum()
-        azimuth = np.arctan2(tool[1], tool[0]) - _CAMERA_AZIMUTH_RAD
-        direction = np.array([np.cos(azimuth), np.sin(azimuth), 0.35])
-        centre = np.r_[0.6 * tool[:2], 0.3 * length]
-        clients = self._server.get_clients().values()
-        cameras: list[Any] = [self._server.initial_camera, *(client.camera for client in clients)]
-        for camera in cameras:
-            camera.fov, camera.position = _CAMERA_FOV_RAD, centre + 1.5 * length * direction
-            camera.look_at = centre
 
     @property
     def dragged_force(self) -> Array | None:
