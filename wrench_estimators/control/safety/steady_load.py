@@ -1,31 +1,29 @@
 """The rule for a load that no hand explains, and that would carry the arm off without end.
 
-A hand's force changes when the arm yields to it. A weight's or a bias's does not. So the arm yields
-only a bounded distance to a load that stays the same. Over the last part of that distance it slows
-down: a hand that happened to push evenly then runs ahead, its force rises, and the count restarts.
-At the end it waits a little, since a hand that happened to slow down with it soon does otherwise.
+A hand's force changes when the arm yields to it. A weight's or a bias's does not. So once the tool
+has yielded some way, the arm notes the load and slows down. A hand then runs ahead or lets go, its
+force changes, and the count restarts. A load that is still the same at the end stops the arm.
+
+Joints that stick hold an unknown part of any load, and the estimate wanders by tens of newtons.
+That has no part in the force along a motion. So only that component is judged, and time counts only
+while the tool moves.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from wrench_estimators.control.graph import HALVES
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import UNBOUNDED
+from wrench_estimators.types import Array
 
 _MEAN_OVER_S = 0.05
 # A change must last this long. A shorter one may be a weight's inertia, or a joint that slips.
 _CHANGE_LASTS_S = 0.2
-# On currents, joints that stick and slip make a load under this much noise seem to change.
-_MIN_HAND_FACTOR = 1.5
-# Below this speed they also tilt a weight's estimate, for up to a second at a time.
-_CREEP_M_S = 0.03
-# The arm slows to this fraction of its speed, which keeps its joints from sticking.
-_SLOWED_FRACTION = 0.15
-# The wait, its speed limit, and by which fraction of its bound a soft arm may sink on meanwhile.
-_WAITS_S, _WAITING_SPEED, _OVERRUN = 2.0, 1e-4, 0.05
+# The arm slows to this fraction of the speed that it had, so a slow hand gets more time.
+_SLOWED_FRACTION = 0.04
 
 
 class _Tolerance(NamedTuple):
@@ -38,116 +36,103 @@ class _Tolerance(NamedTuple):
         return self.of_load * load + self.of_noise * noise
 
 
-_RISE, _FALL, _TURN = _Tolerance(0.04, 0.12), _Tolerance(0.12, 0.25), _Tolerance(0.15, 0.5)
-# As the joints slow down, their friction takes over more of a weight.
-_FALL_WHEN_SLOWED = _Tolerance(0.12, 0.6)
-# The estimate drifts while the joints stick, so only a change against a mean over this time counts.
-# On currents, a hand needs longer to show one.
-_DRIFT_S, _CHANGE_WHILE_WAITING, _WAITS_WHEN_STUCK_S = 1.5, _Tolerance(0.3, 0.35), 6.0
+# A weight may seem to fall, since friction takes over more of it as the joints slow down.
+_RISE, _FALL = _Tolerance(0.04, 0.06), _Tolerance(0.08, 0.6)
+# Friction hides part of a weight that barely moves the arm, so up to this multiple of the smallest
+# load, a rise may be that part showing.
+_MIN_HAND = 1.5
+_OFF_VERTICAL = _Tolerance(0.15, 0.5)
+# Under this fraction of the smallest load, it is not the load that moves the tool.
+_NO_LOAD = 0.25
 
 
 class _Bounds(NamedTuple):
-    """How far the tool may yield, over how much of that it is slowed, and its least speed limit."""
+    """In m and m/s for a force, and in rad and rad/s for a moment.
 
-    max_yield: float
-    slowed_over: float
+    Attributes:
+        free: How far the tool yields before it is slowed.
+        slowed: How much further it then yields to the same load.
+        min_speed: It is slowed no further than this.
+        sliding_speed: From this speed on, time counts in full.
+    """
+
+    free: float
+    slowed: float
     min_speed: float
+    sliding_speed: float
 
 
-_FORCE_BOUNDS, _MOMENT_BOUNDS = _Bounds(0.3, 0.045, 0.002), _Bounds(1.0, 0.3, 0.01)
+_FORCE_BOUNDS, _MOMENT_BOUNDS = _Bounds(0.25, 0.05, 0.0015, 0.005), _Bounds(0.7, 0.3, 0.01, 0.05)
 # A vertical force may be a part that was picked up or dropped. Nothing that common pulls in another
 # direction, so there a hand is left in peace for longer.
-_WEIGHT_BOUNDS = _FORCE_BOUNDS._replace(max_yield=0.075)
+_WEIGHT_FREE_M = 0.03
+
+
+class _Noted(NamedTuple):
+    """The load and the tool's speed when the slowing began."""
+
+    direction: Array
+    size: float
+    speed: float
 
 
 class _Yield:
-    """How far the tool has yielded to a force, in m, or to a moment, in rad, since that changed.
+    """How far the tool has yielded to a force, or to a moment, since that last showed a hand.
 
     Attributes:
-        last_moving: The load before the wait. Joints that slide show it best.
+        noted: What the load is compared with while the tool is slowed; otherwise None.
     """
 
-    def __init__(self, sticks: bool, down: Sequence[float]) -> None:
-        self._sticks, self._down, self._waited = sticks, down, 0.0
-        self._bounds: _Bounds | None = None
-        self.mean = self._largest = self.last_moving = self._drifting = [0.0] * 3
-        self.distance = self._free_speed = self._least = self._changed_for = 0.0
-        self._is_slowed = False
+    def __init__(self, bounds: _Bounds, down: Array) -> None:
+        self._bounds, self._down, self._mean = bounds, down, np.zeros(3)
+        self._restart()
 
-    def add(self, load: Sequence[float], speed: Sequence[float], noise: float, dt: float) -> None:
-        """Take the load and the tool's velocity for the next ``dt`` seconds."""
-        if self._sticks and self._bounds == _WEIGHT_BOUNDS and math.hypot(*speed) < _CREEP_M_S:
-            load = self._with_slow_horizontal_part(load)
-        self.mean = _low_pass(self.mean, load, dt / (dt + _MEAN_OVER_S))
-        size = math.hypot(*self.mean)
-        self._changed_for = self._changed_for + dt if self._differs(size, noise) else 0.0
+    def add(self, load: Array, velocity: Array, speed: float, noise: float, dt: float) -> None:
+        """Take the load, the velocity with which the tool yields, and its whole speed."""
+        sliding_dt = dt * min(1.0, speed / self._bounds.sliding_speed)
+        self._mean += (load - self._mean) * (sliding_dt / (sliding_dt + _MEAN_OVER_S))
+        self._way += velocity * dt
+        if not self.noted:
+            self._note_if_far(speed, noise)
+            return
+        direction, size, _ = self.noted
+        most = max(size + _RISE.at(size, noise), _MIN_HAND * noise)
+        is_same = size - _FALL.at(size, noise) < self._mean @ direction < most
+        self._changed_for = 0.0 if is_same else self._changed_for + sliding_dt
         if self._changed_for > _CHANGE_LASTS_S:
-            self.distance, self._largest, self._least = 0.0, self.mean, size
-        elif size > _FALL.at(0.0, noise):
-            self.distance = max(0.0, self.distance + _dot(speed, self.mean) / size * dt)
-        if size > math.hypot(*self._largest) and not self._changed_for:
-            self._largest = self.mean
-        self._least = min(self._least, size) if self._is_slowed else size
-        is_waiting = self._bounds and self.distance >= self._bounds.max_yield
-        if not is_waiting and not (self._waited and self.distance):
-            self._waited = 0.0
-        elif size > noise or not self._waited:
-            # A load that is too small to move the arm is no reason to stop it.
-            self._waited += dt
-        if self._waited:
-            self._drifting = _low_pass(self._drifting, self.mean, dt / _DRIFT_S)
-        else:
-            self.last_moving = self._drifting = self.mean
+            self._restart()
 
     @property
     def is_no_hand(self) -> bool:
-        """Whether the load has outlasted the distance and the wait."""
-        max_yield = self._bounds.max_yield if self._bounds else math.inf
-        wait = _WAITS_WHEN_STUCK_S if self._sticks else _WAITS_S
-        return self._waited > wait or self.distance > (1 + _OVERRUN) * max_yield
+        """Whether the load has stayed the same to the end."""
+        return self._progress >= 1 and not self._changed_for
 
-    def is_slowed_within(self, bounds: _Bounds) -> bool:
-        """Return whether the tool is on the last part of these bounds' distance."""
-        return self._is_slowed and self._bounds == bounds
-
-    def speed_limit(self, speed: float, bounds: _Bounds) -> float:
-        """Return the limit of the tool's speed, which is now ``speed``."""
-        if self._waited:
-            return _WAITING_SPEED
-        slowed_from = bounds.max_yield - bounds.slowed_over
-        if not self._is_slowed or bounds != self._bounds:
-            # Where the bounds have just narrowed, a hand must still get its chance to show.
-            self._free_speed, self.distance = speed, min(self.distance, slowed_from)
-        self._bounds, self._is_slowed = bounds, self.distance >= slowed_from
-        if not self._is_slowed:
+    def speed_limit(self, load: Array) -> float:
+        """Return the tool's speed limit. There is none while most of the noted load is gone."""
+        if not self.noted or load @ self.noted.direction < self.noted.size / 2:
             return UNBOUNDED
-        fraction = _SLOWED_FRACTION ** ((self.distance - slowed_from) / bounds.slowed_over)
-        return max(fraction * self._free_speed, bounds.min_speed)
+        fraction = _SLOWED_FRACTION ** min(max(self._progress, 0.0), 1.0)
+        return max(fraction * self.noted.speed, self._bounds.min_speed)
 
-    def _with_slow_horizontal_part(self, load: Sequence[float]) -> list[float]:
-        """Return a load that changes the mean's horizontal part only over `_DRIFT_S`."""
-        slow = _low_pass(self.mean, load, _MEAN_OVER_S / _DRIFT_S)
-        missing = _dot(load, self._down) - _dot(slow, self._down)
-        return [value + missing * down for value, down in zip(slow, self._down, strict=True)]
+    @property
+    def _progress(self) -> float:
+        return float(self._way @ self.noted.direction) / self._bounds.slowed if self.noted else 0.0
 
-    def _differs(self, size: float, noise: float) -> bool:
-        """Return whether the load has fallen or turned, or has risen while the arm was slowed.
+    def _restart(self) -> None:
+        self.noted: _Noted | None = None
+        self._way, self._changed_for = np.zeros(3), 0.0
 
-        Any other rise proves nothing: a weight rises too, as the arm takes it over.
-        """
-        largest = math.hypot(*self._largest)
-        along = _dot(self.mean, self._largest) / largest if largest else size
-        if self._sticks and size < _MIN_HAND_FACTOR * noise:
-            return False
-        if self._waited:
-            has_turned = along < size / 2
-            change = math.dist(self.mean, self._drifting)
-            return has_turned or change > _CHANGE_WHILE_WAITING.at(size, noise)
-        return (
-            largest - along > (_FALL_WHEN_SLOWED if self._is_slowed else _FALL).at(size, noise)
-            or size**2 - along**2 > _TURN.at(size, noise) ** 2
-            or (self._is_slowed and size - self._least > _RISE.at(size, noise))
-        )
+    def _note_if_far(self, speed: float, noise: float) -> None:
+        size, weight = math.hypot(*self._mean), float(self._mean @ self._down)
+        if size < _NO_LOAD * noise or self._way @ self._mean < 0:
+            self._restart()
+            return
+        direction, free = self._mean / size, self._bounds.free
+        if weight and size**2 - weight**2 < _OFF_VERTICAL.at(size, noise) ** 2:
+            direction, size, free = np.sign(weight) * self._down, abs(weight), _WEIGHT_FREE_M
+        if self._way @ direction > free:
+            self._restart()
+            self.noted = _Noted(direction, size, speed)
 
 
 class SteadyLoad:
@@ -156,47 +141,36 @@ class SteadyLoad:
     def __init__(self, law: Law) -> None:
         self._law, gravity = law, law.robot.gravity
         self._gravity = float(np.linalg.norm(gravity))
-        self._down = (gravity / max(self._gravity, 1e-9)).tolist()
+        self._down = gravity / max(self._gravity, 1e-9)
         self.restart()
 
     def restart(self) -> None:
         """Forget what the arm has yielded to."""
-        sticks = self._law.robot.profile.sensing == "motor"
-        self._force, self._moment = _Yield(sticks, self._down), _Yield(sticks, self._down)
+        self._halves = _Yield(_FORCE_BOUNDS, self._down), _Yield(_MOMENT_BOUNDS, np.zeros(3))
         self._law.inputs["speed_caps"][:] = UNBOUNDED
 
     def check(self, dt: float) -> str:
         """Set the law's speed caps. Returns why the arm must stop, or an empty string."""
-        law, force, moment = self._law, self._force, self._moment
-        load, twist = law.outputs["new_load"].tolist(), law.outputs["yielding_twist"].tolist()
-        force.add(load[:3], twist[:3], law.smallest_load[0], dt)
-        moment.add(load[3:], twist[3:], law.smallest_load[1], dt)
-        size, weight = math.hypot(*force.last_moving), _dot(force.last_moving, self._down)
-        is_vertical = size**2 - weight**2 < _TURN.at(size, law.smallest_load[0]) ** 2
-        # A joint that slips tilts the estimate for a moment.
-        is_vertical |= force.is_slowed_within(_WEIGHT_BOUNDS)
-        bounds = _WEIGHT_BOUNDS if is_vertical else _FORCE_BOUNDS
-        law.inputs["speed_caps"][:] = (
-            force.speed_limit(math.hypot(*twist[:3]), bounds),
-            moment.speed_limit(math.hypot(*twist[3:]), _MOMENT_BOUNDS),
-        )
-        if force.is_no_hand and is_vertical:
-            return (
-                f"a vertical force of {abs(weight):.0f} N stayed the same while the arm yielded, "
-                f"so it is no hand: the tool weighs about {abs(weight) / self._gravity:.1f} kg "
-                f"{'more' if weight > 0 else 'less'} than declared. Declare or weigh the payload"
-            )
-        if force.is_no_hand or moment.is_no_hand:
-            return (
-                f"a load of {size:.0f} N and {math.hypot(*moment.mean):.1f} Nm stayed the same "
-                "while the arm yielded, so it is no hand. Remove what pulls at the tool, or tare"
-            )
+        law = self._law
+        load, yielding = law.outputs["new_load"], law.outputs["yielding_twist"]
+        twist = law.jacobian @ law.inputs["dq"]
+        for k, (rule, half) in enumerate(zip(self._halves, HALVES, strict=True)):
+            rule.add(load[half], yielding[half], math.hypot(*twist[half]), law.smallest_load[k], dt)
+            law.inputs["speed_caps"][k] = rule.speed_limit(load[half])
+            if rule.noted and rule.is_no_hand:
+                return self._describe(rule.noted, is_force=k == 0)
         return ""
 
-
-def _low_pass(old: Sequence[float], new: Sequence[float], gain: float) -> list[float]:
-    return [a + gain * (b - a) for a, b in zip(old, new, strict=True)]
-
-
-def _dot(a: Sequence[float], b: Sequence[float]) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    def _describe(self, load: _Noted, is_force: bool) -> str:
+        downwards = load.direction @ self._down
+        if is_force and math.isclose(abs(downwards), 1):
+            return (
+                f"a vertical force of {load.size:.0f} N stayed the same while the arm yielded, "
+                f"so it is no hand: the tool weighs about {load.size / self._gravity:.1f} kg "
+                f"{'more' if downwards > 0 else 'less'} than declared. Declare or weigh the payload"
+            )
+        name = f"a force of {load.size:.0f} N" if is_force else f"a moment of {load.size:.1f} Nm"
+        return (
+            f"{name} stayed the same while the arm yielded, so it is no hand. Remove what pulls "
+            "at the tool, or tare"
+        )
