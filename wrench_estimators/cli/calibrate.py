@@ -20,12 +20,12 @@ def calibrate(
 ) -> None:
     """Calibrate an arm from contact-free recordings."""
     from wrench_estimators.calibration.arm.identification import identify_arm
-    from wrench_estimators.cli.console import print_summary, progress_bar
+    from wrench_estimators.cli.console import collected_warnings, print_summary, progress_bar
     from wrench_estimators.cli.offline import estimation
     from wrench_estimators.files.kinds import Kind
     from wrench_estimators.files.outputs import check_outputs
     from wrench_estimators.reports.tables import calibration_table, method_tables, push_tables
-    from wrench_estimators.reports.verdict import calibration_verdict
+    from wrench_estimators.reports.verdict import calibration_verdict, next_step
     from wrench_estimators.settings.from_recording import with_recorded_load
 
     # A shared config file names the calibration that is about to be made.
@@ -33,19 +33,21 @@ def calibrate(
     estimation.check_report_name(report)
     outputs = (out, Kind.CALIBRATION), (report, Kind.REPORT)
     check_outputs(outputs, [*inputs, *settings.input_files], force)
-    robot = with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
-    recordings = [
-        estimation.read_whole_input(path, robot, settings, topic=topic) for path in inputs
-    ]
-    with progress_bar("fitting") as progress:
-        result = identify_arm(recordings, robot, settings.max_gap, progress)
+    check_fit = settings.general.check_fit
+    with collected_warnings() as warnings:
+        robot = with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
+        recordings = [
+            estimation.read_whole_input(path, robot, settings, topic=topic) for path in inputs
+        ]
+        with progress_bar("fitting") as progress:
+            result = identify_arm(recordings, robot, settings.max_gap, progress, check_fit)
     calibration = result.calibration
     calibration.save(out, force=force)
-    verdict = calibration_verdict(calibration, result.coverage)
+    verdict = calibration_verdict(calibration, result.coverage, warnings)
     if report:
         from wrench_estimators.reports.calibration_page import write_calibration_page
 
-        write_calibration_page(report, result, verdict, settings.values)
+        write_calibration_page(report, result, verdict, settings.values, inputs, out)
     summary = {
         "output": str(out),
         **calibration.model_dump(include={"robot", "effort", "effort_sign", "held_out"}),
@@ -59,4 +61,7 @@ def calibrate(
         "settings": settings.values,
     }
     tables = calibration_table(calibration), *push_tables(calibration), *method_tables(calibration)
-    print_summary(as_json, summary, *tables, *verdict.lines(), f"Wrote {out}")
+    command, advice = next_step(settings.general.robot, str(out))
+    print_summary(
+        as_json, summary, *tables, *verdict.lines(), f"Wrote {out}", advice, f"  {command}"
+    )

@@ -123,7 +123,11 @@ class JointPicker:
             for arm in candidates:
                 missing = [name for name in arm if name not in names]
                 if arm in (self.names, self._namings[0]) or len(missing) < len(arm) / 2:
-                    raise DataError(f"the joints {missing} are missing from the message")
+                    raise DataError(
+                        f"the joints {missing} are missing from the message, which has {list(names)}",
+                        "if the driver names them otherwise, list its names, base first, in "
+                        f"joint_names{self._suggest_names(names)}",
+                    )
             return None
         self.names = self.names or arms[0]
         if self.names[0].endswith(self._first_name):
@@ -139,6 +143,14 @@ class JointPicker:
         if duplicates:
             raise DataError(f"the joints {duplicates} appear twice in the message")
         return np.array([names.index(name) for name in self.names])
+
+    def _suggest_names(self, names: Sequence[str]) -> str:
+        """Spell the option out if the names count from zero. Only the user can confirm that."""
+        for first in (name for name in names if name.endswith("0")):
+            counted = [f"{first[:-1]}{j}" for j in range(len(self._namings[0]))]
+            if set(counted) <= set(names):
+                return f": --set 'joint_names=[{','.join(counted)}]'"
+        return ""
 
 
 def _column(message: Any, field: str, index: NDArray[np.intp]) -> Array:

@@ -13,6 +13,7 @@ from pydantic import field_validator
 
 from wrench_estimators.errors import ModelError, unknown_name
 from wrench_estimators.files.reading import PathLike, read_text, share_folder
+from wrench_estimators.log_once import log_once
 from wrench_estimators.model.calibration import Calibration
 from wrench_estimators.model.chain import NoChain
 from wrench_estimators.model.inertia import transform_inertia
@@ -121,6 +122,11 @@ def load_robot(
         gravity=np.array(mounting.gravity or _default_gravity(calibration, base_orientation)),
         sensor=wrist,
     )
+    if loaded.may_count_tool_twice:
+        log_once(
+            f"{source}: it was made with a tool of about the payload's mass, which was not declared. "
+            "If that is the same tool, it is now counted twice: leave out the payload (--payload)"
+        )
     return replace(loaded, sensor=_sensor_with_bias(loaded)) if wrist.zeroed_at else loaded
 
 

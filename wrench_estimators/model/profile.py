@@ -86,8 +86,8 @@ NO_ARM = ArmProfile.model_validate(dict(_NO_JOINTS, name=GENERIC, sensing="link"
 
 def find_profile(name: str, chain: Chain) -> ArmProfile:
     """Return the bundled profile of this name and joint count, or else a generic one."""
-    if name in bundled_arms() and len(_bundled_profile(name).home) == chain.size:
-        return _bundled_profile(name)
+    if name in bundled_arms() and len(bundled_profile(name).home) == chain.size:
+        return bundled_profile(name)
     return _generic_profile(chain)
 
 
@@ -97,7 +97,7 @@ def bundled_arms() -> list[str]:
 
 
 @cache
-def _bundled_profile(name: str) -> ArmProfile:
+def bundled_profile(name: str) -> ArmProfile:
     """Read the profile of one of `bundled_arms`."""
     path = share_folder() / "config" / "arms" / f"{name}.yaml"
     return validate(ArmProfile, {"name": name, **read_yaml(path)}, str(path))

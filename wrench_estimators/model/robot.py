@@ -18,6 +18,8 @@ from wrench_estimators.model.profile import ArmProfile
 from wrench_estimators.model.sensor import SensorSettings, link_in_flange
 from wrench_estimators.types import Array, Axes, Recording
 
+_MIN_ABSORBED_KG = 0.15  # a smaller excess of the last link's mass may be the fit's own error
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Robot:
@@ -177,6 +179,14 @@ class Robot:
         fitted = self._calibrated("torque_constant")
         constants = fitted if fitted and all(fitted) else self.profile.torque_constants
         return None if constants is None else np.array(constants, dtype=float)
+
+    @property
+    def may_count_tool_twice(self) -> bool:
+        """Whether the calibration's last link holds a tool about as heavy as the declared payload."""
+        if self.calibration is None or self.calibration.payload_mass:
+            return False
+        absorbed = self.calibration.joints[-1].mass - self.chain.inertias[-1, 0]
+        return bool(absorbed > _MIN_ABSORBED_KG and 0.5 < self.payload.mass / absorbed < 2)
 
     @property
     def needs_currents(self) -> bool:

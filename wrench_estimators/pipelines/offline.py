@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wrench_estimators.calibration.misfit.screening import screen_chunks
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.samples.faults import Effect
@@ -24,14 +25,17 @@ logger = logging.getLogger(__name__)
 
 
 def run_estimators(
-    estimators: Sequence[Estimator], chunks: Iterator[Recording]
+    estimators: Sequence[Estimator], chunks: Iterator[Recording], check_fit: bool = True
 ) -> Iterator[tuple[Estimator, Estimates, Recording]]:
     """Yield each estimator with its estimates on each chunk, and that chunk.
 
-    At the end, it warns about lost samples, about motion that the calibration did not see, and
-    about tracked parameters that stayed unobservable.
+    With ``check_fit``, efforts that do not fit the model are first corrected or refused; see
+    `screen_chunks`. At the end, it warns about lost samples, about motion that the calibration
+    did not see, and about tracked parameters that stayed unobservable.
     It raises `DataError` if an estimator accepted no sample.
     """
+    if check_fit and any("effort" in estimator.needs for estimator in estimators):
+        chunks = screen_chunks(chunks, estimators[0].robot)
     source, last, outside = "", {}, 0
     for chunk in chunks:
         for estimator in estimators:

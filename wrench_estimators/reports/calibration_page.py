@@ -16,7 +16,7 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.reports.figures import COLORS, Subplot, apply_style, decimation
 from wrench_estimators.reports.pages import Section, write_page
 from wrench_estimators.reports.tables import Table, calibration_table, method_tables, push_tables
-from wrench_estimators.reports.verdict import Verdict, describe_detected_force
+from wrench_estimators.reports.verdict import Verdict, describe_detected_force, next_step
 from wrench_estimators.types import Array
 
 _MAX_DOTS = 1500  # in one friction plot
@@ -26,12 +26,21 @@ _SMALL_HEIGHT_PX = 290
 
 
 def write_calibration_page(
-    path: Path, result: Identification, verdict: Verdict, settings: Mapping[str, Any]
+    path: Path,
+    result: Identification,
+    verdict: Verdict,
+    settings: Mapping[str, Any],
+    inputs: Sequence[Path],
+    output: Path,
 ) -> None:
-    """Write the page for `identify_arm`'s result."""
+    """Write the page for `identify_arm`'s result, which was fitted to ``inputs`` and saved."""
     robot, data, calibration = result.robot, result.data, result.calibration
     smallest_before = describe_detected_force(result.uncalibrated_detected_force())
+    files = [*([str(path), "recording"] for path in inputs), [str(output), "written"]]
+    command, advice = next_step(str(settings.get("robot", robot.name)), str(output))
     sections = [
+        Section(Table("Files", ["File", "Role"], files)),
+        Section(Table("What to do next", ["Command"], [[command]]), caption=advice),
         *map(Section, push_tables(calibration, smallest_before)),
         Section(
             Table("Friction", [], []),

@@ -94,6 +94,11 @@ class GeneralSettings(TableUnits, SideTopics, DriverParameters, Mounting):
     use_configured_load: bool = parameter(
         True, "", "If no payload is set, use [the load that a Franka reports](franka.md#the-tool)."
     )
+    check_fit: bool = parameter(
+        True,
+        "",
+        "Commands correct or refuse [data that do not fit](signals.md#data-that-do-not-fit).",
+    )
     autostart: bool = parameter(
         True, "", "The node configures and activates itself. For a controller the default is false."
     )
@@ -145,7 +150,8 @@ def node_parameters(node: str) -> dict[str, FieldInfo]:
     if node in OTHER_NODES:
         groups = OTHER_NODES[node].shared + OTHER_NODES[node].exclusive
         return {name: field for name, field in known.items() if group_of(name) in groups}
-    excluded = set(TableUnits.model_fields).union(*(n.exclusive for n in OTHER_NODES.values()))
+    offline = {*TableUnits.model_fields, "check_fit"}
+    excluded = offline.union(*(n.exclusive for n in OTHER_NODES.values()))
     return {name: field for name, field in known.items() if group_of(name) not in excluded}
 
 

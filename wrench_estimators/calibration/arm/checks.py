@@ -1,6 +1,7 @@
 """Checks that recordings can support an arm calibration, before and after the fit."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from wrench_estimators.samples.effort_scale import CONTACT_FREE_RATIO, effort_ra
 from wrench_estimators.types import Array
 
 _MIN_DURATION_S = 5.0
+_MAX_SCALE_RATIO = 1.15
 _ADVICE = "record 30 s or more in which every joint moves both ways, with nothing touching the arm"
 
 logger = logging.getLogger(__name__)
@@ -46,14 +48,17 @@ def find_excited(
     return excited
 
 
-def initial_gains(data: Regressors, robot: Robot, assumed: Array | None, source: str) -> Array:
+def initial_gains(
+    data: Regressors, robot: Robot, assumed: Array | None, factors: Array, source: str
+) -> Array:
     """Return each joint's gain, in Nm per unit of effort, for the fit to start from.
 
-    These are the ``assumed`` gains (ones if None), unless the efforts are then far off the nominal
-    model's torque. In that case all are scaled by one least-squares factor.
+    These are the ``assumed`` gains (ones if None) times the ``factors`` of `misfit.screening`. If
+    the efforts are then still far off the nominal model's torque, as in an unknown unit, all are
+    scaled by one least-squares factor.
     """
     nominal = data.rigid_body @ robot.inertias.ravel() + data.joint_torque(robot.terms)
-    gains = np.ones(robot.chain.size) if assumed is None else assumed
+    gains = factors if assumed is None else factors * assumed
     ratio = float(effort_ratio(gains * data.effort, nominal))
     if ratio <= 0:
         raise CalibrationError(
@@ -69,6 +74,40 @@ def initial_gains(data: Regressors, robot: Robot, assumed: Array | None, source:
             ratio,
         )
     return gains / ratio
+
+
+def warn_about_scale(fitted: Robot, data: Regressors, source: str) -> None:
+    """Warn if the scale of the forces rests on the description's masses alone.
+
+    Free motion shows only the ratio of a gain to the masses. Known gains confirm those masses. If
+    the two disagree, the fit shares the difference out, and either may be the wrong one.
+    """
+    assert fitted.calibration is not None
+    nominal, joints = replace(fitted, calibration=None), fitted.calibration.joints
+    advice = "Check the scale with a known force, both downwards and sideways"
+    gains = fitted.torque_scales
+    if joints[0].torque_constant is not None:
+        if nominal.torque_constants is None:
+            logger.warning(
+                "%s: the torque constants follow from the description's masses, and that of a "
+                "joint which bears no weight is a guess. %s",
+                source,
+                advice,
+            )
+            return
+        gains = fitted.torque_from_current(gains) / nominal.torque_constants
+    # The last link may hold a tool that was not declared.
+    links = np.vstack([nominal.inertias[:-1], fitted.inertias[-1:]])
+    expected, found = (data.rigid_body @ inertias.ravel() for inertias in (links, fitted.inertias))
+    ratio = float(effort_ratio(found / gains, expected))
+    if not 1 / _MAX_SCALE_RATIO < ratio < _MAX_SCALE_RATIO:
+        logger.warning(
+            "%s: the efforts are %.2f times what the description's masses need, so one of the two "
+            "is wrong. %s",
+            source,
+            ratio,
+            advice,
+        )
 
 
 def check_residuals(residuals: Array, torque: Array, robot: Robot, source: str) -> None:

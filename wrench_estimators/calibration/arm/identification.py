@@ -44,6 +44,7 @@ from wrench_estimators.calibration.filter_parameters.servo import fit_servo
 from wrench_estimators.calibration.filter_parameters.smoothing import fit_smoothing
 from wrench_estimators.calibration.filter_parameters.sweeps import fit_sweeps
 from wrench_estimators.calibration.inputs import as_list, source_names
+from wrench_estimators.calibration.misfit.screening import screen_for_calibration
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.estimators.base import DEFAULT_MAX_GAP_S, Estimator
 from wrench_estimators.estimators.registry import make_estimator
@@ -91,7 +92,11 @@ class Identification(NamedTuple):
 
 
 def calibrate(
-    recordings: Recording | Iterable[Recording], robot: Robot, *, max_gap: float = DEFAULT_MAX_GAP_S
+    recordings: Recording | Iterable[Recording],
+    robot: Robot,
+    *,
+    max_gap: float = DEFAULT_MAX_GAP_S,
+    check_fit: bool = True,
 ) -> Calibration:
     """Identify an arm from recordings of its motion. Contact in them is found and allowed for.
 
@@ -100,8 +105,9 @@ def calibrate(
         robot: The nominal arm, with its mount and any known payload. A calibration that it
             already has is not used.
         max_gap: A longer pause between two stamps, in s, splits a recording.
+        check_fit: Whether data that do not fit the arm are corrected or refused.
     """
-    return identify_arm(recordings, robot, max_gap).calibration
+    return identify_arm(recordings, robot, max_gap, check_fit=check_fit).calibration
 
 
 def identify_arm(
@@ -109,6 +115,7 @@ def identify_arm(
     robot: Robot,
     max_gap: float,
     progress: Progress = no_progress,
+    check_fit: bool = True,
 ) -> Identification:
     """Do what `calibrate` does, and also return the errors behind the score."""
     recordings = as_list(recordings)
@@ -117,6 +124,7 @@ def identify_arm(
     for recording in recordings:
         check_stamps(recording, max_gap)
     robot = replace(robot, calibration=None)
+    recordings, robot, gain_factors = screen_for_calibration(recordings, robot, check_fit)
     builder = RegressorBuilder(robot, max_gap)
     # The estimator that scores the fit may need seconds to compile, so that runs meanwhile.
     pool = ThreadPoolExecutor(1)
@@ -129,7 +137,8 @@ def identify_arm(
     coverage.add(data.q, data.dq, data.seconds)
     has_set_points = any(recording.q_ref is not None for recording in recordings)
     excited = checks.find_excited(data, coverage, robot, source, has_set_points)
-    setup = _Setup(robot, recordings, excited, _choose_prior(data, robot, recordings, excited))
+    prior = _choose_prior(data, robot, recordings, excited, gain_factors)
+    setup = _Setup(robot, recordings, excited, prior)
 
     fit = fit_arm(data, robot, setup.prior)
     if was_led_by_hand(robot, fit.coulomb):
@@ -165,6 +174,7 @@ def identify_arm(
         pushes=pushed.push_score(fitted, uncalibrated, *fold_robots),
     )
     fitted = _with_score(fitted, score)
+    checks.warn_about_scale(fitted, data, source)
     calibration = _add_filter_parameters(fitted, [builder.samples(fitted, r) for r in recordings])
     progress(1.0)
     detected_force = partial(pushed.detected_force, fitted, uncalibrated)
@@ -225,12 +235,16 @@ class _Setup(NamedTuple):
 
 
 def _choose_prior(
-    data: Regressors, robot: Robot, recordings: list[Recording], excited: NDArray[np.bool_]
+    data: Regressors,
+    robot: Robot,
+    recordings: list[Recording],
+    excited: NDArray[np.bool_],
+    gain_factors: Array,
 ) -> Prior:
     """Return the prior, with gains that are as uncertain as the source of the efforts."""
     source, from_currents = source_names(recordings), recordings[0].current is not None
     assumed = robot.torque_constants if from_currents else np.ones(robot.chain.size)
-    gains = checks.initial_gains(data, robot, assumed, source)
+    gains = checks.initial_gains(data, robot, assumed, gain_factors, source)
     if assumed is None or not np.array_equal(gains, assumed):
         gain_sigma = _UNKNOWN_GAIN_SIGMA
     elif robot.profile.sensing == "link" and not from_currents:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wrench_estimators.calibration.known_pushes import PushAdder
+from wrench_estimators.calibration.misfit.screening import screen_chunks
 from wrench_estimators.cli.offline import estimation
 from wrench_estimators.cli.offline.estimation import Evaluation
 from wrench_estimators.errors import DataError
@@ -39,7 +40,9 @@ def against_reference(
     for reads_sensor, settings in passes.items():
         group = [e for e in estimators if ("sensor_wrench" in e.needs) == reads_sensor]
         chunks = estimation.read_input(path, robot, settings, **topics)
-        for estimator, estimates, chunk in run_estimators(group, chunks):
+        for estimator, estimates, chunk in run_estimators(
+            group, chunks, settings.general.check_fit
+        ):
             evaluations[estimator.name].add(estimates, chunk[estimates.rows], robot)
     scores = {
         e.name: {**evaluations[e.name].score.summary(), **e.counts._asdict()} for e in estimators
@@ -60,10 +63,13 @@ def under_pushes(
         pushes.check_method(estimator.name)
     # A bag's default reference is the robot's own estimate, which is not zero without contact.
     topics = {"topic": topic, "reference_topic": NO_REFERENCE if is_bag(path) else None}
-    recording = pushes.first_rows(estimation.read_input(path, robot, settings, **topics))
+    chunks = estimation.read_input(path, robot, settings, **topics)
+    # The pushes are added to the recording as it is after any correction.
+    chunks = screen_chunks(chunks, robot) if settings.general.check_fit else chunks
+    recording = pushes.first_rows(chunks)
     free = {
         estimator.name: rms_norm(estimates.wrench[:, :3])
-        for estimator, estimates, _ in run_estimators(estimators, iter([recording]))
+        for estimator, estimates, _ in run_estimators(estimators, iter([recording]), False)
     }
     adder, detector = PushAdder(recording, robot), settings.make_detector(robot)
     scores, evaluations = {}, {}

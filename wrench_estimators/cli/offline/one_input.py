@@ -72,7 +72,7 @@ def _estimate(job: Job) -> tuple[SampleCounts, estimation.Evaluation, Events | N
         events = Events(robot, detector, settings.max_gap)
 
     def forward() -> Iterator[tuple[Estimates, Recording]]:
-        for _, estimates, chunk in run_estimators([estimator], chunks):
+        for _, estimates, chunk in run_estimators([estimator], chunks, settings.general.check_fit):
             if events:
                 events.add(estimates, chunk)
             yield estimates, chunk
@@ -93,7 +93,8 @@ def detect_in_file(job: Job) -> list[Contact]:
     robot = with_recorded_load(job.path, settings.load_robot(), settings, job.topic)
     detector, contacts = settings.make_detector(robot), []
     chunks = estimation.read_input(job.path, robot, settings, topic=job.topic)
-    for _, estimates, _ in run_estimators([settings.make_estimator(robot)], chunks):
+    estimator = settings.make_estimator(robot)
+    for _, estimates, _ in run_estimators([estimator], chunks, settings.general.check_fit):
         contacts += detector.update(estimates)
     contacts += detector.finish()
     write_contacts(job.output, contacts)

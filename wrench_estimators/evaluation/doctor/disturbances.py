@@ -11,50 +11,26 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from wrench_estimators.calibration.misfit.comparison import (
+    INDEPENDENT_ROWS,
+    dynamic_sigmas,
+    per_joint,
+    tool_mass_sigma,
+    tool_regressor,
+)
 from wrench_estimators.calibration.robust_regression import fit_robust
-from wrench_estimators.model.inertia import inertia_transform
-from wrench_estimators.model.joints.friction import TERMS
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
 from wrench_estimators.types import MAX_EXTRAPOLATION, Array, Estimates, Recording, median_period
 
-INDEPENDENT_ROWS = 10
-"""The rows of a run repeat one another, so against a prior they count as only this many."""
 _MAX_ROWS = 2000  # so many rows are fitted
 _TOUCHED_SIGMAS = 2.5  # a row's RMS residual over the joints
 _RAMP_S = 0.2  # a push is assumed to start and end this long outside the rows that show it
 _MIN_PUSH_S = 0.15  # shorter errors are the model's own, as when a joint reverses
 _SPEED_WINDOW_S = 0.1
-# Prior sigmas: the tool's mass as a fraction of the arm's, and its lever.
-_TOOL_MASS_FRACTION, _TOOL_LEVER_M = 0.1, 0.15
-# Those of the change in a joint's friction and offset, in sigmas of its noise, and in its gain.
-# Dry friction may also change by as much as it was.
+# The prior sigmas of the change in a joint's friction and offset, in sigmas of its noise, and in
+# its gain. Dry friction may also change by as much as it was.
 _CHANGE_SIGMAS, _GAIN_SIGMA = 3.0, 0.05
-# The relative error of the torque that the motion needs, without a calibration. A URDF's rotational
-# inertias are seldom measured, and the rotors' are only typical values.
-_LINK_INERTIA_ERROR, _ROTOR_INERTIA_ERROR = 0.15, 0.3
-
-
-def tool_mass_sigma(robot: Robot) -> float:
-    """Return the prior sigma of the mass of a tool that is not declared, in kg."""
-    return _TOOL_MASS_FRACTION * float(robot.chain.inertias[:, 0].sum())
-
-
-def tool_regressor(robot: Robot, rigid: Array) -> Array:
-    """Return the regressor for a tool's mass and first moment, each in units of its prior.
-
-    ``rigid`` is the arm's rigid-body regressor, (rows, joints, 10 * joints).
-    """
-    chain = robot.chain
-    tool = (rigid[..., -10:] @ inertia_transform(chain.locate(chain.flange)[1]))[..., :4]
-    return tool * tool_mass_sigma(robot) * [1, *[_TOOL_LEVER_M] * 3]
-
-
-def dynamic_sigmas(robot: Robot, q: Array, dq: Array, ddq: Array) -> Array:
-    """Return the error of an uncalibrated model that grows with the acceleration, in Nm."""
-    links = robot.chain.regressors(q, dq, ddq, np.zeros(3)) @ robot.inertias.ravel()
-    rotors = robot.terms[:, TERMS.index("rotor_inertia")] * ddq
-    return np.hypot(_LINK_INERTIA_ERROR * links, _ROTOR_INERTIA_ERROR * rotors)
 
 
 def mean_speeds(time: Array, q: Array) -> Array:
@@ -97,8 +73,8 @@ def find_disturbances(recording: Recording, estimates: Estimates, robot: Robot) 
     small = _CHANGE_SIGMAS * usual
     dry = np.hypot(small, robot.sliding_friction)
     changes = [dry * np.sign(dq), small * dq, small * np.ones_like(dq)]
-    per_joint = [x[..., None] * np.eye(len(usual)) for x in (*changes, _GAIN_SIGMA * weight)]
-    design, residuals = np.dstack([tool, *per_joint]), -estimates.tau_ext[::step]
+    of_joints = map(per_joint, (*changes, _GAIN_SIGMA * weight))
+    design, residuals = np.dstack([tool, *of_joints]), -estimates.tau_ext[::step]
 
     _, _, stuck, of_weight = robot.noise.T
     sigmas = np.sqrt(usual**2 + (stuck * (dq == 0)) ** 2 + (of_weight * weight) ** 2)

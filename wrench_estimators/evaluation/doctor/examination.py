@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from wrench_estimators.calibration.misfit.diagnosis import diagnose
+from wrench_estimators.calibration.misfit.jumps import find_jumps
+from wrench_estimators.calibration.misfit.stamps import find_bunching, with_even_stamps
 from wrench_estimators.calibration.payload.identification import identify_payload
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.estimators.registry import make_estimator
@@ -13,7 +16,6 @@ from wrench_estimators.evaluation.doctor.disturbances import (
     mean_speeds,
     usual_errors,
 )
-from wrench_estimators.evaluation.doctor.efforts import check_efforts
 from wrench_estimators.evaluation.doctor.findings import (
     MASS_TOLERANCE_KG,
     Finding,
@@ -42,6 +44,15 @@ def examine(recording: Recording, robot: Robot, max_gap: float) -> list[Finding]
     The checks stop early at a fault that would make the later ones meaningless. ``max_gap`` is the
     longest pause between stamps, in s, that the estimators bridge.
     """
+    if bunching := find_bunching(recording):
+        return [
+            Finding("stamps", *bunching),
+            *_examine(with_even_stamps(recording), robot, max_gap),
+        ]
+    return _examine(recording, robot, max_gap)
+
+
+def _examine(recording: Recording, robot: Robot, max_gap: float) -> list[Finding]:
     period = median_period(recording.time) or np.inf
     if "sensor_wrench" in recording.present and "effort" not in recording.present:
         poses = Finding("rate", "each row is taken as a still pose; if not, give --time-unit")
@@ -54,15 +65,37 @@ def examine(recording: Recording, robot: Robot, max_gap: float) -> list[Finding]
         findings.append(check_sensor(recording, robot, max_gap))
         # The checks below weigh the tool by the efforts.
         recording = replace(recording, sensor_wrench=None)
+    has_efforts = "effort" in recording.present
+    if has_efforts and (jumps := find_jumps(recording, robot)):
+        return [*findings, Finding("effort", *jumps)]
     findings, efforts_are_usable = check_signals(recording, robot, max_gap, findings)
+    if not has_efforts:
+        no_effort = Finding("effort", "there is none, so only the EKFs can work")
+        return [*findings, no_effort] if efforts_are_usable else findings
+    efforts = _check_efforts(recording, robot)
     if not efforts_are_usable:
-        return findings
-    if "effort" not in recording.present:
-        return [*findings, Finding("effort", "there is none, so only the EKFs can work")]
-    findings.append(check_efforts(recording, robot))
-    if findings[-1].fix:
-        return findings
-    return [*findings, *_check_model(recording, robot, max_gap)]
+        # Efforts that come late and in steps look frozen to the gate.
+        return [*findings, efforts] if efforts.check == "lag" else findings
+    return [*findings, efforts, *([] if efforts.fix else _check_model(recording, robot, max_gap))]
+
+
+def _check_efforts(recording: Recording, robot: Robot) -> Finding:
+    """Say whether the efforts fit as declared, or else what explains them."""
+    in_amperes = recording.current is not None
+    diagnosis = diagnose([recording], robot, is_untouched=True)
+    if diagnosis and diagnosis.explanation:
+        cause = diagnosis.explanation.cause
+        return Finding("effort" if cause == "unit" else cause, *diagnosis.problem)
+    if in_amperes and robot.torque_constants is None:
+        text = f"it is in A, and the torque constants of {robot.name} are unknown"
+        return Finding("effort", text, "run `wrench calibrate`, and give its file as --calibration")
+    if diagnosis is None:
+        return Finding("effort", "too few usable samples to judge", "record a few seconds more")
+    meaning = recording.effort or ("current in A" if in_amperes else "torque in Nm")
+    if diagnosis.declared.is_far_off:
+        fix = "record while all joints move and nothing touches the arm; check --robot and --effort"
+        return Finding("effort", f"as {meaning}, it is far off the model", fix)
+    return Finding("effort", f"{meaning}; that fits {robot.name} and its mounting")
 
 
 def _check_model(recording: Recording, robot: Robot, max_gap: float) -> Iterator[Finding]:

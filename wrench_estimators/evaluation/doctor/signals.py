@@ -20,7 +20,7 @@ def check_signals(
     elif recording.current is not None and robot.torque_constants is None:
         recording = replace(recording, torque=recording.current, current=None)
     estimator.kernel.run(sample_rows(recording, robot.measured_torque(recording)))
-    # `check_efforts` tells a wrong unit or sign from a wrong mounting or arm, so it reports those.
+    # The diagnosis tells a wrong unit or sign from a wrong mounting or arm, so it reports those.
     faults = {f: problem for f, problem in estimator.faults.past.items() if f not in SCALE_FAULTS}
     # Wrong velocities show in both checks. The one that says more about them is kept.
     others = [finding for finding in timing if finding.check != "velocities"]

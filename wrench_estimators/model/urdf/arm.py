@@ -11,6 +11,7 @@ from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.urdf.arm_search import find_arm, gripper_links, has_wheels_or_legs
 from wrench_estimators.model.urdf.link_tree import Urdf
 from wrench_estimators.model.urdf.placeholders import with_usable_inertias
+from wrench_estimators.model.urdf.units import check_inertias, check_reach
 from wrench_estimators.types import Array
 
 # As many as a wrench has components. So many joints beyond a sliding one are an arm of their own.
@@ -45,6 +46,7 @@ def read_arm(
         urdf, base_frame, tool_frame, calibrated_joints=calibrated_joints
     )
     chain = Chain(arm, flange, needs_masses=trust_inertias)
+    check_reach(chain, urdf.source)
     _report_moving_base(urdf, arm.root)
     _report_locked_joints(urdf, chain)
     if not base_frame:
@@ -52,6 +54,9 @@ def read_arm(
     _warn_about_unfelt_directions(arm, tool_frame or flange)
     usable = arm if trust_inertias else with_usable_inertias(arm, chain, bool(calibrated_joints))
     chain = chain if usable is arm else Chain(usable, flange)
+    # A calibration brings its own inertias.
+    if not (trust_inertias or calibrated_joints):
+        check_inertias(chain, urdf.source)
     return DescribedArm(urdf.name, chain, base_orientation)
 
 

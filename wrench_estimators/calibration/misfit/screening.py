@@ -1,0 +1,144 @@
+"""What is done about data that do not fit: they are corrected where that is certain, or refused.
+
+A sign, an order or a coupling is never corrected. Its remedy belongs in the driver, and a
+calibration from corrected data would give a wrong force on the live arm.
+"""
+
+import copy
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from wrench_estimators.calibration.inputs import source_names
+from wrench_estimators.calibration.misfit.corrections import held_rows, without_lag, without_offsets
+from wrench_estimators.calibration.misfit.diagnosis import diagnose
+from wrench_estimators.calibration.misfit.jumps import find_jumps
+from wrench_estimators.calibration.misfit.stamps import find_bunching, with_even_stamps
+from wrench_estimators.errors import CalibrationError, DataError, Problem
+from wrench_estimators.model.loading import STANDARD_GRAVITY
+from wrench_estimators.model.robot import Robot
+from wrench_estimators.types import Array, Recording
+
+_JUDGED_ROWS = 40_000  # an estimate waits for at least so many, if the recording has them
+# A base that leans by less is taken as upright. A steeper mount is for the user to confirm.
+_MAX_LEAN_DEG = 15.0
+_OVERRIDE = "If you are sure that the data are right, set check_fit to false"
+_NOT_LIVE = "That is corrected here, but a node cannot do so"
+
+logger = logging.getLogger(__name__)
+
+
+def screen_chunks(chunks: Iterator[Recording], robot: Robot) -> Iterator[Recording]:
+    """Judge the start of a recording, and return all its chunks, ready to be estimated on.
+
+    Raises `DataError` for a misfit that cannot be corrected.
+    """
+    first: list[Recording] = []
+    for chunk in chunks:
+        first.append(chunk)
+        if sum(map(len, first)) >= _JUDGED_ROWS:
+            break
+    chunks = chain(first, chunks)
+    if not first or not all({"q", "effort"} <= chunk.present for chunk in first):
+        return chunks
+    start = Recording.concatenate(first)
+    if problem := find_jumps(start, robot):
+        raise DataError(*problem.at(start.source))
+    if problem := find_bunching(start):
+        _say_corrected(problem, start.source)
+        start, chunks = with_even_stamps(start), _evened(chunks)
+    diagnosis = diagnose([start], robot)
+    if diagnosis is None or (found := diagnosis.explanation) is None:
+        return chunks
+    if found.cause == "lag" and not diagnosis.rival:
+        _say_corrected(_with_steps(found.problem, start), start.source)
+        return without_lag(chunks, float(found.value), start)
+    if found.cause == "offsets" and not diagnosis.rival:
+        _say_corrected(found.problem, start.source)
+        return (without_offsets(chunk, found.value, robot) for chunk in chunks)
+    cause, remedy = diagnosis.problem.at(start.source)
+    raise DataError(cause, f"{remedy}. {_OVERRIDE}")
+
+
+class Screened(NamedTuple):
+    """What a calibration starts from. ``gain_factors`` correct the gains that are assumed."""
+
+    recordings: list[Recording]
+    robot: Robot
+    gain_factors: Array
+
+
+def screen_for_calibration(
+    recordings: Sequence[Recording], robot: Robot, check_fit: bool
+) -> Screened:
+    """Correct what a calibration can hold, and raise `CalibrationError` for any other misfit."""
+    source, runs = source_names(recordings), list(recordings)
+    if not check_fit:
+        return Screened(runs, robot, np.ones(robot.chain.size))
+    for index, run in enumerate(runs):
+        if problem := find_jumps(run, robot):
+            raise CalibrationError(*problem.at(run.source))
+        if problem := find_bunching(run):
+            _say_corrected(problem, run.source)
+            runs[index] = with_even_stamps(run)
+    screened = Screened(runs, robot, np.ones(robot.chain.size))
+    diagnosis = diagnose(runs, robot)
+    # The fit itself finds the gains of efforts in another unit.
+    if diagnosis is None or (found := diagnosis.explanation) is None or found.cause == "unit":
+        return screened
+    said = diagnosis.problem.at(source).cause
+    if found.cause == "scale":
+        logger.warning(
+            "%s; identifying gains to match. That of a joint which bears no weight is a guess, and "
+            "all are wrong if the description's masses are, as in pounds. Check the scale with a "
+            "known force, both downwards and sideways",
+            said,
+        )
+        return screened._replace(gain_factors=found.value)
+    if found.cause == "masses" and not (diagnosis.rival and diagnosis.rival.cause != "masses"):
+        logger.warning("%s. The calibration holds the fitted mass; check the description", said)
+        return screened._replace(robot=_with_masses(robot, found.value))
+    if found.cause == "mounting" and not diagnosis.rival and _only_leans(robot, found.value):
+        logger.warning("%s. The calibration holds the true gravity, so give no --gravity", said)
+        return screened._replace(robot=replace(robot, gravity=found.value))
+    if found.cause == "lag" and not diagnosis.rival:
+        _say_corrected(_with_steps(found.problem, runs[0]), source)
+        lag = float(found.value)
+        return screened._replace(recordings=[x for r in runs for x in without_lag([r], lag, r)])
+    cause, remedy = diagnosis.problem.at(source)
+    raise CalibrationError(cause, f"{remedy}. {_OVERRIDE}")
+
+
+def _say_corrected(problem: Problem, source: str) -> None:
+    logger.warning("%s: %s. %s: %s", source, problem.cause, _NOT_LIVE, problem.remedy)
+
+
+def _evened(chunks: Iterator[Recording]) -> Iterator[Recording]:
+    last = -np.inf
+    for chunk in chunks:
+        if len(chunk):
+            chunk = with_even_stamps(chunk, last)
+            last = chunk.time[-1]
+        yield chunk
+
+
+def _with_steps(problem: Problem, recording: Recording) -> Problem:
+    if (rows := held_rows(recording)) == 1:
+        return problem
+    return problem._replace(cause=f"{problem.cause}, and change only once in {rows} samples")
+
+
+def _only_leans(robot: Robot, gravity: Array) -> bool:
+    """Return whether an arm that is declared as upright is nearly so under this gravity."""
+    is_near = -gravity[2] > np.cos(np.radians(_MAX_LEAN_DEG)) * np.linalg.norm(gravity)
+    return bool(is_near) and np.allclose(robot.gravity, STANDARD_GRAVITY)
+
+
+def _with_masses(robot: Robot, factors: Array) -> Robot:
+    links = copy.copy(robot.chain)
+    links.inertias = links.inertias * factors[:, None]
+    return replace(robot, chain=links)
