@@ -255,6 +255,14 @@ class Estimate:
         return self._field("contact_force")
 
     @property
+    def friction_change(self) -> Array | None:
+        """The fraction by which each joint's friction exceeds the model's; -0.2 on a warm arm, say.
+
+        It is None for methods other than `bayesian`.
+        """
+        return self._field("friction_change")
+
+    @property
     def significance(self) -> Any:
         """Internal: the size of the force in sigmas; None if the method does not give it."""
         value = self._field("significance")

@@ -11,14 +11,17 @@ from wrench_estimators.cli import options
 @options.with_settings(*options.ARM, *options.DRIVER)
 def calibrate(
     settings: "options.Settings",
-    inputs: options.ContactFreeInputs,
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="Tables or bags. They may have contact in them."),
+    ],
     out: Annotated[Path, typer.Option(metavar="CAL.yaml", help="The file to write.")],
     topic: options.Topic = None,
     report: options.Report = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate an arm from contact-free recordings."""
+    """Calibrate an arm from recordings of its motion."""
     from wrench_estimators.calibration.arm.identification import identify_arm
     from wrench_estimators.cli.console import collected_warnings, print_summary, progress_bar
     from wrench_estimators.cli.offline import estimation

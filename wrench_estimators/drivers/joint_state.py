@@ -124,7 +124,8 @@ class JointPicker:
                 missing = [name for name in arm if name not in names]
                 if arm in (self.names, self._namings[0]) or len(missing) < len(arm) / 2:
                     raise DataError(
-                        f"the joints {missing} are missing from the message, which has {list(names)}",
+                        f"the joints {missing} are missing from the message, which has "
+                        f"{list(names)}",
                         "if the driver names them otherwise, list its names, base first, in "
                         f"joint_names{self._suggest_names(names)}",
                     )

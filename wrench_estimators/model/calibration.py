@@ -1,5 +1,6 @@
 """The result of calibrating an arm, which is also the schema of a calibration file."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from wrench_estimators.files.reading import PathLike
 from wrench_estimators.files.yaml_files import dump_versioned, read_versioned
 from wrench_estimators.model.chain import Chain
 from wrench_estimators.model.joints.fit_uncertainty import factor_size
-from wrench_estimators.model.joints.friction import JointTerms
+from wrench_estimators.model.joints.friction import FRICTION, TERMS, JointTerms
 from wrench_estimators.model.joints.noise import DetectionNoise, JointNoise, NoiseBands
 from wrench_estimators.model.joints.servo import JointServo, Servo
 from wrench_estimators.model.joints.sweeps import Smoothing, Sweeps
@@ -145,6 +146,14 @@ class Calibration(Schema):
     def unexcited_joints(self) -> list[str]:
         """The names of the joints that moved too little to be identified."""
         return [joint.name for joint in self.joints if not joint.excited]
+
+    def with_friction_change(self, change: Iterable[float]) -> "Calibration":
+        """Return the calibration with its friction changed by `Estimate.friction_change`."""
+        joints = []
+        for joint, fraction in zip(self.joints, change, strict=True):
+            scaled = {n: float(1 + fraction) * getattr(joint.terms, n) for n in TERMS[FRICTION]}
+            joints.append(joint.model_copy(update={"terms": joint.terms.model_copy(update=scaled)}))
+        return self.model_copy(update={"joints": joints})
 
     @staticmethod
     def load(path: PathLike) -> "Calibration":

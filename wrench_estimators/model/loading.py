@@ -124,7 +124,7 @@ def load_robot(
     )
     if loaded.may_count_tool_twice:
         log_once(
-            f"{source}: it was made with a tool of about the payload's mass, which was not declared. "
+            f"{source}: it was made with an undeclared tool of about the payload's mass. "
             "If that is the same tool, it is now counted twice: leave out the payload (--payload)"
         )
     return replace(loaded, sensor=_sensor_with_bias(loaded)) if wrist.zeroed_at else loaded

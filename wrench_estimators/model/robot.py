@@ -182,7 +182,7 @@ class Robot:
 
     @property
     def may_count_tool_twice(self) -> bool:
-        """Whether the calibration's last link holds a tool about as heavy as the declared payload."""
+        """Whether the calibration's last link holds a tool about as heavy as the payload."""
         if self.calibration is None or self.calibration.payload_mass:
             return False
         absorbed = self.calibration.joints[-1].mass - self.chain.inertias[-1, 0]

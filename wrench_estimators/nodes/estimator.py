@@ -38,6 +38,7 @@ class EstimatorNode(ManagedNode):
         self._status: ArmStatus | None = None
         self._tf = TfLookup(self)
         self._zeroing = ZeroingServices(self, self._announce_payload)
+        self.create_trigger("~/save_calibration", self._save_calibration)
         self.create_steady_timer(
             _STATUS_PERIOD_S, lambda: self._status.discover() if self._status else None
         )
@@ -120,6 +121,11 @@ class EstimatorNode(ManagedNode):
             outputs.duplicate_warning(),
         ]
         return ok_unless([*warnings, *self.warnings], "estimating"), values
+
+    def _save_calibration(self) -> str:
+        if not self.is_active:
+            raise WrenchError("the node is not active")
+        return f"wrote {self._pipeline.save_calibration()}; give it as the calibration to use it"
 
     def _is_halted(self) -> bool:
         return bool(self._status and self._status.halt_reason)

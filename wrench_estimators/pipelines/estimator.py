@@ -6,6 +6,7 @@ A message becomes a sample, the sample is joined by its side inputs, and the met
 
 import math
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from wrench_estimators.cdr import Header, JointMessage
 from wrench_estimators.control.safety.estimate_changes import CHANGING, EstimateChanges
 from wrench_estimators.drivers.joint_state import stamp_to_seconds
 from wrench_estimators.drivers.side_inputs import SideInput
-from wrench_estimators.errors import DataError, FrozenError, ParameterError
+from wrench_estimators.errors import DataError, FrozenError, ParameterError, WrenchError
 from wrench_estimators.estimators.needs import describe_missing_inputs
 from wrench_estimators.model.payload import Payload
 from wrench_estimators.samples.faults import FROZEN_FAULTS
@@ -216,6 +217,16 @@ class EstimatorPipeline:
             estimator.use_robot(estimator.robot)
             self.changes.note_change()
 
+    def save_calibration(self) -> Path:
+        """Write the calibration with the friction as it is now, beside the one that is in use."""
+        calibration, estimate = self.estimator.robot.calibration, self.estimate
+        if calibration is None or estimate is None or estimate.friction_change is None:
+            raise WrenchError("that needs a calibration, the method bayesian, and an estimate")
+        path = Path(self.config.settings.general.calibration).expanduser()
+        path = path.with_suffix(f".adapted{path.suffix}")
+        calibration.with_friction_change(estimate.friction_change).save(path)
+        return path
+
     def use_payload(self, payload: Payload, is_configured_load: bool = False) -> None:
         """Subtract another tool. One from the user or a weighing outranks the robot's own."""
         self.follows_configured_load = is_configured_load
@@ -247,6 +258,8 @@ class EstimatorPipeline:
             figures["effort"] = self.converter.efforts.meaning or "undecided"
         elif not self._reads_sensor:
             figures["effort"] = "unused"
+        if self.estimate is not None and (change := self.estimate.friction_change) is not None:
+            figures["friction_change"] = ", ".join(f"{fraction:+.0%}" for fraction in change)
         return figures
 
     def warnings(self) -> list[str]:

@@ -56,7 +56,10 @@ def calibration_verdict(
             "the sign of its effort and its position, and that nothing moved the arm."
         )
     if not score:
-        problems.append("No recording is long enough to score; record 30 s or more in one piece.")
+        problems.append(
+            "No stretch without contact is long enough to score; record 30 s or more of motion "
+            "with nothing touching the arm."
+        )
     elif score.gain < _MIN_GAIN:
         problems.append(
             f"Known pushes read only {score.gain:.0%} of their size, as when joints rest or the "
@@ -69,8 +72,8 @@ def calibration_verdict(
         )
     elif score.force_rms > _SAME_ERROR_FACTOR * score.uncalibrated_force_rms:
         problems.append(
-            "The error is larger than without a calibration; record again with the arm warm, one "
-            "tool throughout, and nothing touching it, not even a cable."
+            "The error is larger than without a calibration; record again with one tool "
+            "throughout, and no cable that pulls at the arm."
         )
     advice = [gap.message for gap in gaps if not gap.essential]
     advice += [f"Warning: {warning}." for warning in dict.fromkeys(warnings)]
@@ -81,6 +84,11 @@ def calibration_verdict(
         headline += (
             f" In motion like the recorded one, expect an error of {score.force_rms:.1f} N RMS "
             f"under load, and contacts to be detected from {smallest}."
+        )
+    if (held_out := calibration.held_out) and held_out.contact_seconds:
+        share = held_out.contact_seconds / (held_out.contact_seconds + held_out.seconds)
+        headline += (
+            f" Something touched the arm for {share:.0%} of the time, and only the rest is judged."
         )
     return Verdict(grade, headline, problems + advice + [_EXCITE] * bool(gaps))
 

@@ -11,27 +11,44 @@ from wrench_estimators.calibration.arm.regressors import Regressors
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.effort_scale import CONTACT_FREE_RATIO, effort_ratio
-from wrench_estimators.types import Array
+from wrench_estimators.samples.zero_efforts import has_any_effort
+from wrench_estimators.types import Array, Recording
 
 _MIN_DURATION_S = 5.0
 _MAX_SCALE_RATIO = 1.15
-_ADVICE = "record 30 s or more in which every joint moves both ways, with nothing touching the arm"
+_ADVICE = "record 30 s or more in which every joint moves both ways"
 
 logger = logging.getLogger(__name__)
 
 
-def find_excited(
-    data: Regressors, coverage: Coverage, robot: Robot, source: str, has_set_points: bool
-) -> NDArray[np.bool_]:
+def check_efforts(recordings: list[Recording], source: str) -> None:
+    """Refuse recordings that lack efforts, or whose efforts differ in kind or sign."""
+    if not recordings:
+        raise CalibrationError("there is no recording to calibrate from")
+    for recording in recordings:
+        efforts = recording.torque if recording.current is None else recording.current
+        if efforts is None or (len(efforts) and not has_any_effort(efforts)):
+            raise CalibrationError(f"{recording.source}: no effort data, which a calibration needs")
+    meanings = {recording.effort for recording in recordings if recording.effort}
+    if len(meanings) > 1 or len({recording.current is None for recording in recordings}) > 1:
+        raise CalibrationError(
+            f"{source}: the efforts differ in kind or sign; calibrate from recordings of one "
+            "driver, and declare them with --effort and --effort-sign"
+        )
+
+
+def find_excited(data: Regressors, robot: Robot, source: str) -> NDArray[np.bool_]:
     """Return a mask of the joints that moved far and long enough in both directions.
 
-    Data that excite no joint are refused, unless a servo can be identified from their set points.
+    Data in which no joint moves far, not even one way, are refused.
     """
     if (seconds := data.seconds.sum()) < _MIN_DURATION_S:
         raise CalibrationError(f"{source}: only {seconds:.1f} s of usable samples; {_ADVICE}")
+    coverage = Coverage(robot.chain)
+    coverage.add(data.q, data.dq, data.seconds)
+    if not coverage.moved_far.any():
+        raise CalibrationError(f"{source}: no joint moves by {MIN_RANGE_RAD:g} rad; {_ADVICE}")
     excited = coverage.excited
-    if not excited.any() and not (has_set_points and coverage.moved_far.any()):
-        raise CalibrationError(f"{source}: no joint moves back and forth; {_ADVICE}")
     constant = excited & (data.effort.std(axis=0) <= 1e-3 * np.abs(data.effort).mean(axis=0))
     if constant.any():
         raise CalibrationError(
@@ -121,8 +138,8 @@ def check_residuals(residuals: Array, torque: Array, robot: Robot, source: str) 
     if bad.any():
         raise CalibrationError(
             f"{source}: the model cannot explain {_names(robot, bad)}: on held-out data it is off "
-            f"by {', '.join(f'{value:.2g}' for value in error[bad])} Nm. Check that nothing "
-            "touched the arm, that its tool did not change, and --robot, --gravity and --effort"
+            f"by {', '.join(f'{value:.2g}' for value in error[bad])} Nm. Check that its "
+            "tool did not change, and --robot, --gravity and --effort"
         )
 
 

@@ -59,7 +59,7 @@ class Diagnosis(NamedTuple):
 def diagnose(
     recordings: Sequence[Recording], robot: Robot, *, is_untouched: bool = False
 ) -> Diagnosis | None:
-    """Explain the efforts of recordings that may have contact in them; None if they show too little.
+    """Explain the efforts of recordings, which may have contact; None if they show too little.
 
     Args:
         is_untouched: The user says that nothing touches the arm for most of the time. Large faults

@@ -1,4 +1,4 @@
-"""Efforts that jump between two far ranges, as when a direction bit is read as part of the value."""
+"""Efforts that jump between two far ranges, as when a direction bit is read as a value."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Stamps that were given on receipt, so that samples taken at a steady rate seem to come in bunches."""
+"""Stamps that were given on receipt, so that evenly taken samples seem to come in bunches."""
 
 from dataclasses import replace
 
@@ -36,7 +36,7 @@ def find_bunching(recording: Recording) -> Problem | None:
 
 
 def with_even_stamps(recording: Recording, after: float = -np.inf) -> Recording:
-    """Replace the stamps by a running straight line through them. ``after`` is the last one given."""
+    """Replace the stamps by a running line through them. ``after`` is the last one given."""
     steps = np.diff(recording.time)
     breaks = np.flatnonzero(~((steps >= 0) & (steps < _GAP_S))) + 1
     time = np.concatenate([_evened(part) for part in np.split(recording.time, breaks)])

@@ -36,8 +36,8 @@ def check_inertias(chain: Chain, source: str) -> None:
     size = max(_reach(chain) + travel, _MIN_SIZE_M)
     if (total := chain.inertias[:, 0].sum()) > _MAX_KG_PER_M2 * size**2:
         raise ModelError(
-            f"{source}: an arm of {size:.2g} m would weigh {total:.0f} kg, so its masses seem to be "
-            "in grams",
+            f"{source}: an arm of {size:.2g} m would weigh {total:.0f} kg, so its masses seem to "
+            "be in grams",
             f"give every <mass> in kg and every <inertia> in kg m²{_TRUST}",
         )
     radii, tensors = {}, set()
