@@ -181,7 +181,7 @@ class Estimator(ABC):
             resume: Carry on from the present state, as for the next chunk, instead of resetting.
         """
         self.check_inputs(recording.present, recording.source)
-        samples = self._sample_rows(recording)
+        samples = self.sample_rows(recording)
         if not resume:
             check_stamps(recording, self.parameters.max_gap)
             self.reset()
@@ -235,8 +235,8 @@ class Estimator(ABC):
             raise DataError(f"{source}: {message}")
 
     @abstractmethod
-    def _sample_rows(self, recording: Recording) -> Array:
-        """Return one sample of the graph for each row of the recording."""
+    def sample_rows(self, recording: Recording) -> Array:
+        """Internal: return one sample of the graph for each row of the recording."""
 
     def _accepted(self) -> bool:
         """Tell whether a sample with a status other than ``CONTINUED`` gave an estimate."""

@@ -69,7 +69,7 @@ class JointEstimator(Estimator):
             return None
         return Estimate(self._kernel.output.copy(), self._layout)
 
-    def _sample_rows(self, recording: Recording) -> Array:
+    def sample_rows(self, recording: Recording) -> Array:
         if self._reads_effort:
             torque = self.robot.measured_torque(recording)
         else:

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wrench_estimators.calibration.misfit.screening import screen_chunks
+from wrench_estimators.calibration.misfit.screening import screen_chunks, screen_sensor_chunks
 from wrench_estimators.errors import DataError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.samples.faults import Effect
@@ -29,13 +29,15 @@ def run_estimators(
 ) -> Iterator[tuple[Estimator, Estimates, Recording]]:
     """Yield each estimator with its estimates on each chunk, and that chunk.
 
-    With ``check_fit``, efforts that do not fit the model are first corrected or refused; see
+    With ``check_fit``, data that do not fit the model are first corrected or refused; see
     `screen_chunks`. At the end, it warns about lost samples, about motion that the calibration
     did not see, and about tracked parameters that stayed unobservable.
     It raises `DataError` if an estimator accepted no sample.
     """
     if check_fit and any("effort" in estimator.needs for estimator in estimators):
         chunks = screen_chunks(chunks, estimators[0].robot)
+    if check_fit and any("sensor_wrench" in estimator.needs for estimator in estimators):
+        chunks = screen_sensor_chunks(chunks, estimators[0].robot, estimators[0].parameters.max_gap)
     source, last, outside = "", {}, 0
     for chunk in chunks:
         for estimator in estimators:

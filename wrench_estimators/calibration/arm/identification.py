@@ -174,7 +174,7 @@ def _as_led_by_hand(
         "the joints show too little friction for this arm, as when a hand leads it, so only its "
         "masses and gains are fitted. To fit the rest, record motion that the arm makes by itself"
     )
-    data = replace(data, contact=(data.noise[..., SLOW] < 0.5).any(axis=1))
+    data = replace(data, contact=data.noise[..., SLOW].min(axis=1) < 0.5)
     check_free_time(data, source_names(setup.recordings))
     excited = np.zeros_like(setup.excited)
     prior = choose_prior(data, setup.robot, setup.recordings, excited, gain_factors)

@@ -125,7 +125,10 @@ def _candidates(search: Explanations, robot: Robot, moves: bool) -> Iterator[Exp
             yield replace(tilt, penalty=_MOUNTING_PENALTY_AT_REST)
     if search.declared.is_ordinary:
         return
-    yield from search.meanings()
+    yield from (meanings := list(search.meanings()))
+    # Amperes also look like a far smaller arm, whose errors are smaller still.
+    if any(x.cause == "unit" and x.fit.is_close and not search.declared.is_close for x in meanings):
+        return
     yield from search.other_arms()
     if moves:
         yield from search.scales()

@@ -7,6 +7,7 @@ calibration from corrected data would give a wrong force on the live arm.
 import copy
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
@@ -17,7 +18,9 @@ from wrench_estimators.calibration.inputs import source_names
 from wrench_estimators.calibration.misfit.corrections import held_rows, without_lag, without_offsets
 from wrench_estimators.calibration.misfit.diagnosis import diagnose
 from wrench_estimators.calibration.misfit.jumps import find_jumps
+from wrench_estimators.calibration.misfit.sensor_lag import find_sensor_lag
 from wrench_estimators.calibration.misfit.stamps import find_bunching, with_even_stamps
+from wrench_estimators.calibration.payload.sensor_regressors import sensor_segments
 from wrench_estimators.errors import CalibrationError, DataError, Problem
 from wrench_estimators.model.loading import STANDARD_GRAVITY
 from wrench_estimators.model.robot import Robot
@@ -26,7 +29,7 @@ from wrench_estimators.types import Array, Recording
 _JUDGED_ROWS = 40_000  # an estimate waits for at least so many, if the recording has them
 # A base that leans by less is taken as upright. A steeper mount is for the user to confirm.
 _MAX_LEAN_DEG = 15.0
-_OVERRIDE = "If you are sure that the data are right, set check_fit to false"
+_OVERRIDE = "If you are sure that the data are right, give --set check_fit=false"
 _NOT_LIVE = "That is corrected here, but a node cannot do so"
 
 logger = logging.getLogger(__name__)
@@ -37,12 +40,7 @@ def screen_chunks(chunks: Iterator[Recording], robot: Robot) -> Iterator[Recordi
 
     Raises `DataError` for a misfit that cannot be corrected.
     """
-    first: list[Recording] = []
-    for chunk in chunks:
-        first.append(chunk)
-        if sum(map(len, first)) >= _JUDGED_ROWS:
-            break
-    chunks = chain(first, chunks)
+    first, chunks = _read_ahead(chunks)
     if not first or not all({"q", "effort"} <= chunk.present for chunk in first):
         return chunks
     start = Recording.concatenate(first)
@@ -62,6 +60,34 @@ def screen_chunks(chunks: Iterator[Recording], robot: Robot) -> Iterator[Recordi
         return (without_offsets(chunk, found.value, robot) for chunk in chunks)
     cause, remedy = diagnosis.problem.at(start.source)
     raise DataError(cause, f"{remedy}. {_OVERRIDE}")
+
+
+def screen_sensor_chunks(
+    chunks: Iterator[Recording], robot: Robot, max_gap: float
+) -> Iterator[Recording]:
+    """Do the same for a wrist sensor's readings, which are refused if they come late."""
+    first, chunks = _read_ahead(chunks)
+    if not first or not all(
+        "sensor_wrench" in c.present and {"q", "pose"} & c.present for c in first
+    ):
+        return chunks
+    start = Recording.concatenate(first)
+    # What cannot be judged here is the estimator's to report.
+    with suppress(CalibrationError):
+        if problem := find_sensor_lag(sensor_segments([start], robot, max_gap)):
+            cause, remedy = problem.at(start.source)
+            raise DataError(cause, f"{remedy}. {_OVERRIDE}")
+    return chunks
+
+
+def _read_ahead(chunks: Iterator[Recording]) -> tuple[list[Recording], Iterator[Recording]]:
+    """Return the chunks to judge, and all chunks."""
+    first: list[Recording] = []
+    for chunk in chunks:
+        first.append(chunk)
+        if sum(map(len, first)) >= _JUDGED_ROWS:
+            break
+    return first, chain(first, chunks)
 
 
 class Screened(NamedTuple):

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import optimize
 
 from wrench_estimators.calibration.inputs import source_names
+from wrench_estimators.calibration.misfit.sensor_lag import MAX_DELAY_S, find_sensor_lag
 from wrench_estimators.calibration.payload import least_squares
 from wrench_estimators.calibration.payload import sensor_checks as checks
 from wrench_estimators.calibration.payload.least_squares import (
@@ -36,8 +37,6 @@ from wrench_estimators.types import Array, Recording, rms_norm
 _MIN_NOISE_SIGMAS = np.repeat([0.02, 0.001], 3)  # N, Nm
 _KNOWN_BIAS_SIGMAS = np.repeat([0.1, 0.005], 3)  # how far a known bias may have drifted; N, Nm
 _GAIN_SIGMA = 0.003  # the relative error of the sensor's own calibration
-_MAX_DELAY_S = 0.1  # the search covers delays of either sign up to this
-_LONGEST_NAMED_DELAY_S, _MIN_MOTION_S = 1.0, 3.0  # a longer delay is sought in this much motion
 _MIN_CHI_SQUARE_GAIN = 25.0  # a delay that improves the fit by less is taken as zero
 # The RMS force residual may reach this much, plus this fraction of the payload's weight.
 _MAX_RESIDUAL_N, _MAX_RESIDUAL_FRACTION = 1.0, 0.1
@@ -71,8 +70,8 @@ def fit_to_sensor(
     data = _observations(segments, robot, delay, bias)
     if bias is None:
         checks.check_poses(gravity, source)
-        if any(segment.time[-1] > _MIN_MOTION_S for segment in segments):
-            _refuse_long_delay(segments, robot, guess, source)
+        if lag := find_sensor_lag(segments):
+            raise CalibrationError(*lag.at(source))
         # Compensated readings hold too little of the tool's weight to show the sensor's axes.
         if not sensor.compensated:
             forces = data.values[:, :3]
@@ -147,25 +146,6 @@ def _observations(
     )
 
 
-def _refuse_long_delay(segments: list[Segment], robot: Robot, guess: Payload, source: str) -> None:
-    """Raise `CalibrationError` if the readings lag by more than the filter can make up for."""
-
-    def error(delay: float) -> float:
-        return rms_norm(solve(_observations(segments, robot, delay), guess).residuals[:, :3])
-
-    errors = {delay: error(delay) for delay in (0.0, _MAX_DELAY_S, 1.5 * _MAX_DELAY_S)}
-    if errors[1.5 * _MAX_DELAY_S] > 0.95 * errors[0.0]:
-        return
-    bounds = 0.0, _LONGEST_NAMED_DELAY_S
-    best = optimize.minimize_scalar(error, bounds=bounds, options={"xatol": 5e-3})
-    if best.x > _MAX_DELAY_S and best.fun < 0.7 * errors[_MAX_DELAY_S]:
-        raise CalibrationError(
-            f"{source}: the readings come {best.x:.2f} s later than the poses, and only "
-            f"{_MAX_DELAY_S:g} s can be made up for",
-            "have the sensor's driver empty its queue, or stamp each reading when it is measured",
-        )
-
-
 def _fit_delay(segments: list[Segment], robot: Robot, guess: Payload, given: SensorAxes) -> float:
     """Return how far the readings lag the poses, in s, or zero if the data show no lag."""
     # Errors of the axes would otherwise hide a delay, or be taken for one.
@@ -178,7 +158,7 @@ def _fit_delay(segments: list[Segment], robot: Robot, guess: Payload, given: Sen
     def cost(delay: float) -> float:
         return solve(axes.applied_to(_observations(segments, robot, delay)), guess).cost
 
-    bounds = -_MAX_DELAY_S, _MAX_DELAY_S
+    bounds = -MAX_DELAY_S, MAX_DELAY_S
     best = optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 2e-4})
     return round(float(best.x), 4) if cost(0.0) - best.fun > _MIN_CHI_SQUARE_GAIN else 0.0
 

@@ -120,7 +120,8 @@ class _Yield:
 
     def _restart(self) -> None:
         self.noted: _Noted | None = None
-        self._way, self._changed_for = np.zeros(3), 0.0
+        self._way = np.zeros(3)
+        self._changed_for: float = 0.0
 
     def _note_if_far(self, speed: float, noise: float) -> None:
         size, weight = math.hypot(*self._mean), float(self._mean @ self._down)

@@ -22,6 +22,7 @@ class Constants(NamedTuple):
         absorbed: The sigma of the fraction of a change of load that a stuck joint's friction takes.
         slow: The slow error's sigma, in units of `NoiseBands.slow`.
         slow_fit: More of it in units of the sigma of the calibration's fit.
+        own_friction: The sigma of the relative error of one calibrated joint's friction.
         common_friction: The sigma of the relative change that all joints' friction shares since
             the calibration, as when the arm warms up.
         typical_friction: The sigma of the friction's relative error, without a calibration.
@@ -49,6 +50,7 @@ class Constants(NamedTuple):
     absorbed: float
     slow: float
     slow_fit: float
+    own_friction: float
     common_friction: float
     typical_friction: float
     typical_white: float
@@ -76,7 +78,8 @@ CONSTANTS = {
         absorbed=0.41,
         slow=0.39,
         slow_fit=1.9,
-        common_friction=0.15,
+        own_friction=0.03,
+        common_friction=0.1,
         typical_friction=0.037,
         typical_white=0.26,
         typical_fast=0.098,
@@ -101,6 +104,7 @@ CONSTANTS = {
         absorbed=0.16,
         slow=0.85,
         slow_fit=0.45,
+        own_friction=0.06,
         common_friction=0.0,
         typical_friction=0.35,
         typical_white=0.12,

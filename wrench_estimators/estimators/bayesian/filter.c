@@ -151,7 +151,7 @@ INLINE double measure(const FilterInput *in, int j, const double *x) {
   return (column[0] * x[0] + column[1] * x[1]) + (column[2] * x[2] + column[3] * x[3]) +
          ((column[4] * x[4] + column[5] * x[5]) +
           (in->slow_sigma[j] * x[SLOW(j)] + in->settled * x[FRICTION(j)] +
-           in->scale_sigma[j] * in->friction[j] * x[SCALE(j)]));
+           in->by_scale[j] * x[SCALE(j)]));
 }
 
 /* The Kalman update, by the Cholesky factor L of the innovation's covariance: with W = L^-1 H P,
@@ -166,7 +166,7 @@ INLINE void update(Gaussian *RESTRICT mode, const FilterInput *RESTRICT in,
   for (int m = 0; m < MODES; ++m) {
     double(*P)[COLUMNS] = mode[m].covariance;
     for (int j = 0; j < JOINTS; ++j) {
-      const double *h = in->jacobian + 6 * j, scaled = in->scale_sigma[j] * in->friction[j];
+      const double *h = in->jacobian + 6 * j, scaled = in->by_scale[j];
       for (int k = 0; k < COLUMNS; ++k)
         gain[m][j][k] = h[0] * P[0][k] + h[1] * P[1][k] + h[2] * P[2][k] + h[3] * P[3][k] +
                         h[4] * P[4][k] + h[5] * P[5][k] + in->slow_sigma[j] * P[SLOW(j)][k] +
@@ -226,14 +226,9 @@ INLINE double bound_friction(Gaussian *mode, const FilterInput *in) {
     const double friction = factor * in->friction[j] - mode->mean[FRICTION(j)];
     const double excess = fabs(friction) - factor * in->breakaway[j] - in->band_margin[j];
     if (excess <= 0) continue;
-    /* The excess falls with the friction's error, and with the scale's by this much. */
-    const double sign = copysign(1, friction);
-    const double by_scale = in->scale_sigma[j] * (sign * in->friction[j] - in->breakaway[j]);
-    ALIGNED double row[COLUMNS];
-    for (int k = 0; k < COLUMNS; ++k)
-      row[k] = sign * mode->covariance[FRICTION(j)][k] + by_scale * mode->covariance[SCALE(j)][k];
-    const double step = excess / (fabs(sign * row[FRICTION(j)] + by_scale * row[SCALE(j)]) + TINY);
-    for (int k = 0; k < COLUMNS; ++k) mode->mean[k] += step * row[k];
+    const double *row = mode->covariance[FRICTION(j)];
+    const double step = excess / (fabs(row[FRICTION(j)]) + TINY);
+    for (int k = 0; k < COLUMNS; ++k) mode->mean[k] += copysign(step, friction) * row[k];
     deviance += step * excess;
   }
   return deviance;

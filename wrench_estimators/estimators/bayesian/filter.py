@@ -169,7 +169,7 @@ def _mix_and_predict(
 def _update(given: SimpleNamespace, mean: Array, covariance: Array) -> tuple[Array, Array, float]:
     """Return the posterior mean and covariance, and -2 log likelihood but for a constant."""
     settled = given.settled * np.ones_like(given.residual)
-    errors = given.slow_sigma, settled, given.scale_sigma * given.friction
+    errors = given.slow_sigma, settled, given.by_scale
     H = np.hstack([given.jacobian.reshape(-1, 6), *map(np.diag, errors)])
     root = np.linalg.cholesky(H @ covariance @ H.T + np.diag(given.white_variance))
     gain, innovation = (
@@ -183,7 +183,8 @@ def _update(given: SimpleNamespace, mean: Array, covariance: Array) -> tuple[Arr
 def _bound_friction(given: SimpleNamespace, mean: Array, covariance: Array) -> float:
     """Move ``mean`` to the nearest state in which no friction exceeds its breakaway level.
 
-    Returns the square of that distance, in sigmas.
+    Returns the square of that distance, in sigmas. The level counts as known, or a load on a stuck
+    joint would pass for a cold arm.
     """
     joints, deviance = len(given.residual), 0.0
     for j, (modelled, breakaway) in enumerate(zip(given.friction, given.breakaway, strict=True)):
@@ -192,10 +193,8 @@ def _bound_friction(given: SimpleNamespace, mean: Array, covariance: Array) -> f
         friction = factor * modelled - mean[error]
         excess = abs(friction) - factor * breakaway - given.band_margin[j]
         if excess > 0:
-            sign, downhill = math.copysign(1, friction), np.zeros_like(mean)
-            downhill[[error, scale]] = sign, given.scale_sigma[j] * (sign * modelled - breakaway)
-            step = excess / (abs(downhill @ covariance @ downhill) + _TINY)
-            mean += step * downhill @ covariance
+            step = excess / (abs(covariance[error, error]) + _TINY)
+            mean += math.copysign(step, friction) * covariance[error]
             deviance += step * excess
     return deviance
 

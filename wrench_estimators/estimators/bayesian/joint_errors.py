@@ -26,8 +26,6 @@ from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.joints.noise import STICKING_TIME_S
 from wrench_estimators.samples.clock import ClockedGraph
 
-FRICTION_ERROR = 0.04
-"""The sigma of the relative error of a calibrated joint's friction."""
 # The sigma of the friction in slow motion, where it depends on the speed, as a part of its level.
 _SLOW_FRICTION = 0.08
 # The most that a stuck joint can hold, in units of its sliding friction.
@@ -129,13 +127,17 @@ def add_joint_errors(
     slow_forgotten = dt / _SLOW_TIME_S + travel / _SLOW_TRAVEL_RAD
     forgotten = ca.vertcat(slow_forgotten, friction_forgotten, dt / _SLOW_TIME_S * ones)
     untared = 1 - (1 - _LEFT_AFTER_TARE) * seen.taring * seen.rested
+    # Only a sliding joint shows its friction's scale. A stuck one keeps the scale that it had.
+    kept, scale_sigma = stuck * seen.follows_friction, symbol("friction_error", size)
     inputs = {
+        "residual": filtered.residual + kept * seen.friction_change * filtered.friction,
+        "by_scale": (1 - kept) * scale_sigma * filtered.friction,
         "initial_error_fraction": ca.vertcat(untared, untared, ones),
         "error_decay": 1 / (1 + forgotten),
         "error_variance": ca.vertcat(ones, friction_variance, ones),
         "forgetting": dt / _FORGETTING_TIME_S,
         "slow_sigma": filtered.settled * ca.sqrt(slow_variance),
-        "scale_sigma": symbol("friction_error", size),
+        "scale_sigma": scale_sigma,
         "scale_correlation": symbol("friction_correlation"),
         "friction": filtered.friction,
         "breakaway": _BREAKAWAY * ca.fmax(level, ca.fabs(filtered.friction)),

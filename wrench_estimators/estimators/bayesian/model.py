@@ -24,7 +24,6 @@ import numpy as np
 from wrench_estimators.estimators.bayesian.constants import CONSTANTS, Constants
 from wrench_estimators.estimators.bayesian.filter import finish_with_filter
 from wrench_estimators.estimators.bayesian.joint_errors import (
-    FRICTION_ERROR,
     Filtered,
     JointErrors,
     add_joint_errors,
@@ -75,7 +74,6 @@ def finish_with_model(graph: ClockedGraph, seen: Observation, **outputs: Expr) -
     errors = add_joint_errors(graph, seen, filtered, constants)
     inputs = {
         "restart": ca.logic_or(ca.logic_or(graph.restart, seen.taring), ca.logic_not(seen.ready)),
-        "residual": filtered.residual,
         "settled": filtered.settled,
         "jacobian": filtered.settled * seen.jacobian,
         "rotation": seen.rotation,
@@ -152,7 +150,7 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
         if joint.bands:
             bands[j] = joint.bands.white, joint.bands.fast, joint.bands.slow
         if joint.excited:
-            friction_error[j] = FRICTION_ERROR
+            friction_error[j] = c.own_friction
     common = c.common_friction if calibration else 0.0
     # Below the default, the whole filter is quickened. Above it, the low-pass alone adds the time.
     quickness = max(1.0, profile.rise_time / rise_time)

@@ -23,6 +23,7 @@ class Observation(NamedTuple):
         taring: Whether the sample is part of a tare, and so known to be free of contact.
         missing_data: Zero for healthy signals, and one without a joint or at a very low rate.
         before_wrist: The probability that a load is on a link before the wrist.
+        follows_friction: Whether ``friction_change`` is the filter's own, and not zero.
         rotation: The 3 x 3 rotation from root axes to the output's.
         jacobian: The tool point's 6 x n Jacobian, in root axes.
         residual: The unfiltered external torque.
@@ -48,6 +49,7 @@ class Observation(NamedTuple):
     taring: Expr
     missing_data: Expr
     before_wrist: Expr
+    follows_friction: Expr
     rotation: Expr
     jacobian: Expr
     residual: Expr
@@ -76,8 +78,8 @@ class Observation(NamedTuple):
     def read(sample: Vector, joints: int) -> "Observation":
         """Declare the fields as the symbols of a graph's sample."""
         shapes: dict[str, tuple[int, ...]] = {"rotation": (3, 3), "jacobian": (6, joints)}
-        shapes |= dict.fromkeys(("ready", "taring", "missing_data", "before_wrist"), (1,))
         names = Observation._fields
+        shapes |= dict.fromkeys(names[: names.index("rotation")], (1,))
         return Observation(*(sample.symbol(name, *shapes.get(name, (joints,))) for name in names))
 
 
@@ -94,6 +96,7 @@ def observe(graph: ArmGraph, tool: Tool, external: ExternalTorque) -> Observatio
         taring=residual.tare_weight > 0,
         missing_data=ca.fmax(ca.sum1(graph.gate.is_unknown) > 0, rate_deficit(graph)),
         before_wrist=external.location.before_wrist,
+        follows_friction=graph.parameters.parts["follows_friction"],
         rotation=root_to_output(graph, tool.rotation)[:3, :3],
         jacobian=tool.jacobian,
         residual=residual.torque,

@@ -134,7 +134,7 @@ class PayloadKalman(Estimator):
                 "robot and its joints' positions"
             )
 
-    def _sample_rows(self, recording: Recording) -> Array:
+    def sample_rows(self, recording: Recording) -> Array:
         time = np.asarray(recording.time, dtype=float)
         skip = "q" if "pose" in recording.present else ""
         rows = self._optional_inputs.append_to(time[:, None], recording, skip)

@@ -9,6 +9,8 @@ from wrench_estimators.calibration.payload.identification import identify_payloa
 from wrench_estimators.errors import CalibrationError
 from wrench_estimators.evaluation.doctor.findings import MASS_TOLERANCE_KG, Finding, compare_masses
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.estimators.registry import make_estimator
+from wrench_estimators.samples.faults import Fault
 from wrench_estimators.types import Recording
 
 # A robot that compensates a tool still leaves up to this fraction of its weight.
@@ -17,6 +19,10 @@ _LEFT_BY_COMPENSATION = 0.05
 
 def check_sensor(recording: Recording, robot: Robot, max_gap: float) -> Finding:
     """Check a contact-free recording against ``sensor.compensated`` and the declared payload."""
+    estimator = make_estimator("payload_kalman", robot, max_gap=max_gap)
+    estimator.kernel.run(estimator.sample_rows(recording))
+    if frozen := estimator.faults.past.get(Fault.SENSOR_FROZEN):
+        return Finding("sensor", frozen.summary, frozen.remedy)
     declared = robot.payload.mass
     try:
         mass, sigma = apparent_mass(recording, robot, max_gap)
