@@ -113,8 +113,32 @@ def test_bad_samples_gaps_and_missing_velocity_do_not_spoil_the_fit():
 
 
 def pushed(arm):
-    pushes = [Push(t, t + 1.5, (40 * np.cos(t), 40 * np.sin(t), 20, 0, 0, 0)) for t in (2, 6, 9)]
-    return record_script(Script(12.0, 1.0, pushes=pushes), arm.nominal, arm.imperfections)
+    pushes = [
+        Push(t, t + 1.5, (40 * np.cos(t), 40 * np.sin(t), 20, 0, 0, 0)) for t in range(2, 20, 3)
+    ]
+    return record_script(replace(FREE, pushes=pushes), arm.nominal, arm.imperfections)
+
+
+@pytest.mark.parametrize("name", ["panda", "ur5e"])
+def test_contact_is_found_and_stays_out_of_the_model(name):
+    arm = simulated(name)
+    calibration = calibrate(pushed(arm), arm.nominal)
+    assert calibration.held_out.contact_seconds == pytest.approx(6 * 1.5, rel=0.2)
+    unseen = record_script(UNSEEN, arm.nominal, arm.imperfections)
+    assert force_rms(load_robot(name, calibration), unseen) < 1.5 * force_rms(arm.robot, unseen)
+    assert arm.robot.calibration.held_out.contact_seconds == 0
+
+
+def test_motion_in_one_direction_gives_the_masses_and_keeps_the_typical_friction():
+    nominal, loaded = load_robot("panda"), load_robot("panda", payload=(1.5, 0, 0, 0.08))
+    home = np.array(nominal.profile.home)
+    scene = Script(
+        10.0, 0.0, motion=lambda _, t: home + np.outer(t**2 / 200, [1, 1, 0, 1, 0, 0, 0])
+    )
+    run = record_script(scene, loaded, realistic(nominal, 1))
+    robot = load_robot("panda", calibrate(run, nominal))
+    assert len(robot.calibration.unexcited_joints) == 7
+    assert robot.inertias[-1, 0] - nominal.inertias[-1, 0] == pytest.approx(1.5, abs=0.4)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +158,6 @@ def pushed(arm):
             "cannot explain",
         ),
         (lambda arm: [arm.free, replace(arm.free, current=arm.free.torque)], "differ in kind"),
-        (pushed, "nothing touched"),
     ],
 )
 def test_data_that_cannot_support_a_fit_are_refused(spoil, cause):

@@ -76,6 +76,7 @@ def test_a_retreat_that_meets_something_turns_back():
     loop.run(3, until=lambda: loop.supervisor.state == "stopped")
     loop.run(0.2)
     loop.cell.surroundings.clear()
+    loop.run(0.16)
     contact.add_wall(loop, (0, -1, 0), 0.001)
     forces = loop.run(3).contact_force
     assert 100 < forces.max() < 280 and forces[-1] < 10

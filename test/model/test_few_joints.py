@@ -44,7 +44,12 @@ def test_bayesians_covariance_is_largest_in_the_direction_that_no_joint_feels():
     assert unfelt > max(1.0, 2 * max(felt))
 
 
-@pytest.mark.parametrize(("force", "moment"), [(10, 4), (100, 5)])
+def test_the_default_priors_cover_an_ordinary_push_in_any_direction():
+    robot = exact_robot(TEXT, noise=0.02)
+    assert errors_in_sigmas(make_estimator("bayesian", robot), 100, 5).max() < 3
+
+
+@pytest.mark.parametrize(("force", "moment"), [(10, 20), (400, 25)])
 def test_a_warning_names_the_priors_that_cover_any_push(force, moment, said):
     load_robot(TEXT)
     assert "only 5 of" in (message := said(logging.WARNING))

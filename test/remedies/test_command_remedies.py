@@ -96,8 +96,8 @@ def test_a_sensors_bias_is_found(option):
 @pytest.mark.parametrize(
     ("factor", "options", "pattern", "remedy"),
     [
-        (-1, "", r"oppose.*\((--effort-sign)\)", r"\1 -1"),
-        (1, "--gravity 0,0,9.81", r"oppose.*\((--gravity)\)", r"\1 0,0,-9.81"),
+        (-1, "", r"reversed.*(--effort-sign -1)", r"\1"),
+        (1, "--gravity 0,0,9.81", r"tilted.*(--gravity \S+\d)", r"\1"),
         (1, "--payload 30", "(--payload) and --robot", r"\1 0"),
     ],
 )

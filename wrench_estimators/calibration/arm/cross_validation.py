@@ -21,6 +21,7 @@ _CHUNK_ROWS = 20_000  # bounds the memory that the estimates take
 _SMOOTH, _FAST = ARM_EVIDENCE.index("smooth"), ARM_EVIDENCE.index("fast")
 # Pushes are added to this much of the recordings, repeating short ones; more would only take time.
 _PUSHED_S = 60.0
+_MIN_REPEATS = 3  # with other pushes, since one at a singular pose can outweigh all the rest
 
 
 class Loads(NamedTuple):
@@ -101,7 +102,7 @@ class CrossValidation:
         pushed = [
             (index, adder.add_random(seed * len(self._recordings) + index).recording)
             for index, adder in adders.items()
-            for seed in range(max(1, repeats))
+            for seed in range(max(_MIN_REPEATS, repeats))
         ]
         force_rms, gain = self._error_and_gain(robots, pushed)
         return PushScore(

@@ -137,7 +137,7 @@ class Comparison:
         sigmas = typical + self.noise * np.array([[1.0], [1.0], [0.05]])
         positive = [per_joint(s * x) for s, x in zip(sigmas, (direction, dq, ddq), strict=True)]
         left = _LEFT_BY_CALIBRATION if robot.calibration else 1.0
-        masses = left * max(profile.gravity_error, 0.05) * robot.chain.inertias[:, 0]
+        masses = left * np.clip(profile.gravity_error, 0.05, 0.15) * robot.chain.inertias[:, 0]
         links = self.rigid.reshape(*q.shape, -1, 10)[..., :4] * np.outer(masses, _PER_KG)
         self._offset_sigmas = left * self.noise
         self._design = np.dstack(

@@ -24,7 +24,7 @@ _MIN_SECONDS, _MIN_MOVING_JOINTS, _MIN_RANGE_RAD = 5.0, 3, 0.3
 # the user's word rules a load out.
 _MIN_GAIN, _MIN_GAIN_UNDER_LOAD, _MIN_GAIN_IF_UNTOUCHED = 0.7, 0.4, 2.0
 _ARM_OVER_SCALE = 1.5  # another arm may cost so much more than scaled efforts, and still win
-_TIE = 0.2  # explanations whose costs differ by less cannot be told apart
+_TIE = 0.5  # explanations whose costs differ by less cannot be told apart
 # The least tilt that is named. Real bases lean by a degree or two, and one pose shows less.
 _MIN_TILT_DEG, _MIN_TILT_AT_REST_DEG = 2.5, 12.0
 # Of several that fit, as they may in one pose, the commoner mistake wins.
@@ -91,7 +91,8 @@ def diagnose(
         best, others = (arms[0], [best]) if arms else (best, others)
     is_large = is_untouched and not declared.is_ordinary
     is_large = is_large and best.cost < declared.cost - _MIN_GAIN_IF_UNTOUCHED
-    if not (is_large or (moves and _holds_under_load(best, search))):
+    # If a load cannot stand in for one of the two best, then something is wrong.
+    if not (is_large or (moves and any(_holds_under_load(x, search) for x in (best, *others[:1])))):
         return Diagnosis(declared)
     rivals = (x for x in others if x.cost < best.cost + _TIE and x.problem[0] != best.problem[0])
     return Diagnosis(declared, best, next(rivals, None))

@@ -156,7 +156,9 @@ class SteadyLoad:
         load, yielding = law.outputs["new_load"], law.outputs["yielding_twist"]
         twist = law.jacobian @ law.inputs["dq"]
         for k, (rule, half) in enumerate(zip(self._halves, HALVES, strict=True)):
-            rule.add(load[half], yielding[half], math.hypot(*twist[half]), law.smallest_load[k], dt)
+            # A tool that is held back from its target yields without moving.
+            speed = max(math.hypot(*twist[half]), math.hypot(*yielding[half]))
+            rule.add(load[half], yielding[half], speed, law.smallest_load[k], dt)
             law.inputs["speed_caps"][k] = rule.speed_limit(load[half])
             if rule.noted and rule.is_no_hand:
                 return self._describe(rule.noted, is_force=k == 0)

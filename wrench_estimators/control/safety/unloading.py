@@ -31,6 +31,8 @@ _MIN_RELIEF, _FIRST_STRETCH_M = 0.5, 0.01
 # Off its own path the arm turns back once the force has risen by this many of its smallest loads.
 _OFF_PATH_RISE = 3.0
 _LARGER_FACTOR = 1.2
+# After turning back it heads for what it first met, so it goes past its goal in steps this small.
+_EDGING_M = 0.0005
 
 
 class Unloading:
@@ -171,9 +173,9 @@ class Unloading:
         speed = min(max(force / _DAMPING_N_S_M, _SPEEDS_M_S[0]), _SPEEDS_M_S[1])
         while way and self._progress(way[-1] - q) < speed * dt:
             way.pop()
-        if not way and is_informed and not self._has_turned and force > law.smallest_load[0]:
-            # The robot was sent further than the path shows, as velocities may do.
-            way.append(self._start + 2 * MAX_RETREAT_M * self._direction)
+        if not way and is_informed and force > law.smallest_load[0]:
+            # The robot was sent further than the path shows, as velocities and a lag may do.
+            way.append(q + (_EDGING_M if self._has_turned else MAX_RETREAT_M) * self._direction)
         max_retreat = MAX_RETREAT_M if is_informed else _BLIND_RETREAT_M
         if is_free or not way or self._progress(q - self._start) > max_retreat:
             self._way_back, self._velocity[:] = [], 0.0

@@ -36,6 +36,7 @@ _MIN_TOUCHED_FRACTION, _MAX_TOUCHED_FRACTION = 0.03, 0.7
 # A calibration is stale if the errors exceed its held-out score by this factor. That score comes
 # from similar motion, so even a fresh calibration does somewhat worse on other motion.
 _STALE_ERROR_RATIO = 2.5
+_STALE_FRICTION_CHANGE = 1 / 3  # more than warming up explains
 
 
 def examine(recording: Recording, robot: Robot, max_gap: float) -> list[Finding]:
@@ -159,5 +160,9 @@ def _check_calibration(recording: Recording, robot: Robot, max_gap: float) -> Fi
     ratios = np.where(judged, errors / usual_errors(robot), 0)
     ratio, worst = np.sqrt(np.mean(ratios[judged] ** 2)), robot.joint_names[np.argmax(ratios)]
     text = f"errors are {ratio:.1f} times those at calibration; most on {worst}"
-    fix = "it is stale: warm the arm up, or calibrate again" if ratio > _STALE_ERROR_RATIO else ""
+    change = np.asarray(estimates.friction_change)[-1, judged].mean()
+    if robot.profile.sensing == "motor":
+        text += f". Friction has changed by {change:+.0%}"
+    is_stale = ratio > _STALE_ERROR_RATIO or abs(change) > _STALE_FRICTION_CHANGE
+    fix = "it is stale: warm the arm up, or calibrate again" if is_stale else ""
     return Finding("calibration", text, fix)

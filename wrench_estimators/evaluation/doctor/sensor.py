@@ -7,9 +7,9 @@ already subtracted the tool do not.
 from wrench_estimators.calibration.payload.from_sensor import apparent_mass
 from wrench_estimators.calibration.payload.identification import identify_payload
 from wrench_estimators.errors import CalibrationError
+from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.evaluation.doctor.findings import MASS_TOLERANCE_KG, Finding, compare_masses
 from wrench_estimators.model.robot import Robot
-from wrench_estimators.estimators.registry import make_estimator
 from wrench_estimators.samples.faults import Fault
 from wrench_estimators.types import Recording
 
