@@ -74,6 +74,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet wrench-estimator matplotlib
 	$(BIN)/python benchmarks/accuracy/estimation.py
 	$(BIN)/python -m benchmarks.accuracy.lasting_contact
+	$(BIN)/python -m benchmarks.accuracy.calibration
 	$(BIN)/python benchmarks/accuracy/methods.py
 	$(BIN)/python benchmarks/accuracy/payloads.py
 	$(BIN)/python benchmarks/accuracy/primitives.py

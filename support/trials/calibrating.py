@@ -9,13 +9,14 @@ from support.trials import known_loads, lasting_contact
 from support.trials import real_recordings as real
 from support.trials.detection import detect
 from wrench_estimators import (
+    Recording,
     Robot,
     calibrate,
     load_robot,
     make_estimator,
     read_recording,
 )
-from wrench_estimators.calibration.known_pushes import PushAdder
+from wrench_estimators.calibration.known_pushes import FORCE_RANGES_N, PushAdder
 from wrench_estimators.detection.detector import ContactDetector
 from wrench_estimators.simulation.plant.imperfections import Imperfections
 from wrench_estimators.simulation.plant.loads import Push, smooth_step
@@ -33,13 +34,23 @@ class WithContact(NamedTuple):
     error_ratio: float
 
 
+def _mostly_pushed(run: Recording, robot: Robot, random: np.random.Generator) -> Recording:
+    """Add pushes of the usual sizes in random directions, for 1.5 s in every 2.5 s."""
+    adder, log_range = PushAdder(run, robot), np.log(FORCE_RANGES_N[robot.profile.sensing])
+    wrench = np.zeros((len(run), 6))
+    for start in np.arange(random.uniform(0.3, 1.0), adder.clock[-1], 2.5):
+        force = random.normal(size=3)
+        force *= np.exp(random.uniform(*log_range)) / np.linalg.norm(force)
+        moment = np.cross(random.uniform(-0.06, 0.06, 3), force)
+        wrench += Push(start, start + 1.5, (*force, *moment), 0.25).wrenches(adder.clock)
+    return adder.add(wrench)
+
+
 def calibrated_under_pushes(arm: str, seed: int) -> WithContact:
     """Calibrate on ``free*.csv`` with pushes added, and compare with the clean calibration."""
     clean, files = real.calibrated(arm), sorted((real.FOLDER / arm).glob("free*.csv"))
-    pushed = [
-        PushAdder(read_recording(file, clean), clean).add_random(seed + index).recording
-        for index, file in enumerate(files)
-    ]
+    random = np.random.default_rng(seed)
+    pushed = [_mostly_pushed(read_recording(file, clean), clean, random) for file in files]
     calibration = calibrate(pushed, load_robot(arm))
     adder = PushAdder(read_recording(real.FOLDER / arm / "check_free.csv", clean), clean)
     errors = [

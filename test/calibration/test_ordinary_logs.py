@@ -19,10 +19,11 @@ def test_pushes_for_most_of_the_time_hardly_worsen_a_calibration(arm, limit):
 
 
 @needs_recordings
-def test_a_run_with_real_pushes_calibrates_about_as_well_as_the_free_runs():
+def test_a_run_with_real_pushes_calibrates_the_arm_without_absorbing_them():
     case = real.CASES[0]
     own = real.score(case, calibrating.calibrated_on("ur5", [case.file]))
-    assert own["force_rms"] < 1.1 * real.score(case, real.calibrated("ur5"))["force_rms"]
+    assert own["force_rms"] < min(case.force_rms, real.score(case, load_robot("ur5"))["force_rms"])
+    assert case.gain[0] <= own["gain"] <= case.gain[1]
 
 
 @needs_recordings

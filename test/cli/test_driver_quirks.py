@@ -135,8 +135,11 @@ def test_a_light_arm_that_starts_upright_with_negated_torques_is_asked_about():
         read_recording(path, robot, joint_names=names)
     kind, sign = re.search(r"--effort (\w+) --effort-sign (-?1)", str(refusal.value)).groups()
     run = read_recording(path, robot, joint_names=names, effort=kind, effort_sign=int(sign))
-    force = make_estimator("bayesian", robot).run(run).wrench[:, :3]
-    assert len(force) == len(run) and np.sqrt((force**2).sum(axis=1).mean()) < 12
+    estimates = make_estimator("bayesian", robot).run(run)
+    force = estimates.wrench[:, :3]
+    # The arm is an older UR3, which the uncalibrated model fits poorly. The sigmas must say so.
+    assert len(force) == len(run) and np.sqrt((force**2).sum(axis=1).mean()) < 14
+    assert (np.abs(force) < 2 * estimates.sigma[:, :3]).mean() > 0.9
 
 
 @needs_recordings

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from support.fixtures import controlled, exact_recording
+from support.fixtures import controlled, exact_recording, simulated
+from support.trials.calibrating import with_friction_scaled
 from wrench_estimators import Payload, WrenchError, load_robot, make_estimator
 from wrench_estimators.cdr import Header, JointMessage
 from wrench_estimators.control.safety.estimate_changes import CHANGING, Announcement
@@ -40,6 +41,31 @@ def test_messages_give_the_offline_estimates():
     wrenches = [result.estimate.wrench for result in send(build(), *range(len(RUN)))]
     expected = make_estimator("bayesian", ROBOT).run(RUN).wrench
     np.testing.assert_allclose(wrenches, expected, atol=1e-8)
+
+
+def test_the_friction_that_was_followed_is_reported_and_saved_beside_the_calibration(tmp_path):
+    arm, path = simulated("ur5e"), tmp_path / "arm.yaml"
+    with_friction_scaled(arm.robot, 0.7).calibration.save(path)
+    before, settings = (
+        path.read_text(),
+        Settings.check({"robot": "ur5e", "calibration": str(path)}, ""),
+    )
+    config = EstimatorConfig(settings, default_driver("generic"), settings.load_robot())
+    pipeline, run = EstimatorPipeline(config), arm.free[:8000:4]
+    with pytest.raises(WrenchError, match="an estimate"):
+        pipeline.save_calibration()
+    for time, q, dq, torque in zip(
+        run.time, run.q, run.dq, config.robot.measured_torque(run), strict=True
+    ):
+        pipeline.step(time, None, {"time": time, "q": q, "dq": dq, "torque": torque})
+    percents = [
+        float(part.strip("%")) for part in pipeline.figures()["friction_change"].split(", ")
+    ]
+    assert percents == pytest.approx([-30] * 6, abs=5)
+    assert pipeline.save_calibration() == tmp_path / "arm.adapted.yaml"
+    adapted = load_robot("ur5e", tmp_path / "arm.adapted.yaml")
+    assert adapted.sliding_friction == pytest.approx(arm.robot.sliding_friction, rel=0.08)
+    assert path.read_text() == before
 
 
 def test_a_filter_that_keeps_restarting_gives_no_estimate():

@@ -31,6 +31,7 @@ _POSSIBLE_SIGMAS, _MARGIN_S = 0.5, 0.06
 # An arm whose gears seem to have less than this fraction of their typical friction was led.
 _MIN_FRICTION_FRACTION = 0.5
 _MIN_FREE_S = 2.0
+_LEAST_FREE = 0.15  # this fraction of the time is assumed to have no contact
 # A load acts about this far from the tool point, and keeps its value for about this long.
 _LEVER_M, _LOAD_CORRELATION_TIME_S = 0.15, 1.0
 
@@ -38,6 +39,8 @@ _LEVER_M, _LOAD_CORRELATION_TIME_S = 0.15, 1.0
 def find_contact(data: Regressors, significance: Array) -> NDArray[np.bool_]:
     """Return a mask of the bins with contact, from the size of each one's force in sigmas."""
     bin_s = np.median(data.seconds)
+    # A fit that has absorbed some contact is wrong everywhere, but least where there is none.
+    significance = significance / max(np.quantile(significance, _LEAST_FREE) / _POSSIBLE_SIGMAS, 1)
     window = np.ones(max(round(_LASTS_S / bin_s), 1), bool)
     is_certain, is_likely = (
         ndimage.binary_opening(significance > sigmas, window)

@@ -25,7 +25,8 @@ class Constants(NamedTuple):
         own_friction: The sigma of the relative error of one calibrated joint's friction.
         common_friction: The sigma of the relative change that all joints' friction shares since
             the calibration, as when the arm warms up.
-        typical_friction: The sigma of the friction's relative error, without a calibration.
+        typical_stopping: Stands for ``stopping`` without a calibration.
+        typical_friction: Likewise for ``own_friction``.
         typical_white: Without a calibration, that band as a fraction of `JointNoise.moving`.
         typical_fast: Likewise.
         typical_slow: Likewise.
@@ -52,6 +53,7 @@ class Constants(NamedTuple):
     slow_fit: float
     own_friction: float
     common_friction: float
+    typical_stopping: float
     typical_friction: float
     typical_white: float
     typical_fast: float
@@ -80,10 +82,11 @@ CONSTANTS = {
         slow_fit=1.9,
         own_friction=0.03,
         common_friction=0.1,
-        typical_friction=0.02,
+        typical_stopping=0.85,
+        typical_friction=0.037,
         typical_white=0.26,
         typical_fast=0.098,
-        typical_slow=0.5,
+        typical_slow=0.51,
         onset=0.1,
         changing=2.2,
         growth=1.0,
@@ -106,6 +109,7 @@ CONSTANTS = {
         slow_fit=0.45,
         own_friction=0.06,
         common_friction=0.0,
+        typical_stopping=1.0,
         typical_friction=0.35,
         typical_white=0.12,
         typical_fast=0.17,

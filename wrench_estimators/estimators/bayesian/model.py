@@ -143,6 +143,10 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
     """
     profile, calibration = robot.profile, robot.calibration
     c = CONSTANTS[profile.sensing]
+    if calibration is None:
+        # A hand that leads the arm looks like less friction, and typical values cannot tell.
+        c = c._replace(common_friction=0.0, stopping=c.typical_stopping)
+    common = c.common_friction
     moving, _, stiction, _ = robot.noise.T
     bands = np.outer(moving, (c.typical_white, c.typical_fast, c.typical_slow))
     friction_error = np.full_like(moving, c.typical_friction)
@@ -151,7 +155,6 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
             bands[j] = joint.bands.white, joint.bands.fast, joint.bands.slow
         if joint.excited:
             friction_error[j] = c.own_friction
-    common = c.common_friction if calibration else 0.0
     # Below the default, the whole filter is quickened. Above it, the low-pass alone adds the time.
     quickness = max(1.0, profile.rise_time / rise_time)
     own_time = math.sqrt(1 - _PREFILTER**2) * min(rise_time, profile.rise_time)
