@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>wrench_estimators</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>External wrench and its uncertainty for robot arms without a force sensor</description>
   <maintainer email="maintainers@example.invalid">wrench_estimators maintainers</maintainer>
   <license>Apache-2.0</license>

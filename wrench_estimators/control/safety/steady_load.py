@@ -85,6 +85,7 @@ class _Yield:
 
     def __init__(self, bounds: _Bounds, down: Array) -> None:
         self._bounds, self._down, self._mean = bounds, down, np.zeros(3)
+        self._changed_for = 0.0
         self._restart()
 
     def add(self, load: Array, velocity: Array, speed: float, noise: float, dt: float) -> None:
@@ -120,8 +121,7 @@ class _Yield:
 
     def _restart(self) -> None:
         self.noted: _Noted | None = None
-        self._way = np.zeros(3)
-        self._changed_for: float = 0.0
+        self._way, self._changed_for = np.zeros(3), 0.0
 
     def _note_if_far(self, speed: float, noise: float) -> None:
         size, weight = math.hypot(*self._mean), float(self._mean @ self._down)
