@@ -1,5 +1,7 @@
 """Calibrating from real logs with contact, and staying calibrated as the friction changes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -55,6 +57,17 @@ def test_a_steady_load_is_not_taken_for_the_warming_up():
     arm = simulated("ur5e")
     forces = calibrating.warm_up(arm.robot, arm.imperfections, (0, 9, -12)).forces
     assert np.linalg.norm(forces - (0, 9, -12), axis=1).max() < 0.15 * 15
+
+
+@pytest.mark.parametrize(("gap", "kept"), [(1.0, -0.3), (60.0, 0.0)])
+def test_the_friction_that_was_found_outlasts_a_short_gap(gap, kept):
+    arm = simulated("ur5e")
+    run = arm.free[:5000]
+    run = replace(run, time=run.time + gap * (np.arange(len(run)) >= 4998))
+    estimates = make_estimator("bayesian", calibrating.with_friction_scaled(arm.robot, 0.7)).run(
+        run
+    )
+    assert estimates.friction_change[-1] == pytest.approx(kept, abs=0.05)
 
 
 def test_an_adapted_calibration_has_the_true_friction_again():

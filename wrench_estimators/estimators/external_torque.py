@@ -35,6 +35,7 @@ _TARE_VARIANCE_FLOOR = 0.02
 _UNMOVED_STICTION_FACTOR = 4.0
 # The bound on the error of a change of friction, in its sigmas, and the largest change that counts.
 _FRICTION_SIGMAS, _MAX_FRICTION_CHANGE = 4.0, 0.6
+_FRICTION_KEPT_S = 10.0  # across a shorter gap in the data
 
 
 class ExternalTorque(NamedTuple):
@@ -44,6 +45,7 @@ class ExternalTorque(NamedTuple):
         value: The torque behind the low-pass filter.
         residual: The torque before the filter, with the effects of a tare.
         friction_change: The fraction by which ``value`` takes the friction to exceed the model's.
+        friction_sigma: The sigma of that fraction, or zero before it has been estimated.
         abrupt_inertial: What the fast filter passes, and the smooth one does not, of the torque
             that comes from velocity and acceleration alone.
         fit_variance: The variance of the calibrated model's torque, in Nm², as in
@@ -59,6 +61,7 @@ class ExternalTorque(NamedTuple):
     value: Expr
     residual: Residual
     friction_change: Expr
+    friction_sigma: Expr
     abrupt_inertial: Expr
     fit_variance: Expr
     unseen_variance: Expr
@@ -137,6 +140,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
         value=smooth,
         residual=residual,
         friction_change=change,
+        friction_sigma=change_sigma,
         abrupt_inertial=full_lead - static_lead,
         fit_variance=fit,
         unseen_variance=unseen,
@@ -156,7 +160,9 @@ def _add_friction_change(graph: ArmGraph) -> tuple[Expr, Expr]:
     names = "friction_change", "friction_change_sigma"
     change, sigma = (graph.state.symbol(name, graph.size) for name in names)
     graph.next_state.update(zip(names, (change, sigma), strict=True))
-    follows = graph.parameters.symbol("follows_friction")
+    found_at, graph.next_state["found_at"] = graph.state.symbol("found_at"), graph.time
+    is_recent = ca.fabs(graph.time - found_at) < _FRICTION_KEPT_S
+    follows = graph.parameters.symbol("follows_friction") * is_recent
     return follows * clamp(change, -_MAX_FRICTION_CHANGE, _MAX_FRICTION_CHANGE), follows * sigma
 
 

@@ -25,8 +25,7 @@ class Constants(NamedTuple):
         own_friction: The sigma of the relative error of one calibrated joint's friction.
         common_friction: The sigma of the relative change that all joints' friction shares since
             the calibration, as when the arm warms up.
-        typical_stopping: Stands for ``stopping`` without a calibration.
-        typical_friction: Likewise for ``own_friction``.
+        typical_friction: Stands for ``own_friction`` without a calibration.
         typical_white: Without a calibration, that band as a fraction of `JointNoise.moving`.
         typical_fast: Likewise.
         typical_slow: Likewise.
@@ -53,7 +52,6 @@ class Constants(NamedTuple):
     slow_fit: float
     own_friction: float
     common_friction: float
-    typical_stopping: float
     typical_friction: float
     typical_white: float
     typical_fast: float
@@ -75,14 +73,13 @@ CONSTANTS = {
         white_inertial=0.5,
         white_stuck=1.3,
         sliding=0.29,
-        stopping=1.5,
+        stopping=0.9,
         stuck=0.15,
         absorbed=0.41,
         slow=0.39,
         slow_fit=1.9,
         own_friction=0.03,
         common_friction=0.1,
-        typical_stopping=0.85,
         typical_friction=0.037,
         typical_white=0.26,
         typical_fast=0.098,
@@ -109,7 +106,6 @@ CONSTANTS = {
         slow_fit=0.45,
         own_friction=0.06,
         common_friction=0.0,
-        typical_stopping=1.0,
         typical_friction=0.35,
         typical_white=0.12,
         typical_fast=0.17,

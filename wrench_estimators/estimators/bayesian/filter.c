@@ -63,7 +63,8 @@ INLINE void start(FilterState *state, const FilterInput *in) {
       mode->covariance[i][i] = in->initial_wrench_variance[m] * in->axis_scale[i];
     for (int i = 6; i < STATES; ++i)
       mode->covariance[i][i] = in->initial_error_fraction[i - 6] * in->error_variance[i - 6];
-    correlate_scales(mode, in, 1);
+    correlate_scales(mode, in, in->initial_error_fraction[SCALE(0) - 6]);
+    for (int j = 0; j < JOINTS; ++j) mode->mean[SCALE(j)] = in->initial_scale[j];
   }
 }
 
@@ -92,13 +93,17 @@ INLINE void add_process_noise(Gaussian *mode, const FilterInput *in, int m, doub
     mode->covariance[FRICTION(j)][FRICTION(j)] += in->absorbed[j] * variance;
 }
 
-/* The fraction of the errors to keep, which is under one while a slow error is implausible. */
+/* The fraction of the errors to keep, which is under one while any is implausible. */
 INLINE double plausible_fraction(const FilterState *state, const FilterInput *in) {
   double largest = PLAUSIBLE_SIGMAS;
   for (int j = 0; j < JOINTS; ++j) {
-    double error = 0;
-    for (int m = 0; m < MODES; ++m) error += state->probability[m] * state->modes[m].mean[SLOW(j)];
-    largest = fabs(error) > largest ? fabs(error) : largest;
+    double slow = 0, scale = 0;
+    for (int m = 0; m < MODES; ++m) {
+      slow += state->probability[m] * state->modes[m].mean[SLOW(j)];
+      scale += state->probability[m] * state->modes[m].mean[SCALE(j)] * SCALE_WEIGHT;
+    }
+    largest = fabs(slow) > largest ? fabs(slow) : largest;
+    largest = fabs(scale) > largest ? fabs(scale) : largest;
   }
   return 1 / (1 + in->forgetting * (largest - PLAUSIBLE_SIGMAS));
 }

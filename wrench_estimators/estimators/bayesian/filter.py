@@ -50,6 +50,8 @@ _MAX_LOAD = 1000.0
 # A slow error beyond this many sigmas is a sign of something that the model lacks, such as a touch
 # on the elbow or a corrupt sample. The errors are then forgotten, or they would outlast its cause.
 _PLAUSIBLE_SIGMAS = 3.5
+# The friction's scale counts for this much in that test, since a cold arm is far from usual.
+_SCALE_WEIGHT = 0.6
 _TINY = 1e-20
 
 
@@ -67,6 +69,7 @@ def finish_with_filter(
     )
     source = (
         f"#include <math.h>\n#include <string.h>\n#define JOINTS {joints}\n"
+        f"#define SCALE_WEIGHT {_SCALE_WEIGHT}\n"
         f"#define MAX_LOAD {_MAX_LOAD}\n#define PLAUSIBLE_SIGMAS {_PLAUSIBLE_SIGMAS}\n"
         f"typedef struct {{\n{members}}} FilterInput;\n"
         + Path(__file__).with_suffix(".c").read_text(encoding="utf-8")
@@ -115,7 +118,8 @@ def _start(given: SimpleNamespace, probabilities: Array, means: Array, covarianc
     for covariance, variance in zip(covariances, given.initial_wrench_variance, strict=True):
         errors = given.initial_error_fraction * given.error_variance
         covariance[:] = np.diag([*variance * given.axis_scale, *errors])
-        _correlate_scales(given, covariance, 1.0)
+        _correlate_scales(given, covariance, given.initial_error_fraction[-1])
+    means[:, -len(given.residual) :] = given.initial_scale
 
 
 def _correlate_scales(given: SimpleNamespace, covariance: Array, variance: float) -> None:
@@ -128,8 +132,8 @@ def _advance(
     given: SimpleNamespace, probabilities: Array, means: Array, covariances: Array
 ) -> None:
     """Mix, predict and update every mode, in place."""
-    slow_errors = probabilities @ means[:, 6 : 6 + len(given.residual)]
-    excess = max(np.abs(slow_errors).max() - _PLAUSIBLE_SIGMAS, 0.0)
+    slow, _, scale = np.abs(probabilities @ means[:, 6:]).reshape(3, -1).max(axis=1)
+    excess = max(slow, _SCALE_WEIGHT * scale, _PLAUSIBLE_SIGMAS) - _PLAUSIBLE_SIGMAS
     given.error_decay = given.error_decay / (1 + given.forgetting * excess)
     weights = given.transition.reshape(_MODES, _MODES) * probabilities + _TINY
     predictions = [_mix_and_predict(given, m, w, means, covariances) for m, w in enumerate(weights)]

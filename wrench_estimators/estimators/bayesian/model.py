@@ -143,10 +143,8 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
     """
     profile, calibration = robot.profile, robot.calibration
     c = CONSTANTS[profile.sensing]
-    if calibration is None:
-        # A hand that leads the arm looks like less friction, and typical values cannot tell.
-        c = c._replace(common_friction=0.0, stopping=c.typical_stopping)
-    common = c.common_friction
+    # A hand that leads the arm looks like less friction, and typical values cannot tell.
+    common = c.common_friction if calibration else 0.0
     moving, _, stiction, _ = robot.noise.T
     bands = np.outer(moving, (c.typical_white, c.typical_fast, c.typical_slow))
     friction_error = np.full_like(moving, c.typical_friction)

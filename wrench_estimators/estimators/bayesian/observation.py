@@ -33,6 +33,7 @@ class Observation(NamedTuple):
         gravity: The model's gravity torque.
         friction: The model's friction torque.
         friction_change: The fraction by which ``load`` takes the true friction to exceed that.
+        friction_sigma: The sigma of that fraction, or zero if it is not known.
         friction_level: The size of that friction in slow sliding, under the present load.
         dq: The joint's velocity.
         near_rest: One near zero speed.
@@ -59,6 +60,7 @@ class Observation(NamedTuple):
     gravity: Expr
     friction: Expr
     friction_change: Expr
+    friction_sigma: Expr
     friction_level: Expr
     dq: Expr
     near_rest: Expr
@@ -106,6 +108,7 @@ def observe(graph: ArmGraph, tool: Tool, external: ExternalTorque) -> Observatio
         gravity=gravity,
         friction=graph.friction_torque,
         friction_change=external.friction_change,
+        friction_sigma=external.friction_sigma,
         friction_level=symbol("unloaded_friction", size) + per_load * carried,
         dq=graph.dq,
         near_rest=graph.slow,
