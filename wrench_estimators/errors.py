@@ -58,6 +58,10 @@ class NotReadyError(WrenchError):
     """A node cannot be configured yet because an input has not arrived; it will try again."""
 
 
+class SkillError(WrenchError):
+    """A skill was refused, or could not be finished."""
+
+
 class OutputError(WrenchError):
     """A result cannot be written."""
 

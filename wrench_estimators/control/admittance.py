@@ -13,9 +13,12 @@ Symbols, all at the tool point:
     x_rest: The spring's rest pose, which travels towards the target pose. Axes that are not
         selected follow it with a fixed gain.
     load: The environment's wrench on the robot, in N and Nm, after a dead band.
+
+A skill can lead the tool: its twist is then added to ``v``, or replaces it.
 """
 
 from dataclasses import replace
+from enum import IntEnum
 from typing import Any
 
 import casadi as ca
@@ -46,7 +49,8 @@ from wrench_estimators.kernels.algebra import (
     saturation_scale,
 )
 from wrench_estimators.kernels.graph import Expr
-from wrench_estimators.kernels.rotations import pose_difference
+from wrench_estimators.kernels.rotations import integrate_pose, pose_difference
+from wrench_estimators.types import Array
 
 # Speed per unit of error: of an axis that is not selected, towards the rest pose; of a velocity
 # command, towards the commanded joints; and of those joints' null space, towards the measured ones.
@@ -66,6 +70,14 @@ _MIN_STANDING_LOAD = (1.0, 0.2)
 _EARLY_LAG_FRACTION = 0.9
 # A position servo winds up against stuck joints, which hides more of a pressing force.
 _STICKING_TARGET_FACTOR = 1.5
+
+
+class Leading(IntEnum):
+    """Whether a skill leads the tool, and whether the tool yields to a load meanwhile."""
+
+    NONE = 0
+    COMPLIANT = 1
+    RIGID = 2
 
 
 class Admittance(Law):
@@ -122,6 +134,19 @@ class Admittance(Law):
     def fault(self) -> str:
         return DOES_NOT_FOLLOW if self.arm_lags else super().fault()
 
+    @property
+    def led_twist(self) -> Array:
+        return self.inputs["led_twist"]
+
+    @property
+    def yields(self) -> bool:
+        return bool(self.inputs["leading"][0] != Leading.RIGID)
+
+    def lead(self, leading: Leading, twist: Array | float = 0.0, dq: Array | float = 0.0) -> None:
+        """Give the tool a ``twist`` from now on. Of ``dq``, the part that leaves the tool is used."""
+        inputs = self.inputs
+        inputs["leading"][:], inputs["led_twist"][:], inputs["led_dq"][:] = leading, twist, dq
+
     def _parameter_values(self) -> dict[str, Any]:
         defaults, tuning = starting_values(self.robot), self.tuning
         has_sensors = self.robot.profile.sensing == "link"
@@ -147,7 +172,8 @@ class Admittance(Law):
         # A controller that takes a pose resolves the redundancy itself, so ``q`` follows it.
         null_space_gain = graph.parameters.symbol("cartesian_output") * _NULL_SPACE_FOLLOWING_PER_S
         acceleration = graph.gain("max_joint_acceleration")
-        speeds = joint_speeds(graph, q, tool, desired, null_space_gain * (graph.q - q))
+        of_joints = null_space_gain * (graph.q - q) + graph.sample.symbol("led_dq", graph.size)
+        speeds = joint_speeds(graph, q, tool, desired, of_joints)
         change = ca.if_else(graph.running, speeds, graph.retreat_velocity) - dq
         scale = saturation_scale(change, acceleration * graph.dt)
         dq = ca.if_else(graph.initializing, 0, dq + scale * change)
@@ -156,6 +182,11 @@ class Admittance(Law):
         lag = q - graph.q - clamp(q - graph.q, -_TRACKING_TOLERANCE_RAD, _TRACKING_TOLERANCE_RAD)
         graph.finish(
             q=q,
+            commanded_pose=ca.if_else(
+                graph.initializing,
+                pose_vector(graph.tool),
+                integrate_pose(pose_vector(tool), tool.jacobian @ dq * graph.dt),
+            ),
             velocity=_add_velocity_command(graph, dq + _TRACKING_GAIN_PER_S * lag),
             tracking_error=ca.mmax(ca.fabs(q - graph.q)),
             oscillation=adaptive_damping / _MAX_ADAPTIVE_DAMPING,
@@ -189,9 +220,10 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     """
     selected = graph.parameters.symbol("selected_axes", 6)
     mass, stiffness = graph.gain("mass", 6), graph.gain("stiffness", 6)
-    rest_pose = add_reference(
-        graph, pose, pose_vector(graph.tool), axes, stiffness + (1 - selected)
-    )
+    leading, led_twist = graph.sample.symbol("leading"), graph.sample.symbol("led_twist", 6)
+    # While a skill leads, the rest pose comes along.
+    holding = ca.if_else(leading == int(Leading.NONE), stiffness + (1 - selected), 0)
+    rest_pose = add_reference(graph, pose, pose_vector(graph.tool), axes, holding)
     compliant = axes @ ca.diag(selected) @ axes.T
     force_target, load = add_target(graph, compliant), compliant @ graph.load
 
@@ -209,7 +241,10 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     )
     dither, last_dither = add_dither(graph, force_target, compliant)
     relief = add_relief(graph, (1 - ca.trace(force_target.projector[:3, :3])) * new_load, twist)
-    twist -= last_dither
+    # Where a limit has slowed the lead, the difference is no motion of the admittance's own.
+    was_led = ca.if_else(graph.initializing, 0, graph.state.symbol("was_led"))
+    own_twist = graph.state.symbol("own_twist", 6)
+    twist = ca.if_else(was_led, own_twist, twist - last_dither)
     drive = pressed + unpressed + add_force_loop(graph, force_target, damping @ twist)
     drive += damping @ relief
 
@@ -221,7 +256,9 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     )
     velocity = ca.vertcat(*(cholesky_solve(effective_mass[h, h], momentum[h]) for h in HALVES))
     desired = axes @ ca.if_else(selected, velocity, _RIGID_GAIN_PER_S * offset)
-    return desired + dither, adaptive_damping
+    desired = ca.if_else(leading == int(Leading.RIGID), 0, desired)
+    graph.next_state.update(was_led=leading, own_twist=graph.within_speed_limits(desired))
+    return desired + dither + led_twist, adaptive_damping
 
 
 def _contact_damping_axes(graph: ControlGraph, projector: Expr) -> Expr:

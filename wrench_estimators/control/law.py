@@ -12,6 +12,9 @@ from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.model.robot import Robot
+from wrench_estimators.types import Array
+
+_NO_TWIST = np.zeros(6)
 
 
 class Law(ABC):
@@ -92,6 +95,16 @@ class Law(ABC):
     def starts_without_wrench(self) -> bool:
         """Whether the law starts before there is a wrench, as the estimator needs it to run."""
         return False
+
+    @property
+    def led_twist(self) -> Array:
+        """The twist with which a skill leads the tool."""
+        return _NO_TWIST
+
+    @property
+    def yields(self) -> bool:
+        """Whether a load moves the tool. It does not while a skill leads it rigidly."""
+        return True
 
     @property
     def compiled(self) -> bool:

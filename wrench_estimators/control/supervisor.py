@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
 
 from wrench_estimators.control.commands import GuardedOutput
 from wrench_estimators.control.graph import Mode
@@ -24,6 +25,8 @@ from wrench_estimators.control.safety.standing_load import StandingLoad, overloa
 from wrench_estimators.control.safety.states import TRANSITIONS, USES_ESTIMATE, Event, State
 from wrench_estimators.control.safety.steady_load import SteadyLoad
 from wrench_estimators.control.safety.unloading import Unloading
+from wrench_estimators.control.skills.messages import Request, Status
+from wrench_estimators.control.skills.runner import SkillRunner
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.input_check import UNKNOWN_SENDER, Sender
@@ -53,6 +56,7 @@ class Supervisor:
 
     Attributes:
         inputs: Takes the wrench estimate, the detector's state and the targets.
+        skills: Runs what `on_skill` is asked for.
         state: The present `State`. ``leaving`` means braking after a deactivation.
         reason: Why the controller is waiting, paused or stopped, as text for the user.
     """
@@ -65,6 +69,7 @@ class Supervisor:
         self._steady_load, self._link_contact = SteadyLoad(law), LinkContact(law)
         path = RecentPath(law)
         self._lease, self._unloading = PoseLease(law, self.inputs, path), Unloading(law, path)
+        self.skills = SkillRunner(law)
         # Floating: the brake is released, and the torques only compensate gravity.
         self._commanding = self._may_tare = self._floating = self._has_run = False
         self._stopped_for_lag = False
@@ -119,6 +124,29 @@ class Supervisor:
             if self.state != "waiting":
                 self._apply("fault", now, "the estimator was restarted, tared or given a payload")
 
+    def on_skill(self, now: float, request: Request) -> None:
+        """Start, renew or cancel a skill. `status` tells what becomes of it."""
+        obstacle = ""
+        if self.state != "running":
+            obstacle = f"the controller is {self.state}{self.reason and ': '}{self.reason}"
+        elif self._pressing.any() or self.law.is_travelling:
+            obstacle = "the controller is following a target from another program"
+        elif np.abs(self.law.inputs["dq"]).max() > _STILL_RAD_S:
+            obstacle = "the arm is moving; let go of it"
+        self.skills.take(now, request, obstacle)
+
+    def status(self) -> Status:
+        """Return what a program that uses skills needs to know."""
+        pose = pin.SE3ToXYZQUAT(pin.SE3(self.law.robot.tool_pose(self.law.inputs["q"])))
+        return Status(
+            state=self.state,
+            reason=self.reason,
+            is_at_rest=not self._commanding,
+            position=pose[:3].tolist(),
+            orientation=pose[3:].tolist(),
+            **self.skills.report,
+        )
+
     def on_joints(
         self,
         now: float,
@@ -141,6 +169,11 @@ class Supervisor:
         self._output.measure(now)
         inputs.expire_target_wrench(now)
         problem = self._update_state(now)
+        if self.skills.is_running and self.state == "running":
+            # A skill has the arm to itself.
+            inputs.forget_targets()
+            if failure := self.skills.step(now, inputs.period):
+                self._apply("fault", now, failure)
         starting = self.state == "waiting" and not problem and self._try_to_start(now)
         if starting or not self._commanding:
             mode = Mode.INITIALIZE
@@ -188,12 +221,21 @@ class Supervisor:
         ]
         return [warning for warning in found if warning]
 
+    @property
+    def _pressing(self) -> Array:
+        """The wrench that a skill or a target means to apply."""
+        return self.skills.pressing if self.skills.is_running else self.law.outputs["target_wrench"]
+
     def _apply(self, event: Event, now: float, reason: str = "") -> None:
         """Apply an event by the table of transitions. Nothing else changes ``state``."""
         if (self.state, event) not in TRANSITIONS:
             return
+        if event == "input lost" and self.skills.is_running:
+            # A skill cannot go on where it left off: it has not felt the way since.
+            event = "fault"
         if self.state in _MAY_MOVE and event in ("fault", "deactivate"):
-            self._unloading.begin(self._lease.is_open, self._link_contact.torque)
+            self._unloading.begin(self._pressing, self._lease.is_open, self._link_contact.torque)
+            self.skills.abort(reason or "the controller was deactivated")
         self.state, self.reason, self._since = TRANSITIONS[self.state, event], reason, now
         self._floating = self._stopped_for_lag = False
         if self.state == "stopped":
@@ -206,6 +248,7 @@ class Supervisor:
             raise DataError(refusal)
         self.inputs.forget_targets()
         self.inputs.accept_lateness()
+        self.skills.note_start()
         self._apply(event, now, "the inputs are settling")
 
     def _reason_to_wait(self) -> str:
@@ -300,7 +343,7 @@ class Supervisor:
         self.inputs.tared_load.watch(dt)
         return (
             self._steady_load.check(dt)
-            or self._link_contact.check(self.inputs.fresh_torque(now), dt)
+            or self._link_contact.check(self.inputs.fresh_torque(now), self._pressing, dt)
             or self._lease.check(now, dt)
         )
 

@@ -49,12 +49,17 @@ class LinkContact:
         self._push, self._since_push = np.zeros(6), np.inf
         self._since_check = self._touched_for = 0.0
 
-    def check(self, torque: Array | None, dt: float) -> str:
-        """Take the external joint torques, if known. Returns why the arm must stop, if it must."""
+    def check(self, torque: Array | None, pressing: Array, dt: float) -> str:
+        """Return why the arm must stop, if it must.
+
+        Args:
+            torque: The external joint torques, if they are known.
+            pressing: The wrench that the arm means to apply.
+        """
         law = self._law
         self._since_push += dt
-        if law.inputs["target_wrench"].any():
-            self._push, self._since_push = law.outputs["target_wrench"].copy(), 0.0
+        if pressing.any() or law.led_twist.any():
+            self._push, self._since_push = (pressing if pressing.any() else law.led_twist).copy(), 0.0
         elif law.is_travelling or law.is_blocked:
             self._push, self._since_push = law.outputs["to_target"].copy(), 0.0
         self._since_check += dt

@@ -153,7 +153,10 @@ class SteadyLoad:
     def check(self, dt: float) -> str:
         """Set the law's speed caps. Returns why the arm must stop, or an empty string."""
         law = self._law
-        load, yielding = law.outputs["new_load"], law.outputs["yielding_twist"]
+        if not law.yields:
+            self.restart()
+            return ""
+        load, yielding = law.outputs["new_load"], law.outputs["yielding_twist"] - law.led_twist
         twist = law.jacobian @ law.inputs["dq"]
         for k, (rule, half) in enumerate(zip(self._halves, HALVES, strict=True)):
             # A tool that is held back from its target yields without moving.

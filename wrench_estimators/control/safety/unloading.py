@@ -66,15 +66,16 @@ class Unloading:
         if size > self._load_size or self._since_load > _LOAD_MEMORY_S:
             self._load, self._load_size, self._since_load = load.copy(), size, 0.0
 
-    def begin(self, has_target_pose: bool, link_torque: Array | None = None) -> None:
+    def begin(self, pressing: Array, has_target_pose: bool, link_torque: Array | None) -> None:
         """Note a stop.
 
         Args:
+            pressing: The wrench that the arm meant to apply.
             has_target_pose: Whether a target pose has yet to be reached.
             link_torque: If a link is blocked, the external joint torques, which stay up to date.
         """
         outputs, self._link_torque = self._law.outputs, link_torque
-        self._target_wrench = outputs["target_wrench"].copy()
+        self._target_wrench = pressing.copy()
         self._to_target = outputs["to_target"][:3] * has_target_pose
         has_moved = self._path.since_moved < _MOVED_WITHIN_S
         is_pressing = link_torque is not None or bool(self._target_wrench.any())
