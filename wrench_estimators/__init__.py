@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from wrench_estimators.calibration.arm.identification import calibrate
     from wrench_estimators.calibration.contact.identification import fit_contact
     from wrench_estimators.calibration.payload.identification import identify_payload
+    from wrench_estimators.control.skills.messages import Outcome
     from wrench_estimators.detection.detector import Contact, ContactDetector
-    from wrench_estimators.errors import WrenchError
+    from wrench_estimators.errors import SkillError, WrenchError
     from wrench_estimators.estimators.base import Estimator
     from wrench_estimators.estimators.bayesian.smoother import smooth, smooth_chunks
     from wrench_estimators.estimators.registry import make_estimator
@@ -22,23 +23,31 @@ if TYPE_CHECKING:
     from wrench_estimators.model.loading import load_robot
     from wrench_estimators.model.payload import Payload
     from wrench_estimators.model.robot import Robot
+    from wrench_estimators.pipelines.own_loop import Controller
+    from wrench_estimators.programs.arm import Arm
+    from wrench_estimators.programs.connecting import connect
     from wrench_estimators.recordings.reading import read_chunks, read_recording
     from wrench_estimators.types import Estimate, Estimates, Recording
 
 __all__ = [
+    "Arm",
     "Calibration",
     "Contact",
     "ContactDetector",
     "ContactModel",
+    "Controller",
     "Estimate",
     "Estimates",
     "Estimator",
+    "Outcome",
     "Payload",
     "Primitive",
     "Recording",
     "Robot",
+    "SkillError",
     "WrenchError",
     "calibrate",
+    "connect",
     "fit_contact",
     "identify_payload",
     "load_robot",
@@ -50,19 +59,24 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Arm": "programs.arm",
     "Calibration": "model.calibration",
     "Contact": "detection.detector",
     "ContactDetector": "detection.detector",
     "ContactModel": "model.contact.primitives",
+    "Controller": "pipelines.own_loop",
     "Estimate": "types",
     "Estimates": "types",
     "Estimator": "estimators.base",
+    "Outcome": "control.skills.messages",
     "Payload": "model.payload",
     "Primitive": "model.contact.primitives",
     "Recording": "types",
     "Robot": "model.robot",
+    "SkillError": "errors",
     "WrenchError": "errors",
     "calibrate": "calibration.arm.identification",
+    "connect": "programs.connecting",
     "fit_contact": "calibration.contact.identification",
     "identify_payload": "calibration.payload.identification",
     "load_robot": "model.loading",
@@ -77,7 +91,7 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    if name != "WrenchError":
+    if _MODULES[name] != "errors":
         from wrench_estimators.startup.checks import check_libraries
 
         check_libraries()

@@ -33,6 +33,7 @@ from support.trials.contact import add_wall, block_link
 from support.trials.control import ADMITTANCE_OUTPUTS, TORQUE_OUTPUTS, Arm, output_settings
 from support.trials.safety_invariants import Monitor, Tally
 from wrench_estimators import WrenchError
+from wrench_estimators.control.skills.messages import Request
 from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.pipelines.controller import ControllerPipeline
@@ -56,7 +57,8 @@ NODE_RULES = (
     "estimator_service", "deactivate_mpc", "kill_estimator", "stall_or_kill_controller",
     "stop_robot_program", "kill_mpc",
 )  # fmt: skip
-RULES = (*MESSAGE_RULES, *MOTION_RULES, *NODE_RULES)
+SKILL_RULES = "start_skill", "cancel_skill", "kill_program"
+RULES = (*MESSAGE_RULES, *MOTION_RULES, *NODE_RULES, *SKILL_RULES)
 _LONGEST_LIE_S = 0.6
 # Long enough for a clamp to show.
 _SCENE_LASTS_S = 6.0
@@ -164,6 +166,7 @@ class SafetyMachine(RuleBasedStateMachine):
         super().__init__()
         self.arm, self.output, self.tally = arm, output, tally
         self._endings: dict[str, tuple[float, Callable[[], Any]]] = {}
+        self._lease: Request | None = None
         self._stray_wrench: tuple[Any, ...] | None = None
         self._was_off, self._may_go_on, self._has_applied_rule = True, False, False
 
@@ -356,6 +359,47 @@ class SafetyMachine(RuleBasedStateMachine):
         """The wall vanishes after ``seconds``, as when the tool slips off an edge."""
         self._aim_through_a_wall(np.array(direction, float), seconds)
         self._run("target behind a wall", wait)
+
+    # Skills.
+
+    @rule(
+        name=st.sampled_from(["press", "move", "touch", "insert", "lift", "teach", "follow"]),
+        direction=_DIRECTIONS,
+        has_wall=st.booleans(),
+        wait=st.sampled_from([2.5, 0.04, 0.4, 1.0]),
+    )
+    def start_skill(self, name: str, direction: Any, has_wall: bool, wait: float) -> None:
+        """The program renews the lease until it is killed."""
+        loop, ahead = self.loop, np.array(direction, float)
+        way = {"direction": ahead, "max_distance": 0.02}
+        values = {
+            "press": {**way, "force": 30, "seconds": 2, "along": [np.roll(0.05 * ahead, 1)]},
+            "move": {"position": 0.2 * ahead, "is_relative": True},
+            "touch": way,
+            "insert": {**way, "depth": 0.01, "radius": 0.003, "pitch": 0.0015},
+            "lift": {"height": 0.03},
+            "teach": {"seconds": 3},
+            "follow": {"path": [loop.cell.arm.q + share for share in (0.0, 0.1, 0.2)]},
+        }[name]
+        if not loop.supervisor.skills.is_running and "controller" not in loop.dropped_messages:
+            if has_wall:
+                loop.cell.surroundings.clear()
+                add_wall(loop, ahead, gap=0.002)
+                self._for(_SCENE_LASTS_S, "wall", loop.cell.surroundings.clear)
+            self._lease = Request(sender="program", ticket=loop.supervisor.status().next_ticket)
+            request = Request(**self._lease.model_dump() | {"skill": {"name": name, **values}})
+            loop.supervisor.on_skill(loop.now, request)
+        self._run(f"skill {name}", wait)
+
+    @rule(wait=_WAITS)
+    def cancel_skill(self, wait: float) -> None:
+        self._lease = self._lease and self._lease.model_copy(update={"cancels": True})
+        self._run("cancel the skill", wait)
+
+    @rule(wait=st.sampled_from([3.0, 0.4]))
+    def kill_program(self, wait: float) -> None:
+        self._lease = None
+        self._run("kill the program", wait)
 
     # Requests and parameters.
 
@@ -573,6 +617,12 @@ class SafetyMachine(RuleBasedStateMachine):
         inputs.commands_blocked = (
             "the program is stopped" if "commands" in loop.dropped_messages else ""
         )
+        if self._lease and "controller" not in loop.dropped_messages:
+            loop.supervisor.on_skill(loop.now, self._lease)
+            # Only a live program's own skill is a reason to move.
+            if loop.supervisor.skills.is_running and not self._lease.cancels:
+                until = loop.now + loop.pipeline.config.control.target_timeout
+                self.monitor.driven_until = max(self.monitor.driven_until, until)
         if self._stray_wrench:
             age, *message = self._stray_wrench
             inputs.wrench(loop.now, loop.now + 0.001 - age, *message)

@@ -13,6 +13,7 @@ from support.trials.safety_machine import (
     MOTION_RULES,
     NODE_RULES,
     OUTPUTS,
+    SKILL_RULES,
     SafetyMachine,
     search,
 )
@@ -21,6 +22,7 @@ from wrench_estimators.control.safety import output_guard
 from wrench_estimators.control.safety.estimate_changes import EstimateChanges
 from wrench_estimators.control.safety.joint_speeds import JointSpeeds
 from wrench_estimators.control.safety.unloading import Unloading
+from wrench_estimators.control.skills.runner import SkillRunner
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.pipelines.controller import ControllerPipeline
@@ -35,6 +37,22 @@ def test_the_invariants_hold_under_mishaps_in_any_order(arm, output):
     for example in range(4):
         search(controlled(arm), output, 100 * OUTPUTS.index(output) + example, tally, rules=8)
     assert tally.steps["running"] > 300, "an arm that never runs would pass"
+
+
+@pytest.mark.parametrize(
+    ("arm", "output"), [("panda", "position"), ("panda", "twist"), ("ur5e", "trajectory")]
+)
+def test_the_invariants_hold_while_skills_are_started_cancelled_and_killed(arm, output):
+    tally, among = Tally(), (*SKILL_RULES, "request", "silence", "push", "kill_estimator")
+    for seed in range(8):
+        search(controlled(arm), output, seed, tally, rules=6, among=among)
+    assert sum(count for name, count in tally.rules.items() if name.startswith("skill")) > 3
+
+
+def test_it_finds_the_skill_that_goes_on_if_its_lease_never_ends(monkeypatch):
+    step = SkillRunner.step
+    monkeypatch.setattr(SkillRunner, "step", lambda self, _, *rest: step(self, 0.0, *rest))
+    assert_is_found("position", SKILL_RULES, "drift", "clamp", first_seed=0)
 
 
 # Sequences that have broken an invariant: the output, the task, then rules with their arguments.

@@ -142,9 +142,21 @@ class Admittance(Law):
     def yields(self) -> bool:
         return bool(self.inputs["leading"][0] != Leading.RIGID)
 
-    def lead(self, leading: Leading, twist: Array | float = 0.0, dq: Array | float = 0.0) -> None:
-        """Give the tool a ``twist`` from now on. Of ``dq``, the part that leaves the tool is used."""
+    def lead(
+        self,
+        leading: Leading,
+        twist: Array | float = 0.0,
+        dq: Array | float = 0.0,
+        narrowing: float = 0.0,
+    ) -> None:
+        """Give the tool a ``twist`` from now on.
+
+        Args:
+            dq: Joint speeds, of which the part is added that does not move the tool.
+            narrowing: The fraction by which the dead band is narrowed meanwhile.
+        """
         inputs = self.inputs
+        inputs["narrowing"][:] = narrowing
         inputs["leading"][:], inputs["led_twist"][:], inputs["led_dq"][:] = leading, twist, dq
 
     def _parameter_values(self) -> dict[str, Any]:
@@ -229,6 +241,7 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
 
     # Along a target wrench there is no dead band, or the force loop would settle off its target.
     pressed, dead_band = force_target.projector @ load, graph.gain("dead_band", 2)
+    dead_band *= 1 - graph.sample.symbol("narrowing")
     new_load = compliant @ graph.new_load
     unpressed = _add_dead_band(graph, new_load - force_target.projector @ new_load, dead_band)
     adaptive_damping = _add_adaptive_damping(graph, load)

@@ -137,13 +137,17 @@ class Supervisor:
 
     def status(self) -> Status:
         """Return what a program that uses skills needs to know."""
-        pose = pin.SE3ToXYZQUAT(pin.SE3(self.law.robot.tool_pose(self.law.inputs["q"])))
+        robot = self.law.robot
+        pose = pin.SE3ToXYZQUAT(pin.SE3(robot.tool_pose(self.law.inputs["q"])))
         return Status(
             state=self.state,
             reason=self.reason,
             is_at_rest=not self._commanding,
             position=pose[:3].tolist(),
             orientation=pose[3:].tolist(),
+            robot=robot.profile.name,
+            gravity=robot.gravity.tolist(),
+            tool_point=robot.tool_in_flange[:3, 3].tolist(),
             **self.skills.report,
         )
 
@@ -172,7 +176,7 @@ class Supervisor:
         if self.skills.is_running and self.state == "running":
             # A skill has the arm to itself.
             inputs.forget_targets()
-            if failure := self.skills.step(now, inputs.period):
+            if failure := self.skills.step(now, inputs.period, inputs.fresh_torque(now)):
                 self._apply("fault", now, failure)
         starting = self.state == "waiting" and not problem and self._try_to_start(now)
         if starting or not self._commanding:

@@ -59,7 +59,10 @@ class LinkContact:
         law = self._law
         self._since_push += dt
         if pressing.any() or law.led_twist.any():
-            self._push, self._since_push = (pressing if pressing.any() else law.led_twist).copy(), 0.0
+            self._push, self._since_push = (
+                (pressing if pressing.any() else law.led_twist).copy(),
+                0.0,
+            )
         elif law.is_travelling or law.is_blocked:
             self._push, self._since_push = law.outputs["to_target"].copy(), 0.0
         self._since_check += dt

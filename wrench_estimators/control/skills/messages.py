@@ -90,19 +90,23 @@ class Teach(Schema):
 class Follow(Schema):
     """Pass through joint positions, yielding to a light load. Contact is a failure.
 
-    With ``times``, in s, the path must begin where the arm is. Without, the arm goes to its start.
+    With ``times``, in s, the path must begin where the arm is. Without, it may begin nearby.
+    A joint that is ``max_deviation`` from the path, in rad, is a failure too.
     """
 
     name: Literal["follow"] = "follow"
     path: Annotated[list[Numbers], Field(min_length=1, max_length=_MAX_POINTS)]
     times: Numbers | None = None
     velocities: list[Numbers] | None = None
+    max_deviation: Positive | None = None
     speed: Positive | None = None
     max_force: Positive | None = None
 
     @model_validator(mode="after")
     def _check_times(self) -> "Follow":
-        if self.times and (len(self.times) != len(self.path) or min(np.diff([-1e-9, *self.times])) <= 0):
+        if self.times and (
+            len(self.times) != len(self.path) or min(np.diff([-1e-9, *self.times])) <= 0
+        ):
             raise ValueError("each point needs a time, which must rise from zero or more")
         if self.velocities and [*map(len, self.velocities)] != [*map(len, self.path)]:
             raise ValueError("give velocities for all joints and points, or for none")
@@ -158,6 +162,7 @@ class Status(Schema):
         state, reason: Those of the `Supervisor`.
         is_at_rest: Whether a stopped arm has finished braking and backing off.
         position, orientation: The tool's measured pose.
+        robot, gravity, tool_point: The arm's name, gravity, and tool point in the flange frame.
         next_ticket: What the next request must have.
         sender, ticket: Those of the last request that was taken up.
         phase: What has become of that request.
@@ -170,6 +175,9 @@ class Status(Schema):
     is_at_rest: bool
     position: Vector3
     orientation: Numbers
+    robot: str
+    gravity: Vector3
+    tool_point: Vector3
     next_ticket: str
     sender: str = ""
     ticket: str = ""

@@ -1,5 +1,6 @@
 """Moving in a straight line: to a pose, or until the tool touches something."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -43,13 +44,15 @@ def travel(
     tool: Tool, shift: Array, speed: float, max_force: float, turn: Array = NO_MOTION
 ) -> Steps[None]:
     """Move by ``shift``, and fail if over ``max_force`` resists. A load from behind is welcome."""
-    length = max(np.linalg.norm(shift), LEVER_M * np.linalg.norm(turn), 1e-12)
+    length = max(math.hypot(*shift), LEVER_M * math.hypot(*turn), 1e-12)
     # A tool that only turns may meet something on any side.
-    direction = _unit(shift) if np.linalg.norm(shift) >= length else None
+    direction = _unit(shift) if math.hypot(*shift) >= length else None
     for now in profile(length, speed, tool):
         force = np.linalg.norm(tool.force) if direction is None else -tool.force @ direction
         if force > max_force:
-            raise SkillError(f"the tool met something, with {force:.0f} N, at {describe(tool.position)}")
+            raise SkillError(
+                f"the tool met something, with {force:.0f} N, at {describe(tool.position)}"
+            )
         tool.move(now * shift / length, now * turn / length)
         yield
 
@@ -71,7 +74,7 @@ def touch(tool: Tool, skill: Touch) -> Steps[Outcome]:
 def approach(
     tool: Tool, direction: Array, max_distance: float, speed: float, threshold: float
 ) -> Steps[tuple[Array, Array]]:
-    """Move until ``threshold`` resists. Returns where the contact began: measured, and commanded."""
+    """Move until ``threshold`` resists. Returns where that began: measured, and commanded."""
     places: deque[tuple[Array, Array]] = deque(maxlen=_REMEMBERED_STEPS)
     onset = tool.position, tool.goal.translation.copy()
     for now in profile(max_distance, speed, tool):

@@ -17,7 +17,8 @@ _WAYPOINT_SPACING_RAD, _MAX_WAYPOINTS = 0.02, 5000
 # Teaching ends when the arm has been moved, and has then rested for this long.
 _RESTED_S = 2.0
 # On currents, every joint rocks by this much, so that none sticks while the hand begins to push.
-_DITHER_RAD, _DITHER_HZ, _DITHER_FADE_S = 0.001, 2.5, 0.5
+_DITHER_RAD, _DITHER_HZ, _DITHER_FADE_S = 0.003, 1.5, 0.7
+_DITHERED_DEAD_BAND = 0.55  # the part of the dead band that is then still needed
 # A path draws the joints back at this rate. They may be this far from it, or from its start.
 _FOLLOWING_PER_S, _MAX_DEVIATION_RAD, _MAX_START_ERROR_RAD = 5.0, 0.1, 0.02
 _ARRIVED_RAD, _MAX_ARRIVAL_S = 0.001, 2.0
@@ -29,18 +30,23 @@ def teach(tool: Tool, skill: Teach) -> Steps[Outcome]:
     """See `Teach`."""
     law = tool.law
     path, time, rested = [law.outputs["q"].copy()], 0.0, 0.0
-    phases, offset = 2.4 * np.arange(len(path[0])), 0 * path[0]
+    # No two joints turn round together.
+    phases, offset, share = 2.4 * np.arange(len(path[0])), 0 * path[0], 0.0
     yield
-    while time < skill.seconds and (len(path) == 1 or rested < _RESTED_S):
+    while (left := min(skill.seconds - time, _RESTED_S - rested * (len(path) > 1))) > 0:
         time, rested = time + tool.dt, rested + tool.dt
-        size = _DITHER_RAD * tool.sticks * min(time / _DITHER_FADE_S, 1.0)
-        last, offset = offset, size * np.sin(2 * math.pi * _DITHER_HZ * time + phases)
-        _lead_joints(tool, (offset - last) / tool.dt)
+        wanted = tool.sticks * min(left / _DITHER_FADE_S, 1.0)
+        share = min(wanted, share + tool.dt / _DITHER_FADE_S)
+        wave = np.sin(2 * math.pi * _DITHER_HZ * time + phases)
+        last, offset = offset, share * _DITHER_RAD * wave
+        _lead_joints(tool, (offset - last) / tool.dt, share * (1 - _DITHERED_DEAD_BAND))
         yield
         if np.abs(law.outputs["q"] - path[-1]).max() > _WAYPOINT_SPACING_RAD:
             path, rested = [*path, law.outputs["q"].copy()], 0.0
     kept = [*path[:: len(path) // (_MAX_WAYPOINTS - 1) + 1], law.outputs["q"]]
-    return tool.outcome("time" if time >= skill.seconds else "rested", path=np.round(kept, 6).tolist())
+    return tool.outcome(
+        "time" if time >= skill.seconds else "rested", path=np.round(kept, 6).tolist()
+    )
 
 
 def follow(tool: Tool, skill: Follow) -> Steps[Outcome]:
@@ -61,8 +67,10 @@ def follow(tool: Tool, skill: Follow) -> Steps[Outcome]:
         last, goal = goal, next(points, goal)
         error = last - law.outputs["q"]
         if (force := np.linalg.norm(tool.force)) > max_force:
-            raise SkillError(f"the tool met something, with {force:.0f} N, at {describe(tool.position)}")
-        if np.abs(error).max() > _MAX_DEVIATION_RAD:
+            raise SkillError(
+                f"the tool met something, with {force:.0f} N, at {describe(tool.position)}"
+            )
+        if np.abs(error).max() > min(skill.max_deviation or math.inf, _MAX_DEVIATION_RAD):
             raise SkillError(
                 "the arm cannot keep to the path: it is pushed, or near a joint limit, a singular "
                 "pose or the edge of control.workspace"
@@ -78,7 +86,7 @@ def follow(tool: Tool, skill: Follow) -> Steps[Outcome]:
 
 def _timed(tool: Tool, skill: Follow, path: Array) -> Generator[Array, None, None]:
     """Check a trajectory and yield its start, and then its point for each step."""
-    law, start, times = tool.law, tool.law.outputs["q"].copy(), np.array(skill.times)
+    start, times = tool.law.outputs["q"].copy(), np.array(skill.times)
     speeds = np.array(skill.velocities) if skill.velocities else None
     if times[0] > 0:
         times, path = np.append(0.0, times), np.vstack([start, path])
@@ -129,5 +137,5 @@ def _speed_shares(tool: Tool, q: Array, dq: Array) -> Array:
     return np.max([linear / law.max_speed, angular / law.control.max_angular_speed, joints], axis=0)
 
 
-def _lead_joints(tool: Tool, dq: Array) -> None:
-    tool.law.lead(Leading.COMPLIANT, tool.law.jacobian @ dq, dq)
+def _lead_joints(tool: Tool, dq: Array, narrowing: float = 0.0) -> None:
+    tool.law.lead(Leading.COMPLIANT, tool.law.jacobian @ dq, dq, narrowing)

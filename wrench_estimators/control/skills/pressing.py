@@ -14,18 +14,25 @@ import numpy as np
 from wrench_estimators.control.skills.messages import Insert, Outcome, Press
 from wrench_estimators.control.skills.moving import SETTLING_S, TOUCH_SPEED_M_S, approach
 from wrench_estimators.control.skills.tool import NO_MOTION, Steps, Tool, across, profile
-from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.errors import SkillError
 from wrench_estimators.types import Array
 
 _SLIDING_SPEED_M_S, _MAX_SLIDING_SPEED_M_S = 0.02, 0.05
-_INTEGRAL_PER_S = 1.0
+# The slide begins and ends gently, so that the integral keeps up with a slope.
+_SLIDING_ACCELERATION_M_S2, _INTEGRAL_PER_S = 0.015, 3.0
+_INTEGRAL_FADES_S = 0.1
+# For motor currents, whose estimate is slower, and for torque sensors.
+_DAMPING_N_S_M = {"motor": 8000.0, "link": 4000.0}
 # The loop never moves faster than this, so a surface that gives way throws nothing.
 _MAX_PRESSING_SPEED_M_S = 0.01
 # The least target, and the usual one for an insertion, in the smallest forces that are sensed.
 _LEAST_TARGET, _INSERTION_TARGET = 1.5, 2.5
 _MIN_INSERTION_N = 10.0
-_RAMP_N_S, _SETTLE_FORCE_S = 40.0, 0.6
+_RAMP_N_S, _SETTLE_FORCE_S = 40.0, 0.5
+# A soft surface takes longer to bear this part of the force.
+_BUILT_UP_FRACTION, _MAX_BUILD_UP_S = 0.9, 10.0
+# A retreat ends at this length. On currents it goes a little further than the estimate asks.
+_MAX_UNLOADING_M, _CLEARANCE_M = 0.05, 0.0007
 # Contact is lost once the force has been under this part of the target for this long.
 _LOST_FRACTION, _LOST_FOR_S = 0.3, 1.5
 # On currents, the tool circles across the force so that no joint sticks.
@@ -48,7 +55,7 @@ class _ForceLoop:
 
     def __init__(self, tool: Tool, direction: Array, force: float, max_depth: float) -> None:
         self._tool, self._direction, self._across = tool, direction, across(direction)
-        self._damping = starting_values(tool.robot).contact_damping[0]
+        self._damping = _DAMPING_N_S_M[tool.robot.profile.sensing]
         self._target, self.wanted, self.dither = -tool.force @ direction, force, 0.0
         self._integral = self._lost_for = self._time = self._radius = 0.0
         self._offset, self._start, self._max_depth = NO_MOTION, tool.position, max_depth
@@ -62,14 +69,17 @@ class _ForceLoop:
         """Lead the tool for one step, with a velocity ``sideways``."""
         tool, dt = self._tool, self._tool.dt
         self._target += np.clip(self.wanted - self._target, -_RAMP_N_S * dt, _RAMP_N_S * dt)
-        force = -tool.force @ self._direction
+        force = -tool.contact_force @ self._direction
         is_lost = force < _LOST_FRACTION * self._target and not may_be_free
         self._lost_for = self._lost_for + dt if is_lost else 0.0
         if self._lost_for > _LOST_FOR_S or self.depth > self._max_depth:
             raise SkillError(f"the tool lost the surface, after sinking {1e3 * self.depth:.0f} mm")
         error = self._target - force
         # Only a sliding tool meets a slope.
-        self._integral += _INTEGRAL_PER_S * error * dt if sideways.any() else -self._integral * dt * 10
+        if sideways.any() and not may_be_free:
+            self._integral += _INTEGRAL_PER_S * error * dt
+        else:
+            self._integral /= 1 + dt / _INTEGRAL_FADES_S
         limit = _MAX_PRESSING_SPEED_M_S * self._damping
         self._integral = min(max(self._integral, -limit), limit)
         speed = min(max(error + self._integral, -2 * limit), limit) / self._damping
@@ -85,14 +95,22 @@ class _ForceLoop:
 
     def settle(self) -> Steps[None]:
         """Wait until the force has reached what is wanted."""
-        yield from self.hold(abs(self.wanted - self._target) / _RAMP_N_S + _SETTLE_FORCE_S)
+        yield from self.hold(abs(self.wanted - self._target) / _RAMP_N_S)
+        for _ in self.hold(_MAX_BUILD_UP_S):
+            yield
+            if -self._tool.contact_force @ self._direction > _BUILT_UP_FRACTION * self.wanted:
+                break
+        yield from self.hold(_SETTLE_FORCE_S)
 
     def _circle(self) -> Array:
         dt = self._tool.dt
         self._time += dt
         self._radius += (self.dither - self._radius) * dt / (dt + _DITHER_FADE_S / 3)
         angle = 2 * math.pi * _DITHER_HZ * self._time
-        last, self._offset = self._offset, self._radius * np.r_[math.cos(angle), math.sin(angle)] @ self._across
+        last, self._offset = (
+            self._offset,
+            self._radius * np.r_[math.cos(angle), math.sin(angle)] @ self._across,
+        )
         return (self._offset - last) / dt
 
 
@@ -107,16 +125,17 @@ def press(tool: Tool, skill: Press) -> Steps[Outcome]:
     yield
     yield from approach(tool, direction, skill.max_distance, TOUCH_SPEED_M_S, least)
     loop, forces = _ForceLoop(tool, direction, skill.force, skill.max_distance + length), []
-    loop.dither = _DITHER_M * tool.sticks
+    # Sliding keeps the joints moving by itself.
+    loop.dither = _DITHER_M if tool.sticks and skill.seconds else 0.0
     yield from loop.settle()
     for _ in loop.hold(max(skill.seconds, tool.dt)):
-        forces.append(tool.force)
+        forces.append(tool.contact_force)
         yield
     loop.dither = 0.0
     for shift in shifts:
-        for now in profile(float(np.linalg.norm(shift)), speed, tool):
+        for now in profile(float(np.linalg.norm(shift)), speed, tool, _SLIDING_ACCELERATION_M_S2):
             loop.step(now * shift / np.linalg.norm(shift))
-            forces.append(tool.force)
+            forces.append(tool.contact_force)
             yield
     yield from _unload(tool, direction, least)
     return tool.outcome("pressed", force=np.mean(forces, axis=0))
@@ -158,7 +177,7 @@ def _search(tool: Tool, loop: _ForceLoop, skill: Insert) -> Steps[None]:
 def _go_in(tool: Tool, loop: _ForceLoop, skill: Insert) -> Steps[None]:
     """Press on, and yield sideways to the chamfer and the bore."""
     axes, deepest, stuck_for = across(np.array(skill.direction)), loop.depth, 0.0
-    damping = starting_values(tool.robot).contact_damping[0]
+    damping = _DAMPING_N_S_M[tool.robot.profile.sensing]
     loop.dither = _WIGGLE_M
     while loop.depth < skill.depth:
         stuck_for += tool.dt
@@ -176,8 +195,10 @@ def _go_in(tool: Tool, loop: _ForceLoop, skill: Insert) -> Steps[None]:
 def _unload(tool: Tool, direction: Array, least: float) -> Steps[None]:
     """Back off until the force is gone."""
     tool.pressing = NO_MOTION
-    for now in profile(0.02, TOUCH_SPEED_M_S, tool):
-        if -tool.force @ direction < least / 4:
+    clear = 0.0
+    for now in profile(_MAX_UNLOADING_M, TOUCH_SPEED_M_S, tool):
+        clear = clear + now * tool.dt if -tool.force @ direction < least / 4 else 0.0
+        if clear > _CLEARANCE_M * tool.sticks:
             break
         tool.move(-now * direction)
         yield

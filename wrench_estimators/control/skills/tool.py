@@ -20,7 +20,7 @@ from wrench_estimators.types import Array
 T = TypeVar("T")
 Steps = Generator[None, None, T]
 
-ACCELERATION_M_S2 = 0.25
+_ACCELERATION_M_S2 = 0.25
 LEVER_M = 0.2
 """A turn of the tool counts as the motion of a point this far from its axis."""
 NO_MOTION = np.zeros(3)
@@ -30,6 +30,7 @@ _FOLLOWING_PER_S, _MAX_LAG_M = 10.0, 0.005
 _DEAD_BAND_FRACTION, _SIGMAS = 0.6, 2.0
 # The sizes of a force and a moment that bound the sigma where the joints feel nothing.
 _PRIOR = np.repeat([200.0, 1.0], 3)
+_LEAST_LEVER_FRACTION = 0.02
 _MAX_TARGET_FRACTION = 0.7  # of `control.max_force`, which leaves room for errors
 
 
@@ -38,6 +39,7 @@ class Tool:
 
     Attributes:
         dt: The length of the present step, in s.
+        torque: The external joint torques, in Nm, if the estimator gives them.
         goal: The pose to which the skill has sent the tool so far.
         pressing: The force that the skill means to apply, in N, for the rules that unload the arm.
     """
@@ -45,6 +47,7 @@ class Tool:
     def __init__(self, law: Admittance) -> None:
         self.law, self.robot, self.dt = law, law.robot, 0.0
         self.goal, self.pressing = self._commanded_pose(), NO_MOTION
+        self.torque: Array | None = None
 
     @property
     def position(self) -> Array:
@@ -55,6 +58,19 @@ class Tool:
     def force(self) -> Array:
         """The estimated force on the tool, in N, less any that stood on it at the start."""
         return self.law.outputs["added_load"][:3].copy()
+
+    @property
+    def contact_force(self) -> Array:
+        """The same, when the tool point is known to be in contact.
+
+        On currents, friction in the slowly turning wrist is most of the wrench's error. A force at
+        a known point needs only the large joints, and those dominate this unweighted fit.
+        """
+        if not self.sticks or self.torque is None:
+            return self.force
+        jacobian = self.law.jacobian
+        torque = self.torque - jacobian.T @ self.law.inputs["load_at_start"]
+        return np.linalg.lstsq(jacobian[:3].T, torque, rcond=_LEAST_LEVER_FRACTION)[0]
 
     @property
     def sticks(self) -> bool:
@@ -104,7 +120,9 @@ class Tool:
                 "the tool cannot go on: the arm is at a joint limit, a singular pose or the edge "
                 "of control.workspace"
             )
-        wanted = np.concatenate([velocity + _FOLLOWING_PER_S * lag, turning + _FOLLOWING_PER_S * twist])
+        wanted = np.concatenate(
+            [velocity + _FOLLOWING_PER_S * lag, turning + _FOLLOWING_PER_S * twist]
+        )
         self.law.lead(Leading.RIGID, wanted)
         rotation = pin.exp3(turning * self.dt) @ goal.rotation
         self.goal = pin.SE3(rotation, goal.translation + velocity * self.dt)
@@ -126,12 +144,14 @@ class Tool:
         return pin.XYZQUATToSE3(self.law.outputs["commanded_pose"])
 
 
-def profile(length: float, speed: float, tool: Tool) -> Generator[float, None, None]:
+def profile(
+    length: float, speed: float, tool: Tool, acceleration: float = _ACCELERATION_M_S2
+) -> Generator[float, None, None]:
     """Yield the speed for each step of a move from rest to rest, in m/s."""
     now = 0.0
     while length > 1e-9:
-        stoppable = math.sqrt(2 * ACCELERATION_M_S2 * length)
-        now = min(now + ACCELERATION_M_S2 * tool.dt, speed, stoppable, length / max(tool.dt, 1e-9))
+        stoppable = math.sqrt(2 * acceleration * length)
+        now = min(now + acceleration * tool.dt, speed, stoppable, length / max(tool.dt, 1e-9))
         length -= now * tool.dt
         yield now
 

@@ -15,8 +15,11 @@ from wrench_estimators.control.safety.estimate_changes import ANNOUNCE_EVERY_S
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.joint_state import seconds_to_stamp, stamp_to_seconds
 from wrench_estimators.drivers.profile import open_loop_warning
-from wrench_estimators.errors import DataError
+from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.nodes.control.interlock import ControllerInterlock
+from wrench_estimators.nodes.control.skill_topics import PERIOD_S, SkillTopics
+from wrench_estimators.nodes.control.trajectory_action import TrajectoryAction
+from wrench_estimators.nodes.driver.discovery import interface_type
 from wrench_estimators.nodes.driver.joint_states import subscribe_to_joints
 from wrench_estimators.nodes.driver.status import CommandPathStatus
 from wrench_estimators.nodes.messages.commands import MESSAGE_TYPES, command_message
@@ -69,6 +72,12 @@ class ControllerNode(ManagedNode):
         self._interlock = ControllerInterlock(self, _TOPICS["wrench"], self._on_revision)
         self.create_trigger("~/hold", self._hold)
         self.create_trigger("~/reset", self._reset)
+        self._skills, self._action = SkillTopics(self, self._pipeline_if_any), None
+        # Without control_msgs, as from pip alone, there is no client for the action either.
+        with suppress(ParameterError):
+            kind = interface_type("control_msgs/action/FollowJointTrajectory", "the action")
+            self._action = TrajectoryAction(self, kind, self._pipeline_if_any)
+        self.create_steady_timer(PERIOD_S, self._serve_programs)
         self.create_steady_timer(_WATCHDOG_S, self._on_watchdog)
         self.create_steady_timer(ANNOUNCE_EVERY_S, self._on_heartbeat)
 
@@ -157,6 +166,19 @@ class ControllerNode(ManagedNode):
         if not self._commands.get_subscription_count():
             warnings.append(f"nothing listens on {self._commands.topic_name}")
         return ok_unless(warnings, "running"), values
+
+    def destroy_node(self) -> None:
+        if self._action:
+            self._action.destroy()
+        super().destroy_node()
+
+    def _pipeline_if_any(self) -> ControllerPipeline | None:
+        return None if self._commands is None else self._pipeline
+
+    def _serve_programs(self) -> None:
+        self._skills.publish()
+        if self._action:
+            self._action.poll()
 
     def _on_bad_joints(self, error: DataError) -> None:
         self._supervisor.inputs.reject(time.monotonic(), "joint_states", str(error))

@@ -1,0 +1,1 @@
+"""The interface of a cell program: `connect`, and the `Arm` whose methods are the skills."""
