@@ -83,6 +83,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/accuracy/signal_faults.py
 	$(BIN)/python benchmarks/control/closed_loop.py
 	$(BIN)/python benchmarks/control/contact.py
+	$(BIN)/python -m benchmarks.control.skills
 	$(BIN)/python benchmarks/control/braking.py
 	$(BIN)/python benchmarks/control/torque_limits.py
 	$(BIN)/python benchmarks/control/long_guiding.py

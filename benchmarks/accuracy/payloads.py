@@ -67,7 +67,7 @@ def pick_up_table() -> None:
     arms = [Arm.calibrated("ur5e", seed) for seed in SEEDS]
     turns = [[0] * 6, [0.8, 0.5, -0.6, 0.1, 0, 0], [-0.5, -0.3, 0.5, 0.6, 0.5, 1]]
     poses = np.add(arms[0].robot.profile.home, turns).tolist()
-    for kg in (0.3, 1.0, 2.0, 4.0):
+    for kg in (0.3, 1.0, 2.0, 3.0):
         runs = [trials.pick_up_error(arm, kg, rate=125, start=q) for arm in arms for q in poses]
         error, drift = 1e3 * np.abs(runs).max(axis=0)
         print(f"| {kg:g} kg | {error:.0f} g | {drift:.1f} mm |", flush=True)

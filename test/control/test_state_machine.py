@@ -58,6 +58,9 @@ def test_it_finds_the_skill_that_goes_on_if_its_lease_never_ends(monkeypatch):
 # Sequences that have broken an invariant: the output, the task, then rules with their arguments.
 SEQUENCES = {
     "burst of joint states": ("position", "travel", [("delay_joint_states", 0.04, 0.04, 0.04)]),
+    "a wall met while braking without an estimate": (
+        "position", "table", [("kill_estimator", 5.0, 0.3, 0.4), ("silence", "used_by", 0.1, 3.0)]
+    ),
     "brief program stop": ("position", "travel", [("stop_robot_program", 0.3, 0.4)]),
     "program stop after a stall": (
         "trajectory", "travel",

@@ -46,6 +46,7 @@ _MAX_OPEN_LOOP_STEP_S = 0.01
 _MIN_STEP_S = 1e-4
 # Hard braking leaves the joints stuck at either end of their friction, which reads as a load.
 _STANDING_LOAD_FACTOR_AFTER_A_STOP = 3.0
+_FRESH_PERIODS = 3  # an older estimate says nothing about where the arm is now
 _MAY_MOVE: tuple[State, ...] = ("running", "paused")
 
 logger = logging.getLogger(__name__)
@@ -72,7 +73,8 @@ class Supervisor:
         self.skills = SkillRunner(law)
         # Floating: the brake is released, and the torques only compensate gravity.
         self._commanding = self._may_tare = self._floating = self._has_run = False
-        self._stopped_for_lag = False
+        # After a change, the estimate no longer tells what was added since the start.
+        self._stopped_for_lag = self._estimate_has_changed = False
         # When the present state was entered, and when the last command was made.
         self._since = self._last_step = -math.inf
 
@@ -119,6 +121,7 @@ class Supervisor:
         estimator; see `control.safety.estimate_changes`.
         """
         if self.inputs.revision(revision):
+            self._estimate_has_changed = True
             self._standing_load.restart()
             self._standing_load.forget_tare()
             if self.state != "waiting":
@@ -296,6 +299,7 @@ class Supervisor:
                 rule.restart()
             self._output.start(continuing=self._commanding)
             self._commanding, self._has_run, self._may_tare = True, True, False
+            self._estimate_has_changed = False
             self._apply("ready", now)
         return self.state == "running"
 
@@ -334,6 +338,8 @@ class Supervisor:
         command = self._output.next_command(dt, is_measured=mode != Mode.BRAKE_OPEN_LOOP)
         if self.state in _MAY_MOVE:
             self._unloading.record(dt)
+            if self.inputs.silent_for(now, "wrench") <= _FRESH_PERIODS * self.inputs.period:
+                self._unloading.note_estimate()
             fault = guard.violation or law.fault() or self._standing_load.overload()
             if fault := fault or (self._contact_fault(now, dt) if mode == Mode.RUN else ""):
                 self._apply("fault", now, fault)
@@ -360,7 +366,8 @@ class Supervisor:
                 self._output.guard.violation or self.inputs.joint_check.is_contradicted
             )
         if is_possible:
-            self._unloading.steer(dt, is_informed=self.inputs.shows_load(now))
+            is_informed = self.inputs.shows_load(now) and not self._estimate_has_changed
+            self._unloading.steer(dt, is_informed)
         else:
             self._unloading.restart()
 

@@ -18,6 +18,7 @@ Vector = Sequence[float] | Array
 DOWN = (0.0, 0.0, -1.0)
 # How long the controller may take to answer, to come to rest, and to start again.
 _ANSWER_S, _REST_S, _START_S = 3.0, 8.0, 3.0
+_SET_DOWN_S = 0.7
 
 
 class Link(Protocol):
@@ -45,9 +46,9 @@ class Link(Protocol):
 class Arm:
     """An arm under the admittance; `connect` makes one. Between skills it can be guided.
 
-    Vectors are in the root frame, in m and N. A speed or force of None takes what suits this arm in
-    its pose. Each skill returns an `Outcome`. It raises `SkillError` if it is refused or fails, once
-    the arm is at rest and has backed off from what it met.
+    Vectors are in the root frame, in m and N. A speed or force of None takes what suits the arm in
+    its pose. Each skill returns an `Outcome`. It raises `SkillError` if it is refused or fails,
+    once the arm is at rest and has backed off from what it met.
     """
 
     def __init__(self, link: Link) -> None:
@@ -168,6 +169,10 @@ class Arm:
         if not self._tools:
             raise SkillError("no part has been picked up by this program")
         outcome = self.move_until_contact(self._status().gravity, max_distance)
+        # A stop soon after a contact would back off, and the part would then drop.
+        start = self._link.exchange(None)[1]
+        while self._link.exchange(None)[1] < start + _SET_DOWN_S:
+            pass
         self._link.hold()
         self._wait(lambda status: status.is_at_rest, _REST_S)
         release()

@@ -35,7 +35,7 @@ def test_the_cell_program_runs_against_the_nodes():
                 height, force, mass = map(float, re.findall(r"-?\d+\.\d+", process.stdout.read()))
             finally:
                 process.kill()
-        assert system.peer.figures()["payload_mass"] == pytest.approx(mass, abs=0.01)
+        assert float(system.peer.figures()["payload_mass"]) == pytest.approx(mass, abs=0.01)
     assert height == pytest.approx(start[2] - 0.01, abs=1e-3)
     assert (force, mass) == pytest.approx((20, 1.4), rel=0.15)
 
@@ -79,6 +79,7 @@ def result_of(system, handle):
 
 def test_a_trajectory_is_followed_refused_cancelled_or_aborted_on_contact():
     succeeded, cancelled, aborted = 4, 5, 6
+    invalid_goal, off_the_path = -1, -4
     base, shoulder = np.eye(7)[:2]
     with rig(controlled(), **TABLE, **{"simulator.stiffness": 5e3}) as system:
         other = system.peer
@@ -91,7 +92,7 @@ def test_a_trajectory_is_followed_refused_cancelled_or_aborted_on_contact():
         system.watch(1.0)
 
         status, result = result_of(system, send(system, client, 0.8 * base, 1)[0])
-        assert (status, result.error_code) == (aborted, result.INVALID_GOAL)
+        assert (status, result.error_code) == (aborted, invalid_goal)
         assert "times the velocity scaling" in result.error_string
 
         handle, _ = send(system, client, 0.5 * base, 30)
@@ -106,7 +107,7 @@ def test_a_trajectory_is_followed_refused_cancelled_or_aborted_on_contact():
         assert read_pose(other.received["pose"][-1])[:3] == pytest.approx(position, abs=1e-3)
 
         status, result = result_of(system, send(system, client, 0.15 * shoulder, 5)[0])
-        assert (status, result.error_code) == (aborted, result.PATH_TOLERANCE_VIOLATED)
+        assert (status, result.error_code) == (aborted, off_the_path)
         assert "met something" in result.error_string
         system.watch(0.3)
         assert true_forces(system).max() < 40 and true_forces(system)[-1] < 1

@@ -28,6 +28,8 @@ _MOVED_WITHIN_S = 0.5
 # A way back must give this fraction of the relief that going straight along the load gives, over
 # its first stretch. So a tool that slid along a surface does not slide back.
 _MIN_RELIEF, _FIRST_STRETCH_M = 0.5, 0.01
+# A tool that presses has not bounced, and may have slid only a little, as in search of a hole.
+_FIRST_STRETCH_PRESSING_M = 0.001
 # Off its own path the arm turns back once the force has risen by this many of its smallest loads.
 _OFF_PATH_RISE = 3.0
 _LARGER_FACTOR = 1.2
@@ -54,6 +56,7 @@ class Unloading:
         """Forget the path, and end any retreat."""
         self._path.clear()
         self._load, self._load_size, self._since_load = np.zeros(6), 0.0, math.inf
+        self._last_felt_at: Array | None = None
         self._end()
 
     def record(self, dt: float) -> None:
@@ -65,6 +68,10 @@ class Unloading:
         self._since_load += dt
         if size > self._load_size or self._since_load > _LOAD_MEMORY_S:
             self._load, self._load_size, self._since_load = load.copy(), size, 0.0
+
+    def note_estimate(self) -> None:
+        """Note that a running arm has a fresh estimate for the place that it is at."""
+        self._last_felt_at = self._law.inputs["q"].copy()
 
     def begin(self, pressing: Array, has_target_pose: bool, link_torque: Array | None) -> None:
         """Note a stop.
@@ -79,7 +86,7 @@ class Unloading:
         self._to_target = outputs["to_target"][:3] * has_target_pose
         has_moved = self._path.since_moved < _MOVED_WITHIN_S
         is_pressing = link_torque is not None or bool(self._target_wrench.any())
-        self.is_active: bool = has_moved or has_target_pose or is_pressing
+        self.is_active: bool = has_moved or has_target_pose or is_pressing or self._went_blind()
 
     def steer(self, dt: float, is_informed: bool) -> None:
         """Set the law's retreat velocity. ``is_informed``: whether the inputs are good."""
@@ -91,10 +98,21 @@ class Unloading:
             self._way_back = []
             self._plan(is_informed)
             self._planned_for = max(self._load_size, 1.0) if self._way_back else self._planned_for
+        if not (is_informed or self._planned_for) and self._went_blind():
+            # It may have met something meanwhile.
+            assert self._last_felt_at is not None
+            self._take([self._last_felt_at])
+            self._planned_for, self._max_rise = math.inf, self._law.control.max_force
         if self._way_back:
             self._follow(dt, is_informed)
         elif self._path.since_moved > _WATCH_AFTER_BRAKING_S or not is_informed:
             self._end()
+
+    def _went_blind(self) -> bool:
+        """Return whether a position-controlled arm has moved on since its last estimate."""
+        if self._last_felt_at is None or self._law.needs_holding_torque:
+            return False
+        return self._path.length(self._law.outputs["q"] - self._last_felt_at) > _CLEARANCE_M
 
     def _needs_a_plan(self) -> bool:
         """Return whether there is a first load, or a larger one that the retreat does not relieve.
@@ -125,9 +143,8 @@ class Unloading:
         else:
             torque, away = law.jacobian.T @ load, self._joint_direction(load[:3])
         way = path.way_back(torque, MAX_RETREAT_M)
-        first = next(
-            (w for w in way if path.length(w - q) > _FIRST_STRETCH_M), way[-1] if way else q
-        )
+        stretch = _FIRST_STRETCH_PRESSING_M if self._target_wrench.any() else _FIRST_STRETCH_M
+        first = next((w for w in way if path.length(w - q) > stretch), way[-1] if way else q)
         min_relief = _MIN_RELIEF * self._relief(torque, away)
         is_moment = self._link_torque is None and math.hypot(*load[:3]) < law.smallest_load[0]
         # On its own path the load may rise, as a hand that goes on pushing takes it over.

@@ -12,6 +12,7 @@ from wrench_estimators.control.safety.states import State
 from wrench_estimators.parameters import Number, Numbers, Schema, Vector3
 
 _MAX_POINTS = 5000
+_MAX_REACH_M = 4.0  # a longer way is in millimetres
 
 
 def _normalised(vector: list[float]) -> list[float]:
@@ -20,9 +21,15 @@ def _normalised(vector: list[float]) -> list[float]:
     return [value / length for value in vector]
 
 
+def _within_reach(vector: list[float]) -> list[float]:
+    if np.linalg.norm(vector) > _MAX_REACH_M:
+        raise ValueError(f"{vector} is beyond any arm's reach; give it in metres")
+    return vector
+
+
 Positive = Annotated[Number, Field(gt=0)]
-# No arm reaches further, so a larger value is in millimetres.
-Distance = Annotated[Number, Field(gt=0, le=3)]
+Distance = Annotated[Number, Field(gt=0, le=_MAX_REACH_M)]
+Position = Annotated[Vector3, AfterValidator(_within_reach)]
 Direction = Annotated[Vector3, AfterValidator(_normalised)]
 Quaternion = Annotated[Numbers, Field(min_length=4, max_length=4), AfterValidator(_normalised)]
 
@@ -31,7 +38,7 @@ class Move(Schema):
     """Go straight to ``position``, or by it if ``is_relative``. Contact is a failure."""
 
     name: Literal["move"] = "move"
-    position: Vector3
+    position: Position
     is_relative: bool = False
     orientation: Quaternion | None = None
     speed: Positive | None = None
@@ -55,7 +62,7 @@ class Press(Schema):
     direction: Direction
     max_distance: Distance
     force: Positive
-    along: Annotated[list[Vector3], Field(max_length=_MAX_POINTS)] = Field(default_factory=list)
+    along: Annotated[list[Position], Field(max_length=_MAX_POINTS)] = Field(default_factory=list)
     seconds: Annotated[Number, Field(ge=0)] = 0.0
     speed: Positive | None = None
 

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 import pinocchio as pin
 
+from wrench_estimators.control.safety.unloading import MAX_RETREAT_M
 from wrench_estimators.control.skills.messages import Move, Outcome, Touch
 from wrench_estimators.control.skills.tool import LEVER_M, NO_MOTION, Steps, Tool, profile
 from wrench_estimators.errors import SkillError
@@ -22,6 +23,7 @@ SETTLING_S = 0.15
 # the estimate, which is about this part of its rise time.
 _ONSET_FRACTION, _LAG_FRACTION = 0.2, 0.3
 _REMEMBERED_STEPS = 2000
+_CLEARANCE_M = 0.004
 
 
 def move(tool: Tool, skill: Move) -> Steps[Outcome]:
@@ -47,12 +49,18 @@ def travel(
     length = max(math.hypot(*shift), LEVER_M * math.hypot(*turn), 1e-12)
     # A tool that only turns may meet something on any side.
     direction = _unit(shift) if math.hypot(*shift) >= length else None
+    free = tool.goal.translation.copy()
     for now in profile(length, speed, tool):
         force = np.linalg.norm(tool.force) if direction is None else -tool.force @ direction
         if force > max_force:
-            raise SkillError(
-                f"the tool met something, with {force:.0f} N, at {describe(tool.position)}"
-            )
+            place = describe(tool.position)
+            # The stop that follows would go by the estimate, which stuck joints can fool.
+            if direction is not None:
+                depth = min(math.dist(free, tool.goal.translation) + _CLEARANCE_M, MAX_RETREAT_M)
+                yield from travel(tool, -depth * direction, speed, np.inf)
+            raise SkillError(f"the tool met something, with {force:.0f} N, at {place}")
+        if force < _ONSET_FRACTION * max_force:
+            free = tool.goal.translation.copy()
         tool.move(now * shift / length, now * turn / length)
         yield
 

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicHermiteSpline, make_interp_spline
 
 from wrench_estimators.control.admittance import Leading
 from wrench_estimators.control.skills.messages import Follow, Outcome, Teach
-from wrench_estimators.control.skills.moving import MOVE_FORCE_FACTOR, describe
+from wrench_estimators.control.skills.moving import describe
 from wrench_estimators.control.skills.tool import Steps, Tool, profile
 from wrench_estimators.errors import SkillError
 from wrench_estimators.types import Array
@@ -24,6 +24,8 @@ _FOLLOWING_PER_S, _MAX_DEVIATION_RAD, _MAX_START_ERROR_RAD = 5.0, 0.1, 0.02
 _ARRIVED_RAD, _MAX_ARRIVAL_S = 0.001, 2.0
 _USUAL_SPEED_FRACTION = 0.5  # of the controller's limit
 _CHECKED_POINTS = 100
+# The usual limit of the force, in the smallest that is sensed. It leaves room to yield.
+_PATH_FORCE_FACTOR = 5.0
 
 
 def teach(tool: Tool, skill: Teach) -> Steps[Outcome]:
@@ -58,7 +60,7 @@ def follow(tool: Tool, skill: Follow) -> Steps[Outcome]:
     if (beyond := ((path < law.limits.lower) | (path > law.limits.upper)).any(axis=0)).any():
         raise SkillError(f"the path leaves the range of {tool.robot.joint_names[beyond.argmax()]}")
     least = max(tool.smallest_force(direction) for direction in np.eye(3))
-    max_force = tool.checked_force("max_force", skill.max_force, least, MOVE_FORCE_FACTOR * least)
+    max_force = tool.checked_force("max_force", skill.max_force, least, _PATH_FORCE_FACTOR * least)
     points = _timed(tool, skill, path) if skill.times else _at_a_speed(tool, skill, path)
     next(points)
     yield

@@ -30,7 +30,7 @@ _LEAST_TARGET, _INSERTION_TARGET = 1.5, 2.5
 _MIN_INSERTION_N = 10.0
 _RAMP_N_S, _SETTLE_FORCE_S = 40.0, 0.5
 # A soft surface takes longer to bear this part of the force.
-_BUILT_UP_FRACTION, _MAX_BUILD_UP_S = 0.9, 10.0
+_BUILT_UP_FRACTION, _MAX_BUILD_UP_S, _MEAN_OVER_S = 0.9, 10.0, 0.2
 # A retreat ends at this length. On currents it goes a little further than the estimate asks.
 _MAX_UNLOADING_M, _CLEARANCE_M = 0.05, 0.0007
 # Contact is lost once the force has been under this part of the target for this long.
@@ -57,7 +57,7 @@ class _ForceLoop:
         self._tool, self._direction, self._across = tool, direction, across(direction)
         self._damping = _DAMPING_N_S_M[tool.robot.profile.sensing]
         self._target, self.wanted, self.dither = -tool.force @ direction, force, 0.0
-        self._integral = self._lost_for = self._time = self._radius = 0.0
+        self._mean_force = self._integral = self._lost_for = self._time = self._radius = 0.0
         self._offset, self._start, self._max_depth = NO_MOTION, tool.position, max_depth
 
     @property
@@ -70,6 +70,7 @@ class _ForceLoop:
         tool, dt = self._tool, self._tool.dt
         self._target += np.clip(self.wanted - self._target, -_RAMP_N_S * dt, _RAMP_N_S * dt)
         force = -tool.contact_force @ self._direction
+        self._mean_force += (force - self._mean_force) * dt / (dt + _MEAN_OVER_S)
         is_lost = force < _LOST_FRACTION * self._target and not may_be_free
         self._lost_for = self._lost_for + dt if is_lost else 0.0
         if self._lost_for > _LOST_FOR_S or self.depth > self._max_depth:
@@ -98,7 +99,7 @@ class _ForceLoop:
         yield from self.hold(abs(self.wanted - self._target) / _RAMP_N_S)
         for _ in self.hold(_MAX_BUILD_UP_S):
             yield
-            if -self._tool.contact_force @ self._direction > _BUILT_UP_FRACTION * self.wanted:
+            if self._mean_force > _BUILT_UP_FRACTION * self.wanted:
                 break
         yield from self.hold(_SETTLE_FORCE_S)
 

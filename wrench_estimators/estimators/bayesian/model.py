@@ -144,7 +144,8 @@ def model_parameters(robot: Robot, rise_time: float) -> dict[str, Any]:
     profile, calibration = robot.profile, robot.calibration
     c = CONSTANTS[profile.sensing]
     # A hand that leads the arm looks like less friction, and typical values cannot tell.
-    common = c.common_friction if calibration else 0.0
+    has_friction = calibration and any(joint.excited for joint in calibration.joints)
+    common = c.common_friction if has_friction else 0.0
     moving, _, stiction, _ = robot.noise.T
     bands = np.outer(moving, (c.typical_white, c.typical_fast, c.typical_slow))
     friction_error = np.full_like(moving, c.typical_friction)

@@ -1,0 +1,48 @@
+"""The contact skills on simulated arms that their defaults were not chosen on."""
+
+import logging
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+from benchmarks.accuracy.estimation import print_table
+from support.trials import skills
+from support.trials.control import Arm
+
+SEEDS, GAPS_M = range(41, 61), (0.002, 0.02)
+# Only the peg is tried on all the arms.
+FEW = 5
+
+
+def row(name: str) -> list[str]:
+    """Each cell is the worst over the arms."""
+    arms = [Arm.calibrated(name, seed) for seed in SEEDS]
+    peak, height = np.abs([skills.touch(a, gap) for a in arms[:FEW] for gap in GAPS_M]).max(axis=0)
+    slopes = [(tilt, way) for tilt in (5, -5) for way in (0.1, -0.1)]
+    mean, least, most = np.transpose([skills.slide(a, *s) for a in arms[:FEW] for s in slopes])
+    is_in, force = np.transpose([skills.insert(arm, 2.4 * arm.seed) for arm in arms])
+    if name == "ur5e":
+        for teaches in (True, False):
+            pushes = [(a, way) for a in arms[:3] for way in skills.DIRECTIONS]
+            travel, drift = 1e3 * np.transpose(
+                [skills.guided_from_rest(*push, teaches=teaches) for push in pushes]
+            )
+            print(
+                f"With{'' if teaches else 'out'} `teach`, 25 N move it by {travel.min():.0f} to "
+                f"{travel.max():.0f} mm, and it drifts by at most {drift.max():.1f} mm."
+            )
+    return [
+        f"`{name}`",
+        f"{peak:.1f} N, {1e3 * height:.2f} mm",
+        f"{mean.min():.1f} to {mean.max():.1f} N",
+        f"{least.min():.1f} to {most.max():.1f} N",
+        f"{is_in.sum():.0f} of {len(arms)}, {force.max():.0f} N",
+    ]
+
+
+if __name__ == "__main__":
+    logging.getLogger("wrench_estimators").addHandler(logging.NullHandler())
+    rows = [row(name) for name in ("panda", "ur5e")]
+    print_table("Arm | Touch | Slide, mean | Slide, range | Peg", rows)
