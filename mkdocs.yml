@@ -44,6 +44,7 @@ nav:
       - recordings.md
       - payload.md
       - contact.md
+      - skills.md
       - control.md
       - tuning.md
       - wrist_sensor.md

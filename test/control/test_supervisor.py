@@ -127,7 +127,10 @@ def test_silence_brakes_within_a_tenth_of_a_second_and_a_long_one_latches(contro
     loop.dropped_messages = set()
     log = loop.run(0.6)
     assert (loop.supervisor.state, source in loop.supervisor.reason) == ("stopped", True)
-    assert np.ptp(log.position, axis=0).max() < 0.001
+    # The admittance takes back the way that it made without an estimate.
+    may_go_back = 0.02 if (controller, source) == ("admittance", "wrench") else 0.001
+    assert -may_go_back < log.position[-1, 1] - log.position[0, 1] < 0.001
+    assert np.ptp(log.position[-50:], axis=0).max() < 1e-4
     loop.supervisor.reset(loop.now)
     log = loop.run(0.5)
     require_running(loop)

@@ -32,7 +32,7 @@ def demo(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate a simulated arm, then guide it by hand.
+    """Calibrate a simulated arm, let it wipe a table, and guide it by hand.
 
     The nodes run in real time over DDS, until an impact on the forearm stops the controller. With
     --live they run until Ctrl-C, and you are the hand.
@@ -43,6 +43,7 @@ def demo(
     from wrench_estimators.files.kinds import Kind
     from wrench_estimators.files.outputs import check_outputs, replacing
     from wrench_estimators.nodes.bringup.processes import isolate_ros, require_ros
+    from wrench_estimators.programs.wiping import wipe_a_table
     from wrench_estimators.recordings.writing import write_recording
     from wrench_estimators.reports.figures import guided_figure
     from wrench_estimators.reports.pages import Section, write_page
@@ -67,31 +68,34 @@ def demo(
     from wrench_estimators.nodes.clients.guided_run import guided_run
 
     arm = settings.without("calibration").load_robot()
-    logger.info("1/3 Simulating an imperfect %s in free motion", arm.name)
+    logger.info("Simulating an imperfect %s in free motion", arm.name)
     with console.progress_bar("simulating") as progress:
         free = record_script(FREE_MOTION, arm, realistic(arm, 0), _RATE_HZ, progress=progress)
     with replacing(run_file, Kind.SIMULATION) as scratch:
         write_recording(scratch, free, arm, is_simulated=True)
 
-    logger.info("2/3 Calibrating on it")
+    logger.info("Calibrating on it")
     with console.progress_bar("fitting") as progress:
         calibration = identify_arm(free, arm, DEFAULT_MAX_GAP_S, progress).calibration
     calibration.save(calibration_file, force=force)
 
-    logger.info("3/3 Running simulator, estimator, detector and admittance, in real time")
     if live:
         _run_live(settings, arm, port)
         return
+    logger.info("Touching a table, and wiping it")
+    wipe = wipe_a_table(settings)
+
+    logger.info("Running simulator, estimator, detector and admittance, in real time")
     with console.progress_bar("live") as progress:
         run = guided_run(settings, arm, progress)
     note = (
         "Four processes over DDS. The admittance moves the arm by the estimated force alone: that "
         "of the environment on the robot, here in root axes. Drag to zoom."
     )
-    sections = [Section(run.table(), [guided_figure(run)])]
+    sections = [Section(run.table(), [guided_figure(run)]), wipe.section()]
     write_page(report, f"Hand guiding a simulated {arm.name}", note, sections, settings.values)
-    summary = {**run.summary(), "report": str(report)}
-    tables = calibration_table(calibration), run.table()
+    summary = {**run.summary(), "wipe": wipe.summary(), "report": str(report)}
+    tables = calibration_table(calibration), wipe.table(), run.table()
     console.print_summary(as_json, summary, *tables, f"Report: {report}", _next_step())
 
 

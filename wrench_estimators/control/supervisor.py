@@ -367,7 +367,7 @@ class Supervisor:
             )
         if is_possible:
             is_informed = self.inputs.shows_load(now) and not self._estimate_has_changed
-            self._unloading.steer(dt, is_informed)
+            self._unloading.steer(dt, is_informed, sees_joints=mode == Mode.BRAKE)
         else:
             self._unloading.restart()
 
