@@ -63,14 +63,17 @@ def weighing_table() -> None:
 
 def pick_up_table() -> None:
     """The worst over the arms, each in three poses."""
-    print("\n| Part on a UR5e | Largest error | Largest drift afterwards |\n|---|---|---|")
+    print(
+        "\n| Part on a UR5e | Largest error | Drift afterwards | Reset refused |\n|---|---|---|---|"
+    )
     arms = [Arm.calibrated("ur5e", seed) for seed in SEEDS]
     turns = [[0] * 6, [0.8, 0.5, -0.6, 0.1, 0, 0], [-0.5, -0.3, 0.5, 0.6, 0.5, 1]]
     poses = np.add(arms[0].robot.profile.home, turns).tolist()
-    for kg in (0.3, 1.0, 2.0, 3.0):
+    for kg in (0.3, 1.0, 2.0, 4.0):
         runs = [trials.pick_up_error(arm, kg, rate=125, start=q) for arm in arms for q in poses]
-        error, drift = 1e3 * np.abs(runs).max(axis=0)
-        print(f"| {kg:g} kg | {error:.0f} g | {drift:.1f} mm |", flush=True)
+        error, drift = 1e3 * np.nanmax(np.abs(runs), axis=0)
+        refused = f"{np.isnan(runs).sum()} of {len(runs)}"
+        print(f"| {kg:g} kg | {error:.0f} g | {drift:.1f} mm | {refused} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from support.trials import skills
 from support.trials.control import Arm
 
 SEEDS, GAPS_M = range(41, 61), (0.002, 0.02)
-# Only the peg is tried on all the arms.
+# Only the peg and the random poses are tried on all the arms.
 FEW = 5
 
 
@@ -20,6 +20,12 @@ def row(name: str) -> list[str]:
     """Each cell is the worst over the arms."""
     arms = [Arm.calibrated(name, seed) for seed in SEEDS]
     peak, height = np.abs([skills.touch(a, gap) for a in arms[:FEW] for gap in GAPS_M]).max(axis=0)
+    runs = np.abs([skills.anywhere(arm, arm.seed) for arm in arms])
+    (_, _, *lowest), (*touch, force, mass) = runs.min(axis=0), runs.max(axis=0)
+    print(
+        f"`{name}`, anywhere: {touch[0]:.1f} N, {1e3 * touch[1]:.2f} mm; {lowest[0]:.1f} to "
+        f"{force:.1f} N; {lowest[1]:.2f} to {mass:.2f} kg"
+    )
     slopes = [(tilt, way) for tilt in (5, -5) for way in (0.1, -0.1)]
     mean, least, most = np.transpose([skills.slide(a, *s) for a in arms[:FEW] for s in slopes])
     is_in, force = np.transpose([skills.insert(arm, 2.4 * arm.seed) for arm in arms])

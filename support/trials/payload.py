@@ -228,17 +228,24 @@ def pick_up(
 
 
 def pick_up_error(arm: Arm, kg: float, **simulator: Any) -> tuple[float, float]:
-    """The weighed mass's error in kg, and the tool's drift in m once hand guiding has resumed."""
+    """The weighed mass's error in kg, and the tool's drift in m once hand guiding has resumed.
+
+    The drift is NaN if stiction reads as so large a load that the reset is refused.
+    """
     loop, recording = pick_up(arm, kg, **simulator)
     found = weigh_motion(recording, arm.robot, 0.1)
     loop.change_estimate(lambda estimator: estimator.set_payload(found))
     loop.pipeline.change_parameters({"admittance.stiffness": [0.0] * 6})
     loop.run(1)
-    loop.supervisor.reset(loop.now)
+    error = found.mass - arm.robot.payload.mass - kg
+    try:
+        loop.supervisor.reset(loop.now)
+    except WrenchError:
+        return error, np.nan
     position = loop.run(3).position
     require_running(loop)
     drift = np.linalg.norm(position - position[0], axis=1).max()
-    return found.mass - arm.robot.payload.mass - kg, float(drift)
+    return error, float(drift)
 
 
 def uneven_sensor(seed: int, poses: int = 24) -> tuple[float, float, float]:

@@ -50,6 +50,36 @@ def touch(calibrated: Calibrated, gap: float, stiffness: float = 4e4) -> tuple[f
     return cell.logged("contact_force").max(), height - (cell.start[2] - gap)
 
 
+class Anywhere(NamedTuple):
+    """A touch's peak in N and its error in m, a slide's median force in N, and a mass in kg."""
+
+    peak: float
+    error: float
+    force: float
+    mass: float
+
+
+def anywhere(calibrated: Calibrated, seed: int, force: float = 25.0, mass: float = 1.5) -> Anywhere:
+    """In a random pose and direction, after a move and a rest: touch, slide, and weigh a part."""
+    random, home = np.random.default_rng(seed), np.array(calibrated.robot.profile.home)
+    start = (home + random.uniform(-0.4, 0.4, len(home))).tolist()
+    cell = Cell(calibrated, simulator={"start": start, "load": mass, "elastic": seed % 2 == 1})
+    cell.arm.move_by(random.uniform(-0.02, 0.02, 3))
+    cell.loop.run(random.uniform(0, 2))
+    direction, sideways, _ = np.linalg.qr(random.normal(size=(3, 3)))[0]
+    direction = direction * random.choice([-1, 1])
+    point = cell.position + 0.01 * direction
+    cell.loop.cell.surroundings.append(Wall(4e4, 0.2, point, -direction))
+    error = (cell.arm.move_until_contact(direction, 0.03).position - point) @ direction
+    peak = cell.logged("contact_force").max()
+    cell.arm.press(force, along=[0.06 * sideways])
+    forces = -cell.logged("true_wrench")[:, :3] @ direction
+    cell.arm.retract(0.02)
+    cell.loop.cell.surroundings.clear()
+    cell.arm.hold_simulated_part()
+    return Anywhere(peak, error, np.median(forces[forces > 1]), cell.arm.pick_up().mass)
+
+
 class Slide(NamedTuple):
     """The force along the normal while the tool slides, in N."""
 

@@ -33,6 +33,21 @@ def test_a_touch_is_light_and_finds_the_height(name, peak, error):
     assert measured[0] <= peak and abs(measured[1]) <= error
 
 
+@each_arm
+def test_after_a_touch_the_tool_rests_on_the_surface_without_a_load(name):
+    cell = cell_of(name)
+    cell.add_table(0.005)
+    cell.arm.move_until_contact()
+    assert_at_rest_and_unloaded(cell)
+    assert cell.position[2] == pytest.approx(cell.start[2] - 0.005, abs=5e-4)
+
+
+@each_arm
+@pytest.mark.parametrize("seed", range(3))
+def test_joints_that_break_free_are_not_taken_for_a_surface(name, seed):
+    assert abs(skills.anywhere(controlled(name), seed).error) < 7e-4
+
+
 @pytest.mark.parametrize("tilt", [5, -5])
 @pytest.mark.parametrize(("name", "tolerance"), [("panda", 0.05), ("ur5e", 0.15)])
 def test_the_force_is_kept_while_sliding_over_a_slope(name, tolerance, tilt):

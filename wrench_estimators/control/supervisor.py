@@ -46,6 +46,8 @@ _MAX_OPEN_LOOP_STEP_S = 0.01
 _MIN_STEP_S = 1e-4
 # Hard braking leaves the joints stuck at either end of their friction, which reads as a load.
 _STANDING_LOAD_FACTOR_AFTER_A_STOP = 3.0
+_GUIDED_RAD_S = 0.15  # no skill takes over from a hand that moves a joint faster
+_WITHDRAWS_WITHIN_S = 1.0  # after a stop
 _FRESH_PERIODS = 3  # an older estimate says nothing about where the arm is now
 _MAY_MOVE: tuple[State, ...] = ("running", "paused")
 
@@ -134,7 +136,7 @@ class Supervisor:
             obstacle = f"the controller is {self.state}{self.reason and ': '}{self.reason}"
         elif self._pressing.any() or self.law.is_travelling:
             obstacle = "the controller is following a target from another program"
-        elif np.abs(self.law.inputs["dq"]).max() > _STILL_RAD_S:
+        elif np.abs(self.law.inputs["dq"]).max() > _GUIDED_RAD_S:
             obstacle = "the arm is moving; let go of it"
         self.skills.take(now, request, obstacle)
 
@@ -367,7 +369,8 @@ class Supervisor:
             )
         if is_possible:
             is_informed = self.inputs.shows_load(now) and not self._estimate_has_changed
-            self._unloading.steer(dt, is_informed, sees_joints=mode == Mode.BRAKE)
+            may_withdraw = mode == Mode.BRAKE and now - self._since < _WITHDRAWS_WITHIN_S
+            self._unloading.steer(dt, is_informed, may_withdraw)
         else:
             self._unloading.restart()
 

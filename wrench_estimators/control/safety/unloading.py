@@ -88,12 +88,12 @@ class Unloading:
         is_pressing = link_torque is not None or bool(self._target_wrench.any())
         self.is_active: bool = has_moved or has_target_pose or is_pressing or self._went_blind()
 
-    def steer(self, dt: float, is_informed: bool, sees_joints: bool) -> None:
+    def steer(self, dt: float, is_informed: bool, may_withdraw: bool) -> None:
         """Set the law's retreat velocity.
 
         Args:
             is_informed: Whether the estimate and the joint states are both good.
-            sees_joints: Whether at least the joint states are.
+            may_withdraw: Whether motion that was made without an estimate may be taken back.
         """
         self.record(dt)
         if not self._planned_for and not self._target_wrench.any() and self._path.carries_load():
@@ -103,12 +103,12 @@ class Unloading:
             self._way_back = []
             self._plan(is_informed)
             self._planned_for = max(self._load_size, 1.0) if self._way_back else self._planned_for
-        if sees_joints and not (is_informed or self._planned_for) and self._went_blind():
+        if may_withdraw and not (is_informed or self._planned_for) and self._went_blind():
             # It may have met something meanwhile.
             assert self._last_felt_at is not None
             self._take([self._last_felt_at])
             self._planned_for, self._max_rise = math.inf, self._law.control.max_force
-        if self._planned_for == math.inf and not sees_joints:
+        if self._planned_for == math.inf and not may_withdraw:
             self._way_back = []
         if self._way_back:
             self._follow(dt, is_informed)

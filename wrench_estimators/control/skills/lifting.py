@@ -35,7 +35,7 @@ def lift(tool: Tool, skill: Lift) -> Steps[Outcome]:
     for stroke in () if skill.mass else (_STROKE_M, -_STROKE_M):
         loads = []
         for _ in travel(tool, stroke * up, speed, most):
-            loads.append(-tool.force @ up)
+            loads.append(-tool.contact_force @ up)
             yield
         edge = int(len(loads) * (1 - _STEADY_PART) / 2)
         weights.append(np.mean(loads[edge : len(loads) - edge]))

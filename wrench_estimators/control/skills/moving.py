@@ -19,11 +19,14 @@ _MAX_TOUCH_SPEED_M_S = 0.03
 MOVE_FORCE_FACTOR = 3.0
 _USUAL_SPEED_FRACTION = 0.5  # of the controller's limit
 SETTLING_S = 0.15
-# The surface was met when the force was last under this part of the threshold, less the lag of
-# the estimate, which is about this part of its rise time.
-_ONSET_FRACTION, _LAG_FRACTION = 0.2, 0.3
-_REMEMBERED_STEPS = 2000
-_CLEARANCE_M = 0.004
+_LAG_FRACTION = 0.3  # the estimate's lag, as a part of its rise time
+_ONSET_FRACTION = 0.2  # a move is free while the force is under this part of its limit
+_REMEMBERED_STEPS = 100
+# The run-up without and with stiction, and the multiple of the threshold that ends even that.
+_RUN_UP_M, _RUN_UP_FACTOR = (0.003, 0.006), 4.0
+_BACKING_SPEED_M_S, _SAME_PLACE_M, _MAX_ATTEMPTS = 0.015, 0.0005, 10
+# How far a move backs off beyond where it met something, and a touch without and with stiction.
+_CLEARANCE_M, _CLEAR_M = 0.004, (5e-5, 3e-4)
 
 
 def move(tool: Tool, skill: Move) -> Steps[Outcome]:
@@ -72,8 +75,10 @@ def touch(tool: Tool, skill: Touch) -> Steps[Outcome]:
     least = tool.smallest_force(direction)
     threshold = tool.checked_force("threshold", skill.threshold, least, least)
     yield
-    surface, unloaded = yield from approach(tool, direction, skill.max_distance, speed, threshold)
-    force = tool.force
+    # At rest, this is the servo's own error.
+    offset = tool.goal.translation - tool.position
+    surface = yield from approach(tool, direction, skill.max_distance, speed, threshold)
+    force, unloaded = tool.force, surface + offset - _CLEAR_M[tool.sticks] * direction
     yield from travel(tool, unloaded - tool.goal.translation, _MAX_TOUCH_SPEED_M_S, np.inf)
     yield from tool.wait(SETTLING_S)
     return tool.outcome("contact", position=surface, force=force)
@@ -81,23 +86,51 @@ def touch(tool: Tool, skill: Touch) -> Steps[Outcome]:
 
 def approach(
     tool: Tool, direction: Array, max_distance: float, speed: float, threshold: float
-) -> Steps[tuple[Array, Array]]:
-    """Move until ``threshold`` resists. Returns where that began: measured, and commanded."""
-    places: deque[tuple[Array, Array]] = deque(maxlen=_REMEMBERED_STEPS)
-    onset = tool.position, tool.goal.translation.copy()
-    for now in profile(max_distance, speed, tool):
-        places.append((tool.position, tool.goal.translation.copy()))
-        resistance = -tool.force @ direction
-        if resistance > threshold:
+) -> Steps[Array]:
+    """Move until ``threshold`` resists. Returns where the tool was when that began.
+
+    A joint that breaks free of stiction reads as a force too. So a contact counts only if it is
+    found again at the same place, after a run-up.
+    """
+    end = tool.goal.translation @ direction + max_distance
+    felt_at = known_free = -math.inf
+    for _ in range(_MAX_ATTEMPTS):
+        onset = yield from _feel(tool, direction, end, speed, threshold, known_free)
+        if onset is None:
+            raise SkillError(
+                f"no contact within {1e3 * max_distance:g} mm",
+                "start nearer, or raise max_distance",
+            )
+        last, felt_at = felt_at, tool.position @ direction
+        if abs(felt_at - last) < _SAME_PLACE_M:
             return onset
-        if resistance < _ONSET_FRACTION * threshold:
-            lag = round(_LAG_FRACTION * tool.robot.profile.rise_time / tool.dt)
-            onset = places[-min(lag + 1, len(places))]
+        known_free = onset @ direction - _SAME_PLACE_M
+        way_back = tool.goal.translation @ direction - onset @ direction + _RUN_UP_M[tool.sticks]
+        yield from travel(tool, -way_back * direction, _BACKING_SPEED_M_S, np.inf)
+    raise SkillError("the contact is never at the same place", "raise the threshold, or calibrate")
+
+
+def _feel(
+    tool: Tool, direction: Array, end: float, speed: float, threshold: float, known_free: float
+) -> Steps[Array | None]:
+    """Approach once. ``end`` and ``known_free`` are places along ``direction``."""
+    places: deque[Array] = deque(maxlen=_REMEMBERED_STEPS)
+    halfway, false_force, lag = tool.position, 0.0, _LAG_FRACTION * tool.robot.profile.rise_time
+    for now in profile(end - tool.goal.translation @ direction, speed, tool):
+        places.append(tool.position)
+        # The estimate tells of the place where the tool was a moment ago.
+        place = places[-min(round(lag / max(tool.dt, 1e-4)) + 1, len(places))]
+        resistance, is_free = -tool.force @ direction, place @ direction < known_free
+        # What is felt where nothing can be is friction, until it has faded.
+        false_force = max(resistance if is_free else min(false_force, resistance), 0.0)
+        if resistance - false_force > threshold or resistance > _RUN_UP_FACTOR * threshold:
+            # The force has grown in proportion to the way.
+            return halfway - (place - halfway)
+        if resistance - false_force < threshold / 2:
+            halfway = place
         tool.move(now * direction)
         yield
-    raise SkillError(
-        f"no contact within {1e3 * max_distance:g} mm", "start nearer, or raise max_distance"
-    )
+    return None
 
 
 def describe(position: Array) -> str:

@@ -56,8 +56,12 @@ class Tool:
 
     @property
     def force(self) -> Array:
-        """The estimated force on the tool, in N, less any that stood on it at the start."""
-        return self.law.outputs["added_load"][:3].copy()
+        """The estimated force on the tool, in N.
+
+        A load that stood on the arm at its start is not taken off, unless it was tared. It may have
+        been stiction, which ends when the joints move.
+        """
+        return (self.law.outputs["untared_load"] - self.law.inputs["tare"])[:3]
 
     @property
     def contact_force(self) -> Array:
@@ -69,7 +73,7 @@ class Tool:
         if not self.sticks or self.torque is None:
             return self.force
         jacobian = self.law.jacobian
-        torque = self.torque - jacobian.T @ self.law.inputs["load_at_start"]
+        torque = self.torque - jacobian.T @ self.law.inputs["tare"]
         return np.linalg.lstsq(jacobian[:3].T, torque, rcond=_LEAST_LEVER_FRACTION)[0]
 
     @property
