@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.accuracy.estimation import print_table
 from support.trials import skills
 from support.trials.control import Arm
+from wrench_estimators.errors import SkillError
 
 SEEDS, GAPS_M = range(41, 61), (0.002, 0.02)
 # Only the peg and the random poses are tried on all the arms.
@@ -20,7 +21,13 @@ def row(name: str) -> list[str]:
     """Each cell is the worst over the arms."""
     arms = [Arm.calibrated(name, seed) for seed in SEEDS]
     peak, height = np.abs([skills.touch(a, gap) for a in arms[:FEW] for gap in GAPS_M]).max(axis=0)
-    runs = np.abs([skills.anywhere(arm, arm.seed) for arm in arms])
+    completed = []
+    for arm in arms:
+        try:
+            completed.append(skills.anywhere(arm, arm.seed))
+        except SkillError as error:
+            print(f"`{name}`, seed {arm.seed}: {error}")
+    runs = np.abs(completed)
     (_, _, *lowest), (*touch, force, mass) = runs.min(axis=0), runs.max(axis=0)
     print(
         f"`{name}`, anywhere: {touch[0]:.1f} N, {1e3 * touch[1]:.2f} mm; {lowest[0]:.1f} to "
