@@ -92,6 +92,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed/node_cost.py
 	$(BIN)/python benchmarks/speed/ros2_control.py
 	$(BIN)/python benchmarks/speed/long_recording.py
+	$(BIN)/python -m benchmarks.speed.dataset
 
 soak: $(INSTALLED)
 	$(BIN)/python benchmarks/control/safety_soak.py

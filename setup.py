@@ -10,7 +10,15 @@ NAME = "wrench_estimators"
 SHARE = f"share/{NAME}"
 LIBRARIES = run_path(f"{NAME}/startup/requirements.py")
 VIEW = LIBRARIES["VIEW"]
-TEST_TOOLS = [*VIEW, "hypothesis", "mcap-ros2-support", "playwright", "pytest>=9", "pytest-xdist"]
+TEST_TOOLS = [
+    *VIEW,
+    *LIBRARIES["DATASETS"],
+    "hypothesis",
+    "mcap-ros2-support",
+    "playwright",
+    "pytest>=9",
+    "pytest-xdist",
+]
 EXECUTABLES = [
     "wrench",
     "wrench_python",
@@ -56,6 +64,7 @@ setup(
     extras_require={
         "sim": LIBRARIES["SIM"],
         "view": VIEW,
+        "datasets": LIBRARIES["DATASETS"],
         # Only where no ROS distribution is installed.
         "ros": [
             "ros-rclpy[fastrtps]",

@@ -64,7 +64,7 @@ def test_the_option_that_a_refusal_suggests_reads_the_table(tmp_path, names, joi
     ("columns", "message"),
     [
         ("tim=t", "did you mean 'time'"),
-        ("q=pos", "must be like"),
+        ("time=t_{}", "must be like"),
         ("time=t,q=angle_{}", "no 7 columns named 'angle_{}'"),
         ("time=t,q=pos_{},tau=pos_{}", "two quantities"),
     ],

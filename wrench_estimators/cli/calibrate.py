@@ -13,7 +13,7 @@ def calibrate(
     settings: "options.Settings",
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="Tables or bags. They may have contact in them."),
+        typer.Argument(metavar="INPUT...", help="Tables, bags or data sets, contact or not."),
     ],
     out: Annotated[Path, typer.Option(metavar="CAL.yaml", help="The file to write.")],
     topic: options.Topic = None,
@@ -25,8 +25,10 @@ def calibrate(
     from wrench_estimators.calibration.arm.identification import identify_arm
     from wrench_estimators.cli.console import collected_warnings, print_summary, progress_bar
     from wrench_estimators.cli.offline import estimation
+    from wrench_estimators.cli.offline.datasets import calibration_recordings
     from wrench_estimators.files.kinds import Kind
     from wrench_estimators.files.outputs import check_outputs
+    from wrench_estimators.recordings.lerobot.dataset import is_dataset
     from wrench_estimators.reports.tables import calibration_table, method_tables, push_tables
     from wrench_estimators.reports.verdict import calibration_verdict, next_step
     from wrench_estimators.settings.from_recording import with_recorded_load
@@ -39,9 +41,12 @@ def calibrate(
     check_fit = settings.general.check_fit
     with collected_warnings() as warnings:
         robot = with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
-        recordings = [
-            estimation.read_whole_input(path, robot, settings, topic=topic) for path in inputs
-        ]
+        recordings = []
+        for path in inputs:
+            if is_dataset(path):
+                recordings += calibration_recordings(path, robot, settings)
+            else:
+                recordings.append(estimation.read_whole_input(path, robot, settings, topic=topic))
         with progress_bar("fitting") as progress:
             result = identify_arm(recordings, robot, settings.max_gap, progress, check_fit)
     calibration = result.calibration

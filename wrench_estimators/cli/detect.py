@@ -47,9 +47,8 @@ def detect(
         results = run_jobs(detect_in_file, work, jobs)
     files, lines = [], []
     for path, output, contacts in zip(inputs, outputs, results, strict=True):
-        rows = [contact._asdict() for contact in contacts]
-        files.append({"input": str(path), "output": str(output), "contacts": rows})
-        collisions = sum(contact.kind == "collision" for contact in contacts)
+        files.append({"input": str(path), "output": str(output), "contacts": contacts})
+        collisions = sum(contact["kind"] == "collision" for contact in contacts)
         lines.append(f"{output}: {len(contacts)} touches, {collisions} of them collisions")
     summary = {"settings": settings.values, "files": files, **(files[0] if len(files) == 1 else {})}
     print_summary(as_json, summary, *lines)

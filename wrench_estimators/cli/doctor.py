@@ -18,7 +18,7 @@ _MAX_ROWS = 300_000
 _CONTROL_CHOICES = ("admittance", "impedance", "none")
 
 
-@options.with_settings(*options.ARM, "calibration", *options.DRIVER)
+@options.with_settings(*options.ARM, "calibration", *options.DRIVER, "episode")
 def doctor(
     settings: "Settings",
     path: Annotated[

@@ -17,7 +17,10 @@ def estimate(
     settings: "options.Settings",
     inputs: options.Inputs,
     out: Annotated[
-        Path, typer.Option(help="A .csv, .parquet or .mcap file; for several inputs, a folder.")
+        Path,
+        typer.Option(
+            help="A .csv, .parquet or .mcap file. A data set, or several inputs, need a folder."
+        ),
     ],
     smooth: Annotated[
         bool,
@@ -26,6 +29,10 @@ def estimate(
     probability: Annotated[
         bool,
         typer.Option("--probability", help="Add the probability and location of contact."),
+    ] = False,
+    append_to_state: Annotated[
+        bool,
+        typer.Option("--append-to-state", help="In a data set, extend observation.state too."),
     ] = False,
     jobs: options.Jobs = None,
     topic: options.Topic = None,
@@ -44,10 +51,21 @@ def estimate(
     from wrench_estimators.errors import ParameterError
     from wrench_estimators.files.kinds import Kind
     from wrench_estimators.files.outputs import check_outputs, replacing
-    from wrench_estimators.recordings.writing import check_suffix
+    from wrench_estimators.recordings.lerobot.dataset import is_dataset
+    from wrench_estimators.recordings.writing import SUFFIXES, check_suffix
     from wrench_estimators.reports.tables import score_table
     from wrench_estimators.settings.from_recording import with_default_method
 
+    if any(map(is_dataset, inputs)):
+        if len(inputs) > 1 or report or out.suffix.lower() in SUFFIXES:
+            raise ParameterError(
+                "a data set is estimated alone, into a folder and with no --report",
+                "for one episode's plots, use wrench view --episode INDEX",
+            )
+        _copy_dataset(settings, inputs[0], out, smooth, append_to_state, as_json)
+        return
+    if append_to_state:
+        raise ParameterError("--append-to-state needs a LeRobot data set, with meta/info.json")
     outputs = output_paths(inputs, out)
     check_suffix(outputs[0])
     estimation.check_report_name(report)
@@ -88,4 +106,31 @@ def estimate(
         "files": files,
     }
     lines = [f"{f['output']}: {f['accepted']} rows, frame {summary['frame']}" for f in files]
+    print_summary(as_json, summary, *lines, *[_NON_CAUSAL] * smooth)
+
+
+def _copy_dataset(
+    settings: "options.Settings", path: Path, out: Path, smooth: bool, to_state: bool, as_json: bool
+) -> None:
+    from wrench_estimators.cli.console import print_summary
+    from wrench_estimators.cli.offline.datasets import WrenchCopy
+    from wrench_estimators.cli.offline.estimation import make_estimators
+    from wrench_estimators.files.outputs import check_new_folder
+
+    check_new_folder(out, path)
+    robot = settings.load_robot()
+    copy = WrenchCopy(path, settings, robot, smooth, to_state)
+    make_estimators(settings, robot, [settings.general.method])  # for its warnings
+    copy.write(out)
+    summary = {
+        "output": str(out),
+        "causal": not smooth,
+        "features": list(copy.features),
+        "estimated_frames": copy.estimated_frames,
+        "failed_episodes": copy.failed_episodes,
+        "settings": settings.values,
+    }
+    lines = [f"{out}: {copy.estimated_frames} frames with {', '.join(copy.features)}"]
+    if copy.failed_episodes:
+        lines.append(f"Episodes with no estimate: {', '.join(map(str, copy.failed_episodes))}")
     print_summary(as_json, summary, *lines, *[_NON_CAUSAL] * smooth)

@@ -7,7 +7,7 @@ import typer
 from wrench_estimators.cli import options
 
 
-@options.with_settings(*options.ARM, *options.ESTIMATION, *options.DRIVER)
+@options.with_settings(*options.ARM, *options.ESTIMATION, *options.DRIVER, "episode")
 def evaluate(
     settings: "options.Settings",
     path: options.Input,

@@ -39,6 +39,9 @@ _PARAMETER_OPTIONS = {
     ),
     "time_unit": ("s|ms|us|ns", "The unit of a table's time column, if it is not seconds."),
     "angle_unit": ("rad|deg", "The unit of a table's joint angles."),
+    "current_unit": ("A|mA", "The unit of a table's motor currents."),
+    "arm": ("left|right", "Which arm to read, where a data set has two."),
+    "episode": ("INDEX", "The episode of a data set to read; by default 0."),
     "columns": ("OURS=THEIRS,...", "A table's own column names, as in time=t,q=pos_{},tau=eff_{}."),
     "axes": ("tool|root", "The axes of the output wrench; by default tool."),
     "tare": ("SECONDS", "Zero the estimate on the first seconds, which must be free of contact."),
@@ -47,7 +50,7 @@ _PARAMETER_OPTIONS = {
 # Groups of those options, for `with_settings`.
 ARM = ("robot", "base_frame", "tool_frame", "tcp", "payload", "gravity")
 LIVE_DRIVER = ("driver", "effort", "effort_sign")
-DRIVER = (*LIVE_DRIVER, "time_unit", "angle_unit", "columns")
+DRIVER = (*LIVE_DRIVER, "time_unit", "angle_unit", "current_unit", "columns", "arm")
 ESTIMATION = ("calibration", "contact", "axes", "tare")
 
 
@@ -56,7 +59,9 @@ def _text_option(flag: str, metavar: str, text: str, kind: Any = str) -> Any:
 
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A table or a bag.")]
-Inputs = Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Tables or bags.")]
+Inputs = Annotated[
+    list[Path], typer.Argument(metavar="INPUT...", help="Tables, bags or data sets.")
+]
 ContactFreeInputs = Annotated[
     list[Path], typer.Argument(metavar="INPUT...", help="Tables or bags with no contact in them.")
 ]
@@ -128,7 +133,7 @@ def _merge(config: Path | None, assignments: list[str] | None, **texts: str | No
             values = with_payload(values, text)
         elif name in ("tcp", "gravity"):
             values[name] = parse_numbers(name, text, _PARAMETER_OPTIONS[name][0])
-        elif name in ("tare", "effort_sign", "sensitivity"):
+        elif name in ("tare", "effort_sign", "sensitivity", "episode"):
             values[name] = parse_yaml(text, name)
         else:
             values[name] = text

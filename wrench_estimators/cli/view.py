@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _USE_REPORT = "plot it with `wrench estimate --report`"
 
 
-@options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER)
+@options.with_settings(*options.ARM, "method", *options.ESTIMATION, *options.DRIVER, "episode")
 def view(
     settings: "options.Settings",
     path: Annotated[

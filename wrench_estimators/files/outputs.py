@@ -88,6 +88,26 @@ def replacing(path: Path, kind: Kind) -> Iterator[Path]:
     _report_kept(path, kept)
 
 
+def check_new_folder(path: Path, source: Path) -> None:
+    """Raise `OutputError` unless a copy of the folder ``source`` may be made at ``path``."""
+    with _reporting_errors(path):
+        if _real(path).is_relative_to(_real(source)):
+            raise OutputError(f"{path}: would change the input {source}; choose another path")
+        if os.path.lexists(path) and (not path.is_dir() or any(path.iterdir())):
+            raise OutputError(f"{path}: exists; choose another name, or remove it")
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """Yield a temporary path to make a folder at, and move that to ``path`` on success."""
+    with _reporting_errors(path):
+        target = _real(path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".wrench-") as folder:
+            yield (new := Path(folder, target.name))
+            new.rename(target)
+
+
 def make_room(path: Path, kind: Kind) -> None:
     """Free ``path`` for a writer that fills its file as it goes, and so cannot use `replacing`."""
     with _reporting_errors(path):

@@ -13,7 +13,7 @@ NO_REFERENCE = "none"
 
 
 class TableUnits(Schema):
-    """The units and the column names of a table that does not have ours."""
+    """The units, the column names and the part to read of a table that is not like ours."""
 
     columns: str = parameter(
         "",
@@ -25,6 +25,15 @@ class TableUnits(Schema):
     )
     angle_unit: Literal["rad", "deg"] = parameter(
         "rad", "", "The unit of a table's positions, velocities and set points."
+    )
+    current_unit: Literal["A", "mA"] = parameter(
+        "A", "", "The unit of a table's currents, and of efforts that are currents."
+    )
+    arm: Literal["", "left", "right"] = parameter(
+        "", "", "Which arm to read, where a [data set](datasets.md) or ALOHA's file has two."
+    )
+    episode: int = parameter(
+        0, "", "The episode of a [data set](datasets.md), for a command that reads only one.", ge=0
     )
 
 

@@ -17,6 +17,7 @@ from wrench_estimators.parameters import validate
 from wrench_estimators.recordings.bags.joint_states import find_driver, read_bag
 from wrench_estimators.recordings.bags.storage import is_bag, open_bag
 from wrench_estimators.recordings.bags.wrist_sensor import read_sensor_bag
+from wrench_estimators.recordings.lerobot.dataset import Dataset, Episode, is_dataset
 from wrench_estimators.recordings.read_options import Columns, ReadOptions, TableUnits
 from wrench_estimators.recordings.tables.columns import side_columns
 from wrench_estimators.recordings.tables.reader import read_table
@@ -36,13 +37,13 @@ from wrench_estimators.types import (
 logger = logging.getLogger(__name__)
 
 
-def read_recording(path: PathLike, robot: Robot, **options: Any) -> Recording:
+def read_recording(path: PathLike | Episode, robot: Robot, **options: Any) -> Recording:
     """Read a whole table or bag; `read_chunks` describes the options."""
     return Recording.concatenate(list(read_chunks(path, robot, **options)))
 
 
 def read_chunks(
-    path: PathLike,
+    path: PathLike | Episode,
     robot: Robot,
     *,
     topic: str | None = None,
@@ -53,7 +54,8 @@ def read_chunks(
     """Read a table or a bag piece by piece. Bad samples are kept, for the estimator to count.
 
     Args:
-        path: A CSV or Parquet table, a vendor's log, a ROS 1 bag, or a ROS 2 bag's folder or file.
+        path: A CSV, Parquet or HDF5 table, a vendor's log, a ROS 1 bag, a ROS 2 bag's folder or
+            file, or a LeRobot data set, of which one ``episode`` is read.
         robot: The arm that was recorded.
         topic: The topic with the joints, where a bag has several.
         reference_topic: The true wrench's topic, or ``none``. By default it is the vendor's.
@@ -61,7 +63,7 @@ def read_chunks(
         parameters: Those of `DriverParameters`, `TableUnits` and `SideTopics`. With
             ``sensor_topic``, or with no arm, a bag's rows are the sensor's readings.
     """
-    path, source = Path(path), str(path)
+    source = str(path)
     reads_sensor = "sensor_topic" in parameters or not robot.chain.size
 
     def pop_parameters(schema: Any) -> Any:
@@ -73,6 +75,11 @@ def read_chunks(
     options = ReadOptions(
         declared.joint_names, side_topics, units, topic, reference_topic, progress
     )
+    if isinstance(path, Episode) or is_dataset(Path(path)):
+        episode = path if isinstance(path, Episode) else Dataset(Path(path)).episode(units.episode)
+        yield from _convert(episode.read(robot, options), robot, declared, None, str(episode))
+        return
+    path = Path(path)
     if not path.exists():
         raise DataError(f"{path}: no such file or folder")
     try:

@@ -91,13 +91,16 @@ def write_set_points(path: Path, time: Array, q: Array, dq: Array) -> None:
         write(_table((["time"], time.round(9)[:, None]), *groups))
 
 
-def write_contacts(path: Path, contacts: Sequence[Contact]) -> None:
-    """Write one CSV row for each touch."""
+def write_contacts(
+    path: Path, contacts: Sequence[Contact], episodes: Sequence[int] | None = None
+) -> None:
+    """Write one CSV row for each touch. For a data set, a last column has its episode."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(Contact._fields)
-        for contact in contacts:
-            writer.writerow(contact._replace(link=_as_text(contact.link)))
+        writer.writerow([*Contact._fields, *["episode"] * (episodes is not None)])
+        for row, contact in enumerate(contacts):
+            cells = contact._replace(link=_as_text(contact.link))
+            writer.writerow([*cells, episodes[row]] if episodes else cells)
 
 
 def _as_text(name: str) -> str:

@@ -36,10 +36,15 @@ def nearest_turn(angles: Array, q: Array) -> Array:
     return angles + math.tau * np.nan_to_num(np.round((q - angles) / math.tau))
 
 
-def check_radians(q: Array, chain: Chain, source: str) -> None:
-    """Raise `DataError` if over a tenth of a joint's positions are far beyond its limits."""
+def beyond_radians(q: Array, chain: Chain) -> Array:
+    """Return for each joint whether over a tenth of its positions are far beyond its limits."""
     bound = np.maximum(np.abs(chain.position_limits).max(axis=1), 2 * np.pi) + 1
-    exceeds = (np.isfinite(q) & (np.abs(q) > bound)).mean(axis=0) > 0.1
+    return (np.isfinite(q) & (np.abs(q) > bound)).mean(axis=0) > 0.1
+
+
+def check_radians(q: Array, chain: Chain, source: str) -> None:
+    """Raise `DataError` for positions that cannot be in radians."""
+    exceeds = beyond_radians(q, chain)
     if exceeds.any():
         joint = int(np.argmax(exceeds))
         raise DataError(

@@ -25,4 +25,5 @@ REQUIRED = {
 SIM = ["mujoco>=3.2"]
 # The view restricts viser's server from outside, which each new release must be tested for.
 VIEW = ["pycollada>=0.8", "trimesh>=4.0", "viser>=1.1,<1.2"]
-EVERYTHING = [*REQUIRED.values(), *SIM, *VIEW]
+DATASETS = ["h5py>=3.10", "pyarrow>=15"]
+EVERYTHING = [*REQUIRED.values(), *SIM, *VIEW, *DATASETS]

@@ -6,7 +6,7 @@ calibration from corrected data would give a wrong force on the live arm.
 
 import copy
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -32,6 +32,8 @@ _MAX_LEAN_DEG = 15.0
 _OVERRIDE = "If you are sure that the data are right, give --set check_fit=false"
 _NOT_LIVE = "That is corrected here, but a node cannot do so"
 
+Correction = Callable[[Iterator[Recording]], Iterator[Recording]]
+
 logger = logging.getLogger(__name__)
 
 
@@ -43,21 +45,26 @@ def screen_chunks(chunks: Iterator[Recording], robot: Robot) -> Iterator[Recordi
     first, chunks = _read_ahead(chunks)
     if not first or not all({"q", "effort"} <= chunk.present for chunk in first):
         return chunks
-    start = Recording.concatenate(first)
+    return find_correction(Recording.concatenate(first), robot)(chunks)
+
+
+def find_correction(start: Recording, robot: Robot) -> Correction:
+    """Return what corrects any recording that is like ``start``, or raise `DataError`."""
     if problem := find_jumps(start, robot):
         raise DataError(*problem.at(start.source))
+    even: Correction = iter
     if problem := find_bunching(start):
         _say_corrected(problem, start.source)
-        start, chunks = with_even_stamps(start), _evened(chunks)
+        start, even = with_even_stamps(start), _evened
     diagnosis = diagnose([start], robot)
     if diagnosis is None or (found := diagnosis.explanation) is None:
-        return chunks
+        return even
     if found.cause == "lag" and not diagnosis.rival:
         _say_corrected(_with_steps(found.problem, start), start.source)
-        return without_lag(chunks, float(found.value), start)
+        return lambda chunks: without_lag(even(chunks), float(found.value), start)
     if found.cause == "offsets" and not diagnosis.rival:
         _say_corrected(found.problem, start.source)
-        return (without_offsets(chunk, found.value, robot) for chunk in chunks)
+        return lambda chunks: (without_offsets(c, found.value, robot) for c in even(chunks))
     cause, remedy = diagnosis.problem.at(start.source)
     raise DataError(cause, f"{remedy}. {_OVERRIDE}")
 

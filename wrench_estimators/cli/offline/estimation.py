@@ -77,6 +77,15 @@ def _warn_about_sensor(settings: Settings, robot: Robot) -> None:
         logger.warning("the sensor's bias is taken as zero; `wrench payload` or --tare finds it")
 
 
+def reading_parameters(settings: Settings) -> dict[str, Any]:
+    """Return those of the settings that `read_chunks` takes."""
+    groups = (DriverParameters, SideTopics, TableUnits)
+    reading = settings.general.model_dump(include={n for g in groups for n in g.model_fields})
+    if not settings.reads_sensor:
+        del reading["sensor_topic"]
+    return reading
+
+
 def read_input(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Iterator[Recording]:
     """Read a table or a bag in chunks, with a progress bar.
 
@@ -84,13 +93,11 @@ def read_input(path: Path, robot: Robot, settings: Settings, **topics: Any) -> I
         topics: ``topic`` and ``reference_topic``, as for `read_chunks`. A bag's reference is read
             only if the latter is passed; None picks the vendor's topic.
     """
-    groups = (DriverParameters, SideTopics, TableUnits)
-    reading = settings.general.model_dump(include={n for g in groups for n in g.model_fields})
-    if not settings.reads_sensor:
-        del reading["sensor_topic"]
     topics.setdefault("reference_topic", NO_REFERENCE)
     with progress_bar(path.name) as progress:
-        yield from read_chunks(path, robot, progress=progress, **reading, **topics)
+        yield from read_chunks(
+            path, robot, progress=progress, **reading_parameters(settings), **topics
+        )
 
 
 def read_whole_input(path: Path, robot: Robot, settings: Settings, **topics: Any) -> Recording:

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wrench_estimators.cli.console import collected_warnings
 from wrench_estimators.cli.offline import estimation
-from wrench_estimators.detection.detector import DETECTING_METHODS, Contact
+from wrench_estimators.cli.offline.datasets import detect_in_episodes
+from wrench_estimators.detection.detector import DETECTING_METHODS
 from wrench_estimators.estimators.bayesian.smoother import Smoother
 from wrench_estimators.evaluation.events import Events
 from wrench_estimators.pipelines.offline import run_estimators
+from wrench_estimators.recordings.lerobot.dataset import is_dataset
 from wrench_estimators.recordings.read_options import NO_REFERENCE
 from wrench_estimators.recordings.writing import estimate_writer, write_contacts
 from wrench_estimators.settings.from_recording import with_recorded_load
@@ -87,9 +89,13 @@ def _estimate(job: Job) -> tuple[SampleCounts, estimation.Evaluation, Events | N
     return estimator.counts, evaluation, events
 
 
-def detect_in_file(job: Job) -> list[Contact]:
+def detect_in_file(job: Job) -> list[dict[str, Any]]:
     """Run the estimator and the detector over the input, then write and return the contacts."""
     settings = job.settings
+    if is_dataset(job.path):
+        contacts, episodes = detect_in_episodes(job.path, settings)
+        write_contacts(job.output, contacts, episodes)
+        return [c._asdict() | {"episode": n} for c, n in zip(contacts, episodes, strict=True)]
     robot = with_recorded_load(job.path, settings.load_robot(), settings, job.topic)
     detector, contacts = settings.make_detector(robot), []
     chunks = estimation.read_input(job.path, robot, settings, topic=job.topic)
@@ -98,4 +104,4 @@ def detect_in_file(job: Job) -> list[Contact]:
         contacts += detector.update(estimates)
     contacts += detector.finish()
     write_contacts(job.output, contacts)
-    return contacts
+    return [contact._asdict() for contact in contacts]

@@ -101,10 +101,10 @@ def approach(
                 f"no contact within {1e3 * max_distance:g} mm",
                 "start nearer, or raise max_distance",
             )
-        last, felt_at = felt_at, tool.position @ direction
+        last, felt_at = felt_at, float(tool.position @ direction)
         if abs(felt_at - last) < _SAME_PLACE_M:
             return onset
-        known_free = onset @ direction - _SAME_PLACE_M
+        known_free = float(onset @ direction) - _SAME_PLACE_M
         way_back = tool.goal.translation @ direction - onset @ direction + _RUN_UP_M[tool.sticks]
         yield from travel(tool, -way_back * direction, _BACKING_SPEED_M_S, np.inf)
     raise SkillError("the contact is never at the same place", "raise the threshold, or calibrate")
@@ -120,7 +120,7 @@ def _feel(
         places.append(tool.position)
         # The estimate tells of the place where the tool was a moment ago.
         place = places[-min(round(lag / max(tool.dt, 1e-4)) + 1, len(places))]
-        resistance, is_free = -tool.force @ direction, place @ direction < known_free
+        resistance, is_free = float(-tool.force @ direction), place @ direction < known_free
         # What is felt where nothing can be is friction, until it has faded.
         false_force = max(resistance if is_free else min(false_force, resistance), 0.0)
         if resistance - false_force > threshold or resistance > _RUN_UP_FACTOR * threshold:

@@ -19,6 +19,7 @@ from rosbags import rosbag1, rosbag2
 
 from wrench_estimators.errors import DataError
 from wrench_estimators.recordings.bags.recovery import Topic, decompress, scan
+from wrench_estimators.recordings.lerobot.dataset import is_dataset
 
 _STORAGE = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?", re.I | re.S)
 # The parts of a split bag are NAME_NUMBER.mcap, and from Lyrical on NUMBER_NAME_DATE-TIME.mcap.
@@ -78,7 +79,9 @@ class Bag:
 
 def is_bag(path: Path) -> bool:
     """Return whether the path names a bag rather than a table."""
-    return path.is_dir() or bool(_STORAGE.fullmatch(path.name)) or path.name == "metadata.yaml"
+    if path.is_dir():
+        return not is_dataset(path)
+    return bool(_STORAGE.fullmatch(path.name)) or path.name == "metadata.yaml"
 
 
 @contextmanager

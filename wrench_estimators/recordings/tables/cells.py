@@ -4,7 +4,6 @@ import logging
 import math
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -13,9 +12,15 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.read_options import Columns, ReadOptions
 from wrench_estimators.recordings.tables.column_checks import ColumnChecks
-from wrench_estimators.recordings.tables.columns import TIME_UNITS, find_columns
+from wrench_estimators.recordings.tables.columns import (
+    TIME_UNITS,
+    MissingColumnsError,
+    find_columns,
+)
+from wrench_estimators.recordings.tables.renaming import ColumnRenamer, renaming_advice
 from wrench_estimators.types import Array, median_period
 
+CHUNK_ROWS = 20_000
 _MISSING = ["", "na", "n/a", "#n/a", "null", "none"]
 _ANGULAR = ("q", "dq", "q_ref", "dq_ref")
 # In any other unit, such a step is too long for an arm; as nanoseconds it is 5 kHz.
@@ -42,20 +47,23 @@ class CellParser:
     """
 
     def __init__(
-        self, header: list[str], renamed: list[str], robot: Robot, options: ReadOptions, path: Path
+        self, header: list[str], renamed: list[str], robot: Robot, options: ReadOptions, path: str
     ) -> None:
-        groups = find_columns(renamed, robot, options, str(path))
+        groups = find_columns(renamed, robot, options, path)
         self._header, self._groups, self._path = header, groups, path
         self.used_indices = sorted({index for group in groups.values() for index in group.indices})
         in_degrees = options.units.angle_unit == "deg"
-        self._angle_scales = [
+        angle_scales = [
             math.pi / 180 if in_degrees and not prismatic else 1.0
             for prismatic in (robot.chain.prismatic if robot.chain.size else ())
         ]
+        current_scales = [1e-3 if options.units.current_unit == "mA" else 1.0] * len(angle_scales)
+        self._default_scales = dict.fromkeys(_ANGULAR, angle_scales)
+        self._default_scales |= dict.fromkeys(("current", "effort"), current_scales)
         self._time_scale = TIME_UNITS.get(options.units.time_unit) or groups["time"].factors[0]
         self._decimal_marks: set[str] = set()
         names = {name: [header[k].strip() for k in group.indices] for name, group in groups.items()}
-        self._checks = ColumnChecks(names, str(path))
+        self._checks = ColumnChecks(names, path)
 
     def columns(self, frame: pl.DataFrame, lines: Sequence[int]) -> Columns:
         """Return one chunk's values, by the group names of `find_columns`.
@@ -68,10 +76,12 @@ class CellParser:
         found = {"time": time}
         for name, (indices, factors) in self._groups.items():
             if name != "time":
-                defaults = self._angle_scales if name in _ANGULAR else [1.0] * len(indices)
+                defaults = self._default_scales.get(name, [1.0] * len(indices))
                 scales = [factor or defaults[k] for k, factor in enumerate(factors)]
                 columns = [self._numbers(frame[str(index)], lines) for index in indices]
                 found[name] = np.column_stack(columns) * scales
+        if "time_ns" in found:
+            found["time"] = time + found["time_ns"][:, 0] / 1e9
         self._checks.add(found)
         return found
 
@@ -152,3 +162,12 @@ class CellParser:
     def _error(self, cells: pl.Series, lines: Sequence[int], row: int, cause: str) -> DataError:
         location = f"{self._path}, line {lines[row]}, column '{self._name(cells)}'"
         return DataError(f"{location}: {cells[row][:40]!r} {cause}")
+
+
+def make_parser(header: list[str], robot: Robot, options: ReadOptions, source: str) -> CellParser:
+    """Return the parser for a header. Raises `DataError`, with advice, if columns are missing."""
+    renamed = ColumnRenamer(options.units.columns, robot).rename(header, source)
+    try:
+        return CellParser(header, renamed, robot, options, source)
+    except MissingColumnsError as error:
+        raise DataError(str(error), renaming_advice(header, robot)) from error

@@ -33,6 +33,8 @@ _UNITS |= {"current": {"a": 1.0, "ma": 1e-3}, "pose": {"m": 1.0}, "target_pose":
 _UNITS["effort"] = _LOADS | _UNITS["current"]
 DRIVER_EFFORT = "driver_effort"
 """The stem of the columns that hold a ``JointState``'s effort, whose unit and sign are unknown."""
+NANOSECONDS = "stamp_nanoseconds"
+"""The column that is added to ``time``, where a stamp comes in two parts."""
 _POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
 PER_JOINT = ("q", "dq", "tau", "current", "q_ref", "dq_ref")
 # The logs of UR's RTDE and of libfranka, by a column that identifies them. Each has the time
@@ -71,6 +73,15 @@ class ColumnGroup(NamedTuple):
 def numbered(stem: str, size: int) -> list[str]:
     """Return ``size`` column names, such as ``q1``, ``q2`` and so on for the stem ``q``."""
     return [f"{stem}{joint + 1}" for joint in range(size)]
+
+
+def describe_header(header: Sequence[str]) -> str:
+    """List a table's columns for a message, with an array's entries as one, like ``qpos[1-7]``."""
+    last = {re.sub(r"\[[1-9]\d*\]$", "", cell): cell for cell in header}
+    names = [
+        cell if cell == name else "[1-".join(cell.rsplit("[", 1)) for name, cell in last.items()
+    ]
+    return f"{names!r:.1000}"
 
 
 def side_columns(size: int) -> dict[str, list[str]]:
@@ -147,6 +158,7 @@ def find_columns(
     names = [name for name, _ in cells]
     groups = {stem: numbered(stem, size) for stem in PER_JOINT} | side_columns(size)
     groups.update(time=["time"], reference=list(WRENCH_AXES[:3]), moment=list(WRENCH_AXES[3:]))
+    groups["time_ns"] = [NANOSECONDS]
     groups["effort"] = numbered(DRIVER_EFFORT, size)
     groups["franka_torque"] = numbered("franka_torque ", size)
     groups |= {name: numbered(f"{name} ", 6) for name in ("ur_wrench", "ur_pose")}
@@ -177,7 +189,7 @@ def find_columns(
             logger.warning("%s: the robot's own estimate lacks a column, and is not read", source)
         elif missing and (partly or group in ("time", "q")):
             raise MissingColumnsError(
-                f"{source}: no column {', '.join(missing)}", f"the header has {list(header)!r:.200}"
+                f"{source}: no column {', '.join(missing)}", f"it has {describe_header(header)}"
             )
         twice = [name for name in wanted if names.count(name) > 1]
         if twice:

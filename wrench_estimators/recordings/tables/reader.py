@@ -21,19 +21,17 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.files.reading import open_text
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.read_options import Columns, ReadOptions
-from wrench_estimators.recordings.tables.cells import CellParser
+from wrench_estimators.recordings.tables.cells import CHUNK_ROWS, make_parser
 from wrench_estimators.recordings.tables.columns import (
-    MissingColumnsError,
     is_header,
     name_and_unit,
     with_unit_row,
 )
-from wrench_estimators.recordings.tables.renaming import ColumnRenamer, suggest_columns
+from wrench_estimators.recordings.tables.renaming import ColumnRenamer, entry_names, renaming_advice
 
 # In characters. The limit keeps a file without line ends from being read whole into memory.
 MAX_LINE_LENGTH = 100_000
 _CHUNK_CHARACTERS = 4_000_000
-_CHUNK_ROWS = 20_000
 _SEPARATORS = ",;\t| "
 _LINES_BEFORE_HEADER = 200  # how many lines are searched for the header
 # Cells such as #N/A and #DIV/0! start like a comment, but are data.
@@ -42,7 +40,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+(?=[,;\t]))")
 _OTHER_FORMATS = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or a zip archive; save the table as CSV",
     (b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ"): "compressed; unpack it",
-    (b"MATLAB ", b"\x89HDF", b"\x93NUMPY"): "a MATLAB, HDF5 or NumPy file; save the table as CSV",
+    (b"MATLAB ", b"\x93NUMPY"): "a MATLAB or NumPy file; save the table as CSV",
 }
 
 # Lines of text, each after its number in the file.
@@ -53,6 +51,13 @@ logger = logging.getLogger(__name__)
 
 def read_table(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Columns]:
     """Yield the columns that `find_columns` knows, in SI units. An empty cell becomes NaN."""
+    with path.open("rb") as file:
+        is_hdf5 = file.read(4) == b"\x89HDF"
+    if is_hdf5:
+        # It needs h5py, which is optional.
+        from wrench_estimators.recordings.tables.hdf5 import read_hdf5
+
+        return read_hdf5(path, robot, options)
     return (_read_parquet if _is_parquet(path) else _read_csv)(path, robot, options)
 
 
@@ -64,21 +69,6 @@ def _is_parquet(path: Path) -> bool:
         if start.startswith(signatures):
             raise DataError(f"{path}: is {advice}")
     return path.suffix.lower() == ".parquet" or start.startswith(b"PAR1\x15")
-
-
-def _make_parser(header: list[str], robot: Robot, options: ReadOptions, path: Path) -> CellParser:
-    renamed = ColumnRenamer(options.units.columns, robot).rename(header, str(path))
-    try:
-        return CellParser(header, renamed, robot, options, path)
-    except MissingColumnsError as error:
-        raise DataError(str(error), _renaming_advice(header, robot)) from error
-
-
-def _renaming_advice(header: list[str], robot: Robot | None) -> str:
-    """Return a remedy with the option that maps this header, if it can be guessed."""
-    option = suggest_columns(header, robot) if robot and robot.chain.size else ""
-    order = " (the joints must be numbered from the base)" if "{}" in option else ""
-    return f"for other names{order}, check and give {option or '--columns OURS=THEIRS,...'}"
 
 
 def read_column_names(path: Path) -> list[str]:
@@ -97,15 +87,32 @@ def read_column_names(path: Path) -> list[str]:
 def _read_parquet(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Columns]:
     with _parquet_errors(path):
         table = pl.scan_parquet(path, glob=False)
-        header, total = table.collect_schema().names(), table.select(pl.len()).collect().item()
-    parser = _make_parser(header, robot, options, path)
-    used = table.select(pl.nth(index).alias(str(index)) for index in parser.used_indices)
-    for start in range(0, total, _CHUNK_ROWS):
+        cells, total = _flat_columns(table), table.select(pl.len()).collect().item()
+    header = list(cells)
+    parser = make_parser(header, robot, options, str(path))
+    used = table.select(cells[header[index]].alias(str(index)) for index in parser.used_indices)
+    for start in range(0, total, CHUNK_ROWS):
         with _parquet_errors(path):
-            frame = used.slice(start, _CHUNK_ROWS).collect()
+            frame = used.slice(start, CHUNK_ROWS).collect()
         yield parser.columns(frame, range(start + 1, start + len(frame) + 1))
-        options.progress(min(1.0, (start + _CHUNK_ROWS) / total))
+        options.progress(min(1.0, (start + CHUNK_ROWS) / total))
     parser.check_whole_columns()
+
+
+def _flat_columns(table: pl.LazyFrame) -> dict[str, pl.Expr]:
+    """Return each column by its name, and an array as a column for each entry."""
+    cells = {}
+    for index, (name, kind) in enumerate(table.collect_schema().items()):
+        if not isinstance(kind, pl.List | pl.Array):
+            cells[name] = pl.nth(index)
+            continue
+        lists = pl.nth(index).cast(pl.List(kind.inner))
+        width = table.head(CHUNK_ROWS).select(lists.list.len().median()).collect().item() or 0
+        # A row that has lost an entry would shift joints into each other.
+        whole = pl.when(lists.list.len() == int(width)).then(lists)
+        for entry, column in enumerate(entry_names(name, int(width))):
+            cells[column] = whole.list.get(entry, null_on_oob=True)
+    return cells
 
 
 @contextmanager
@@ -125,7 +132,7 @@ def _read_csv(path: Path, robot: Robot, options: ReadOptions) -> Iterator[Column
         )
         if with_units:
             header, line, unread = with_units, line + 1, ""
-        parser = _make_parser(header, robot, options, path)
+        parser = make_parser(header, robot, options, str(path))
         while text := unread + file.read(_CHUNK_CHARACTERS):
             text, unread = text + file.readline(MAX_LINE_LENGTH + 1), ""
             lines = text.removesuffix("\n").split("\n")
@@ -173,23 +180,44 @@ def _read_header(
     first, widest = "", list[str]()
     renamer = ColumnRenamer(columns, robot) if robot and columns else None
     for number in range(1, _LINES_BEFORE_HEADER + 1):
+        start = file.tell()
         text = file.readline(MAX_LINE_LENGTH + 1)
         if len(text) > MAX_LINE_LENGTH:
             raise _too_long(path, number)
         first = first or text.strip()
         for separator in _SEPARATORS:
             cells = _split_line(text.lstrip("#% "), separator)
+            if renamer and renamer.by_position:
+                if _is_numbers(cells, separator) and not _is_comment(text):
+                    file.seek(start)
+                    return entry_names("", len(cells)), separator, number - 1
+                continue
             # A sentence about the columns is not their header.
             if separator == " " and re.search(r"[,;:]", text):
                 continue
             if is_header(cells) or (renamer and len(cells) > 2 and renamer.is_header(cells)):
                 return cells, separator, number
             widest = max(widest, cells, key=len)
+    if widths := [len(c) for s in _SEPARATORS if _is_numbers(c := _split_line(first, s), s)]:
+        size = robot.chain.size if robot else 6
+        names = ["q", *["dq"] * (widths[0] > 3 * size), "effort"]
+        spans = [f"{name}={2 + k * size}-{1 + (k + 1) * size}" for k, name in enumerate(names)]
+        raise DataError(
+            f"{path}: has {widths[0]} columns and no header",
+            f"check and give their positions, as in --columns time=1,{','.join(spans)}",
+        )
     raise DataError(
         f"{path}: no header with the columns time, q1, ... separated by commas, semicolons, tabs "
         f"or spaces; the file {f'starts with {first[:60]!r}' if first else 'is empty'}"
-        + (_renaming_advice(widest, robot) if first else "")
+        + (renaming_advice(widest, robot) if first else "")
     )
+
+
+def _is_numbers(cells: list[str], separator: str) -> bool:
+    """Return whether a line is data. pandas numbers the columns of a table that has no names."""
+    mark = "." if separator == "," else ".,"
+    numbers = [c for c in cells if re.fullmatch(rf"\s*[-+]?\d*[{mark}]?\d+([eE][-+]?\d+)?\s*", c)]
+    return len(numbers) > max(2, len(cells) / 2) and numbers != [*map(str, range(len(numbers)))]
 
 
 def _drop_if_cut_off(rows: _Lines, width: int, separator: str, path: Path) -> None:
