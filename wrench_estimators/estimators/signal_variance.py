@@ -18,8 +18,8 @@ from wrench_estimators.estimators.residual import Residual
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD, clamp, exponential_decay
 from wrench_estimators.kernels.graph import Expr
 
-SLOW_PERIOD_S = 0.025
-"""Samples further apart than this are too few for the noise figures to hold."""
+# Samples further apart than this are too few for the noise figures to hold.
+_SLOW_PERIOD_S = 0.025
 # The sigma of an unknown effort, in units of the arm's typical noise. It exceeds any real torque.
 _UNKNOWN_SIGMAS = 1000.0
 # The time constant with which an arm's vibration after a jerk decays.
@@ -28,7 +28,7 @@ _RINGING_TIME_S = 0.1
 
 def rate_deficit(graph: ArmGraph) -> Expr:
     """Return zero at an adequate sample rate, rising to one where the low-pass does nothing."""
-    return clamp((graph.period - SLOW_PERIOD_S) / graph.parameters.parts["rise_time"], 0, 1)
+    return clamp((graph.period - _SLOW_PERIOD_S) / graph.parameters.parts["rise_time"], 0, 1)
 
 
 def add_signal_variance(graph: ArmGraph, residual: Residual, sample_variance: Expr) -> Expr:

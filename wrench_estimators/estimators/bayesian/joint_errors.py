@@ -20,7 +20,6 @@ import casadi as ca
 
 from wrench_estimators.estimators.bayesian.constants import Constants
 from wrench_estimators.estimators.bayesian.observation import Observation
-from wrench_estimators.estimators.signal_variance import SLOW_PERIOD_S
 from wrench_estimators.kernels.algebra import DENORMAL_GUARD
 from wrench_estimators.kernels.graph import Expr
 from wrench_estimators.model.joints.noise import STICKING_TIME_S
@@ -49,7 +48,8 @@ _FORGETTING_TIME_S = 0.02
 # The fraction of an error's variance that is left after a tare at rest.
 _LEFT_AFTER_TARE = 1e-3
 
-# The white noise's sigma is stated for samples this far apart. Closer ones count for less each.
+# The white noise's sigma is stated for samples this far apart. Closer ones share their errors, and
+# count for less each. Those further apart count for no more, since a driver does not average.
 _REFERENCE_PERIOD_S = 0.01
 # An abrupt inertial torque counts for this long.
 _ABRUPT_HOLD_S = 0.016
@@ -196,14 +196,16 @@ def _add_white_variance(
     graph.next_state.update(
         abrupt_inertial=abrupt + DENORMAL_GUARD, measured_noise=measured + 1e-12
     )
+    # Much of that noise is ripple, which cancels between close samples but not between sparse ones.
+    aliased = 1 - _REFERENCE_PERIOD_S / ca.fmax(graph.period, 1e-6)
     variance = (
         (c.white * bands.white) ** 2
         + (c.white_ripple * bands.fast) ** 2
-        + c.white_measured**2 * measured
+        + ca.fmax(c.white_measured**2, aliased) * measured
         + c.white_inertial**2 * abrupt
         + (c.white_stuck * bands.stiction) ** 2 * stuck
         + seen.unseen_variance
     )
     starting = 1 + (_START_S / (age + 1e-4)) ** 4
-    period = ca.fmin(ca.fmax(dt, 1e-6), SLOW_PERIOD_S)
+    period = ca.fmin(ca.fmax(dt, 1e-6), _REFERENCE_PERIOD_S)
     return variance * starting * _REFERENCE_PERIOD_S / period + seen.signal_variance
