@@ -59,11 +59,11 @@ def block_link(loop: ClosedLoop, link: int, ahead: Any) -> None:
 def press_with_a_blocked_link(
     loop: ClosedLoop, link: int, ahead: Any, force: float = 30.0
 ) -> Clamp:
-    """Ask for a force with that link blocked, until the controller stops or for 10 s."""
+    """Ask for a force with that link blocked, until the controller stops or for 12 s."""
     block_link(loop, link, ahead)
     loop.target_wrench = np.r_[force * np.array(ahead), 0, 0, 0]
-    before = loop.run(10, until=lambda: loop.supervisor.state == "stopped").contact_force
-    after = loop.run(2).contact_force
+    before = loop.run(12, until=lambda: loop.supervisor.state == "stopped").contact_force
+    after = loop.run(2).contact_force if loop.supervisor.state == "stopped" else before
     return Clamp(max(before.max(), after.max()), after[-1])
 
 

@@ -9,6 +9,7 @@ from support.trials.control import (
     ADMITTANCE_OUTPUTS,
     OUTPUTS,
     TORQUE_OUTPUTS,
+    Arm,
     push,
     require_running,
 )
@@ -40,6 +41,12 @@ def test_nor_is_one_on_elastic_joints(arm, force):
     loop = running_loop(arm=arm, simulator={"elastic": True})
     peak, left = contact.guide_into_a_wall(loop, force, SIDEWAYS)
     assert peak <= 280 and left < 10
+
+
+def test_a_stop_on_a_hard_table_does_not_give_way_to_the_hand_that_still_pushes():
+    loop = Arm.calibrated("ur5e", 22).running(simulator={"elastic": True})
+    assert contact.guide_into_a_wall(loop, 60, stiffness=3e5).left < 10
+    assert loop.supervisor.state == "stopped"
 
 
 @pytest.mark.parametrize("seconds", np.arange(0.3, 1.3, 0.06).round(2))

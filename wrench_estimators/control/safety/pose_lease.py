@@ -49,7 +49,7 @@ class PoseLease:
         is_loaded = force > max_force or moment > max_moment
         if is_loaded and self._still_for < _STILL_FOR_S + _PRESSES_FOR_S:
             return ""
-        if is_loaded and not self._path.carries_load():
+        if is_loaded and not self._path.carries(self._law.outputs["added_load"]):
             return (
                 f"{inputs.topics['target_pose']} is no longer sent, and its last target presses "
                 f"with {force:.0f} N and {moment:.1f} Nm. To press, repeat it within "

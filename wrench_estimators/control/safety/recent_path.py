@@ -57,10 +57,9 @@ class RecentPath:
                 break
         return way
 
-    def carries_load(self) -> bool:
-        """Return whether the present force has travelled with the tool, as no surface's does."""
-        law = self._law
-        force = law.outputs["added_load"][:3]
+    def carries(self, load: Array) -> bool:
+        """Return whether this load's force has travelled with the tool, as no surface's does."""
+        law, force = self._law, load[:3]
         if not self._waypoints or (size := float(np.linalg.norm(force))) < law.smallest_load[0]:
             return False
         along = (np.array(self._forces)[:, :3] - law.outputs["position"]) @ force / size

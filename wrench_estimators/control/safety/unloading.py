@@ -96,8 +96,10 @@ class Unloading:
             may_withdraw: Whether motion that was made without an estimate may be taken back.
         """
         self.record(dt)
-        if not self._planned_for and not self._target_wrench.any() and self._path.carries_load():
-            # Giving way to a part that has been lifted would put it back.
+        loads = self._law.outputs["added_load"], self._load
+        if not self._target_wrench.any() and any(map(self._path.carries, loads)):
+            # Giving way to a lifted part would put it back, and to the hand that led the tool onto
+            # a surface would press harder.
             self._load_size = 0.0
         if self._needs_a_plan():
             self._way_back = []
