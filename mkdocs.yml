@@ -42,6 +42,7 @@ nav:
       - view.md
       - descriptions.md
       - recordings.md
+      - datasets.md
       - payload.md
       - contact.md
       - skills.md

@@ -4,11 +4,15 @@ It uses the public API and the closed-loop trials in support/, and takes a few m
 """
 
 import logging
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 
+from support import datasets
+from support.in_process import wrench
 from support.plots import IMAGES, STYLE, TRUTH, save
 from support.trials.control import Arm, require_running
 from support.trials.methods import record
@@ -79,6 +83,26 @@ def pressing(arms: dict[str, Arm]) -> None:
     save(figure, "pressing")
 
 
+def dataset(arm: Arm) -> None:
+    """Plot one episode of a data set's copy, causal and smoothed."""
+    run = record(arm, "pushed")
+    frames, names = datasets.ur_episode(run)
+    true = run.reference[datasets.frame_rows(run), 2]
+    time = np.arange(len(true)) / datasets.FPS
+    figure, axes = plt.subplots()
+    with tempfile.TemporaryDirectory() as folder:
+        source = datasets.write_dataset(Path(folder, "set"), [frames], names)
+        for label, option in (("causal", ""), ("smoothed", "--smooth")):
+            wrench(f"estimate {source} --robot ur5e --out {folder}/{label} {option}")
+            force = datasets.read_feature(Path(folder, label), "observation.wrench")[:, 2]
+            axes.plot(time, force, label=label)
+    axes.plot(time, true, label="true force", **TRUTH)
+    title = "A simulated UR5e at 30 frames a second, uncalibrated"
+    axes.set(title=title, xlabel="Time (s)", ylabel="Force along the tool's z (N)")
+    axes.legend()
+    save(figure, "dataset")
+
+
 if __name__ == "__main__":
     logging.getLogger("wrench_estimators").setLevel(logging.ERROR)
     plt.rcParams.update(STYLE)
@@ -86,4 +110,6 @@ if __name__ == "__main__":
     panda = Arm.calibrated("panda", SEED)
     step_responses(panda)
     frequency_responses(panda)
-    pressing({"Panda (joint torques)": panda, "UR5e (currents)": Arm.calibrated("ur5e", SEED)})
+    ur5e = Arm.calibrated("ur5e", SEED)
+    pressing({"Panda (joint torques)": panda, "UR5e (currents)": ur5e})
+    dataset(ur5e)
