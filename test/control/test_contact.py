@@ -211,6 +211,12 @@ def test_a_tool_that_was_tared_may_be_lifted(way):
     assert loop.run(1).position[-1, 2] - height > 0.03
 
 
+def test_a_weight_whose_estimate_creeps_up_is_still_no_hand():
+    loop = Arm.calibrated("ur5e", 22).running()
+    loop.cell.pick_up(5.0)
+    assert contact.travel(loop, 12)[0] < 0.1
+
+
 def test_a_part_that_is_lifted_by_a_target_pose_stays_up_also_through_a_hold():
     loop = running_loop(**{"admittance.stiffness": [3000.0] * 3 + [100.0] * 3})
     loop.cell.pick_up(1.0)

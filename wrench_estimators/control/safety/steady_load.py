@@ -38,6 +38,9 @@ class _Tolerance(NamedTuple):
 
 # A weight may seem to fall, since friction takes over more of it as the joints slow down.
 _RISE, _FALL = _Tolerance(0.04, 0.06), _Tolerance(0.08, 0.6)
+# A hand is a spring: while it gets this far ahead of the slowed tool, its force rises by far more
+# than the smallest load. A weight's estimate may creep up by that much, as the friction changes.
+_AHEAD_PER_SMALLEST_LOAD_M = 0.25
 # Friction hides part of a weight that barely moves the arm, so up to this multiple of the smallest
 # load, a rise may be that part showing.
 _MIN_HAND = 1.5
@@ -96,8 +99,10 @@ class _Yield:
         if not self.noted:
             self._note_if_far(speed, noise)
             return
-        direction, size, _ = self.noted
-        most = max(size + _RISE.at(size, noise), _MIN_HAND * noise)
+        direction, size, first_speed = self.noted
+        self._ahead += max(first_speed - speed, 0.0) * dt
+        creep = noise * min(self._ahead / _AHEAD_PER_SMALLEST_LOAD_M, 1.0)
+        most = max(size + _RISE.at(size, noise) + creep, _MIN_HAND * noise)
         is_same = size - _FALL.at(size, noise) < self._mean @ direction < most
         self._changed_for = 0.0 if is_same else self._changed_for + sliding_dt
         if self._changed_for > _CHANGE_LASTS_S:
@@ -121,7 +126,7 @@ class _Yield:
 
     def _restart(self) -> None:
         self.noted: _Noted | None = None
-        self._way, self._changed_for = np.zeros(3), 0.0
+        self._way, self._changed_for, self._ahead = np.zeros(3), 0.0, 0.0
 
     def _note_if_far(self, speed: float, noise: float) -> None:
         size, weight = math.hypot(*self._mean), float(self._mean @ self._down)
