@@ -233,3 +233,15 @@ def test_real_pushes_at_the_rate_of_a_camera(tmp_path, option, bound):
     copy, _ = estimate(write_dataset(tmp_path / "set", [frames], names), f"--robot ur5 {option}")
     found = read_feature(copy, "observation.wrench")[:, :3]
     assert rms_norm(found - run.reference[datasets.frame_rows(run)]) < bound
+
+
+@needs_recordings
+def test_a_reversed_joint_is_named_at_the_rate_of_a_camera(tmp_path):
+    runs = [read_recording(f, load_robot("ur5")) for f in sorted(RECORDINGS.glob("ur5/*.csv"))]
+    episodes, names = zip(*map(datasets.ur_episode, runs), strict=True)
+    estimate(write_dataset(tmp_path / "healthy", episodes, names[0]), "--robot ur5")
+    for frames in episodes:
+        frames["observation.effort"][:, 2] *= -1
+    source = write_dataset(tmp_path / "reversed", episodes, names[0])
+    outcome = wrench(f"estimate {source} --robot ur5 --out {tmp_path / 'refused'}")
+    assert outcome.status == 1 and "elbow_joint counts against" in outcome.messages

@@ -129,7 +129,7 @@ def test_a_list_that_lost_an_entry_shifts_no_joint(tmp_path):
 def test_a_table_is_read_by_position(tmp_path, separator, first):
     numbers = separator.join(map(str, range(ROWS.shape[1])))
     text = "".join(separator.join(map(repr, row)) + "\r\n" for row in ROWS.tolist())
-    text = text.replace(".", ",") if separator == ";" else text
+    text = text.replace(".", ",").replace("-", "\N{MINUS SIGN}") if separator == ";" else text
     (tmp_path / "a.txt").write_text(first.format(numbers=numbers) + text, encoding="utf-8")
     assert_is_the_run(read_recording(tmp_path / "a.txt", PANDA, columns=POSITIONS))
 

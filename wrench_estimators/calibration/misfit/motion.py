@@ -11,6 +11,8 @@ from wrench_estimators.types import MAX_MAGNITUDE, Array, Recording, median_peri
 LAGS_S = np.arange(0, 0.601, 0.02)
 """The delays of the efforts that can be tried."""
 _MAX_ROWS, _SMOOTHING_S = 240, 0.1  # so many rows are kept, each averaged over this time
+# At a low rate that leaves too much noise, so this many samples are averaged, within this time.
+_MIN_WIDTH, _MAX_SMOOTHING_S = 6, 0.4
 _MIN_SAMPLES = 20
 _GAP_PERIODS = 5
 
@@ -62,7 +64,7 @@ def _sample(recording: Recording, stride: int) -> Motion | None:
     steps = np.diff(table[:, 0], prepend=-np.inf)
     is_gap = (steps < 0) | (steps > max(_GAP_PERIODS * period, _SMOOTHING_S / 2))
     table[:, 0] = np.cumsum(np.where(is_gap, period, steps))
-    width = max(round(_SMOOTHING_S / period), 1)
+    width = max(round(_SMOOTHING_S / period), min(_MIN_WIDTH, round(_MAX_SMOOTHING_S / period)), 1)
     usable = np.flatnonzero(~ndimage.maximum_filter1d(is_gap, 2 * width + 5)[: -width - 2])
     if not len(rows := usable[::stride]):
         return None

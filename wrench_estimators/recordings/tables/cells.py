@@ -131,7 +131,7 @@ class CellParser:
                 name = self._name(cells)
                 raise DataError(f"{self._path}: '{name}' holds {cells.dtype}, not numbers")
             return cells.cast(pl.Float64).to_numpy()
-        text = cells.str.strip_chars().str.replace("\N{MINUS SIGN}", "-", literal=True)
+        text = cells.str.strip_chars().str.replace_all("\N{MINUS SIGN}", "-", literal=True)
         for mark in {".", ","} - self._decimal_marks:
             if (marked := text.str.contains(mark, literal=True)).any():
                 self._decimal_marks.add(mark)

@@ -216,7 +216,9 @@ def _read_header(
 def _is_numbers(cells: list[str], separator: str) -> bool:
     """Return whether a line is data. pandas numbers the columns of a table that has no names."""
     mark = "." if separator == "," else ".,"
-    numbers = [c for c in cells if re.fullmatch(rf"\s*[-+]?\d*[{mark}]?\d+([eE][-+]?\d+)?\s*", c)]
+    numbers = [
+        c for c in cells if re.fullmatch(rf"\s*[-+\u2212]?\d*[{mark}]?\d+([eE][-+]?\d+)?\s*", c)
+    ]
     return len(numbers) > max(2, len(cells) / 2) and numbers != [*map(str, range(len(numbers)))]
 
 
