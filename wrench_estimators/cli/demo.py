@@ -32,7 +32,7 @@ def demo(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Calibrate a simulated arm, let it wipe a table, and guide it by hand.
+    """Calibrate a simulated arm, wipe a table, guide it.
 
     The nodes run in real time over DDS, until an impact on the forearm stops the controller. With
     --live they run until Ctrl-C, and you are the hand.
