@@ -396,7 +396,7 @@ class SafetyMachine(RuleBasedStateMachine):
         self._lease = self._lease and self._lease.model_copy(update={"cancels": True})
         self._run("cancel the skill", wait)
 
-    @rule(wait=st.sampled_from([3.0, 0.4]))
+    @rule(wait=st.sampled_from([6.0, 0.4]))
     def kill_program(self, wait: float) -> None:
         self._lease = None
         self._run("kill the program", wait)

@@ -61,7 +61,7 @@ def test_small_large_and_pure_moment_steps_read_true_in_motion(name, limit, wren
     assert np.all(np.abs(error) <= allowed)
     fraction = estimates.wrench[:, loaded] / wrench[loaded]
     # On currents, 5 N are within the noise, and the last part of such a step comes slowly.
-    reached = 0.7 if name == "ur5e" and wrench[0] == 5 else 0.9
+    reached, limit = (0.7, 0.12) if name == "ur5e" and wrench[0] == 5 else (0.9, limit)
     assert recording.time[np.argmax((fraction > reached) & (recording.time > 3))] - 3 < limit
 
 

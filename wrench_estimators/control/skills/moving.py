@@ -102,7 +102,9 @@ def approach(
                 "start nearer, or raise max_distance",
             )
         last, felt_at = felt_at, float(tool.position @ direction)
-        if abs(felt_at - last) < _SAME_PLACE_M:
+        # On a soft surface, the estimate's noise spreads the place over much of the indentation.
+        indentation = felt_at - float(onset @ direction)
+        if abs(felt_at - last) < max(_SAME_PLACE_M, indentation / 2):
             return onset
         known_free = float(onset @ direction) - _SAME_PLACE_M
         way_back = tool.goal.translation @ direction - onset @ direction + _RUN_UP_M[tool.sticks]
