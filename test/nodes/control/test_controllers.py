@@ -34,10 +34,16 @@ def guided(system):
     system.until_moving()
 
 
-def assert_comes_to_rest(system, within=0.03):
+def assert_comes_to_rest(system, within=0.03, withdraws=False):
     times, positions = system.watch(1.0)
     assert np.ptp(positions[:, 1]) < within
-    assert np.ptp(positions[times > 0.7], axis=0).max() < 0.001
+    late = positions[times > 0.7]
+    if withdraws:
+        # For a second, the arm may take back the way that it made without an estimate.
+        assert late[:, 1].max() - late[0, 1] < 0.001
+        times, positions = system.watch(0.8)
+        late = positions[times > 0.5]
+    assert np.ptp(late, axis=0).max() < 0.001
 
 
 def test_the_lifecycle_from_a_refused_activation_to_an_overload_and_its_reset():
@@ -94,7 +100,7 @@ def test_the_arm_stops_when_a_process_is_killed_in_mid_motion(victim, topic):
     with rig(controlled(), patient=False, **RELAXED) as system:
         guided(system)
         system.processes[victim].kill()
-        assert_comes_to_rest(system)
+        assert_comes_to_rest(system, withdraws=victim == "wrench_estimator")
         if topic:
             system.peer.says(topic, **system.node)
 

@@ -173,20 +173,16 @@ def test_the_frame_at_the_tool_point_is_broadcast(axes):
 def test_motion_outside_the_calibration_is_a_warning_in_the_diagnostics():
     stored = ROOT / "test/stored/calibration_2.yaml"
     robot = load_robot("ur5e", stored)
-    run = exact_recording(robot, time=np.arange(50) / 500, sway=0.1)
     # Another pose, and faster than the calibration's motion.
-    run = replace(
-        run,
-        q=np.add(run.q, [0, 1.4, -3.5, 3, 3, 3]),
-        dq=run.dq + 2.5,
-        torque=run.torque / robot.torque_constants,
-    )
+    pose = np.add(robot.profile.home, [0, 1.4, -3.0, 3, 3, 3])
+    run = exact_recording(robot, seconds=30, sway=1.2, pose=pose)
+    run = replace(run, time=run.time + 1, torque=run.torque / robot.torque_constants)
     with estimator_node(robot="ur5e", calibration=str(stored), effort="current") as peer:
         peer.start_driver()
-        laps, name = itertools.count(), f"{peer.namespace}/wrench_estimator"
+        starts, name = itertools.count(0, 50), f"{peer.namespace}/wrench_estimator"
 
         def warns():
-            peer.play(robot, replace(run, time=run.time + 1 + 0.1 * next(laps)))
+            peer.play(robot, run[next(starts) % len(run) :][:50])
             return "outside the calibration's motion" in peer.statuses[name].message
 
         peer.until(warns)
