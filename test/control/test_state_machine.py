@@ -49,10 +49,19 @@ def test_the_invariants_hold_while_skills_are_started_cancelled_and_killed(arm, 
     assert sum(count for name, count in tally.rules.items() if name.startswith("skill")) > 3
 
 
-def test_it_finds_the_skill_that_goes_on_if_its_lease_never_ends(monkeypatch):
+def test_the_invariants_notice_a_skill_that_goes_on_if_its_lease_never_ends(monkeypatch):
+    def kill_a_pressing_program():
+        machine = SafetyMachine(controlled(), "position", Tally())
+        machine.start("none", (0, -1, 0), [], retries=False, identifies=False, use_detector=True)
+        machine.start_skill("press", (0, 0, -1), has_wall=True, wait=1.0)
+        machine.kill_program(9.0)
+
+    kill_a_pressing_program()
     step = SkillRunner.step
     monkeypatch.setattr(SkillRunner, "step", lambda self, _, *rest: step(self, 0.0, *rest))
-    assert_is_found("position", SKILL_RULES, "drift", "clamp", first_seed=0)
+    with pytest.raises(Violation) as breach:
+        kill_a_pressing_program()
+    assert breach.value.invariant in ("drift", "clamp")
 
 
 # Sequences that have broken an invariant: the output, the task, then rules with their arguments.
