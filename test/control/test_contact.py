@@ -191,7 +191,7 @@ def test_someone_who_leans_during_the_estimators_tare_and_lets_go_moves_nothing(
 def test_a_part_that_is_picked_up_sinks_under_ten_centimetres_and_is_named(arm, output, mass):
     loop = running_loop(output, arm, **SLACK)
     loop.cell.pick_up(mass)
-    distance, speed = contact.travel(loop, 10 if arm == "ur5e" else 5)
+    distance, speed = contact.travel(loop, 12)
     assert distance < 0.1 and speed < 0.001
     named = float(loop.supervisor.reason.partition("about ")[2].partition(" kg more")[0])
     assert named == pytest.approx(mass, rel=0.2)
@@ -256,7 +256,7 @@ def test_a_declared_part_that_is_dropped_does_not_lift_the_arm_away():
     loop.run(1)
     require_running(loop.start())
     loop.cell.drop()
-    assert contact.travel(loop, 7)[0] < 0.1
+    assert contact.travel(loop, 12)[0] < 0.1
     assert "1.0 kg less than declared" in loop.supervisor.reason
 
 
@@ -264,7 +264,7 @@ def test_a_declared_part_that_is_dropped_does_not_lift_the_arm_away():
 def test_any_other_load_that_never_changes_ends_in_a_stop(wrench):
     loop = running_loop()
     push(loop, wrench, 60)
-    assert contact.travel(loop, 9)[0] < 0.35
+    assert contact.travel(loop, 14)[0] < 0.35
     assert "no hand" in loop.supervisor.reason
 
 

@@ -353,9 +353,10 @@ class Supervisor:
     def _contact_fault(self, now: float, dt: float) -> str:
         """Return why the arm must not go on yielding or pressing, or an empty string."""
         self.inputs.tared_load.watch(dt)
+        torque = self.inputs.fresh_torque(now)
         return (
-            self._steady_load.check(dt)
-            or self._link_contact.check(self.inputs.fresh_torque(now), self._pressing, dt)
+            self._steady_load.check(torque, dt)
+            or self._link_contact.check(torque, self._pressing, dt)
             or self._lease.check(now, dt)
         )
 

@@ -4,9 +4,9 @@ A hand's force changes when the arm yields to it. A weight's or a bias's does no
 has yielded some way, the arm notes the load and slows down. A hand then runs ahead or lets go, its
 force changes, and the count restarts. A load that is still the same at the end stops the arm.
 
-Joints that stick hold an unknown part of any load, and the estimate wanders by tens of newtons.
-That has no part in the force along a motion. So only that component is judged, and time counts only
-while the tool moves.
+The load's size is measured by the work that it does on the joints, for each metre that the tool
+yields. The estimate itself would not do. Joints that stick make it wander by tens of newtons, and
+a filter takes part of a new weight for friction, and then creeps up for seconds.
 """
 
 import math
@@ -22,28 +22,25 @@ from wrench_estimators.types import Array
 _MEAN_OVER_S = 0.05
 # A change must last this long. A shorter one may be a weight's inertia, or a joint that slips.
 _CHANGE_LASTS_S = 0.2
-# The arm slows to this fraction of the speed that it had, so a slow hand gets more time.
-_SLOWED_FRACTION = 0.04
+# The least load follows a fall this slowly, so that it is not a trough of the noise.
+_LEAST_OVER_S = 0.5
+# A change must also exceed the error of the arm's model, at this many sigmas.
+_MODEL_SIGMAS = 2.0
 
 
 class _Tolerance(NamedTuple):
     """A fraction of the load, plus a fraction of the smallest load that the arm can sense."""
 
     of_load: float
-    of_noise: float
+    of_smallest: float
 
-    def at(self, load: float, noise: float) -> float:
-        return self.of_load * load + self.of_noise * noise
+    def at(self, load: float, smallest: float) -> float:
+        return self.of_load * load + self.of_smallest * smallest
 
 
-# A weight may seem to fall, since friction takes over more of it as the joints slow down.
-_RISE, _FALL = _Tolerance(0.04, 0.06), _Tolerance(0.08, 0.6)
-# A hand is a spring: while it gets this far ahead of the slowed tool, its force rises by far more
-# than the smallest load. A weight's estimate may creep up by that much, as the friction changes.
-_AHEAD_PER_SMALLEST_LOAD_M = 0.25
-# Friction hides part of a weight that barely moves the arm, so up to this multiple of the smallest
-# load, a rise may be that part showing.
-_MIN_HAND = 1.5
+# A weight may seem to fall, since friction takes over more of it as the joints slow down. So a rise
+# counts from the least that the load has been.
+_RISE, _FALL = _Tolerance(0.04, 0.22), _Tolerance(0.08, 0.5)
 _OFF_VERTICAL = _Tolerance(0.15, 0.5)
 # Under this fraction of the smallest load, it is not the load that moves the tool.
 _NO_LOAD = 0.25
@@ -55,7 +52,7 @@ class _Bounds(NamedTuple):
     Attributes:
         free: How far the tool yields before it is slowed.
         slowed: How much further it then yields to the same load.
-        min_speed: It is slowed no further than this.
+        min_speed: The speed that it is slowed to.
         sliding_speed: From this speed on, time counts in full.
     """
 
@@ -65,10 +62,28 @@ class _Bounds(NamedTuple):
     sliding_speed: float
 
 
-_FORCE_BOUNDS, _MOMENT_BOUNDS = _Bounds(0.25, 0.05, 0.0015, 0.005), _Bounds(0.7, 0.3, 0.01, 0.05)
+_FORCE_BOUNDS, _MOMENT_BOUNDS = _Bounds(0.25, 0.05, 0.0015, 0.005), _Bounds(0.7, 0.3, 0.02, 0.05)
 # A vertical force may be a part that was picked up or dropped. Nothing that common pulls in another
 # direction, so there a hand is left in peace for longer.
 _WEIGHT_FREE_M = 0.03
+
+
+class _Step(NamedTuple):
+    """A force and a linear motion, or a moment and an angular one.
+
+    Attributes:
+        load: The estimated load.
+        velocity: The tool's measured velocity.
+        yielding: The velocity with which it yields, which is without what a target asks for.
+        power: The load's power, as the joints show it, in W.
+        power_sigma: The model's error in that.
+    """
+
+    load: Array
+    velocity: Array
+    yielding: Array
+    power: float
+    power_sigma: float
 
 
 class _Noted(NamedTuple):
@@ -87,24 +102,27 @@ class _Yield:
     """
 
     def __init__(self, bounds: _Bounds, down: Array) -> None:
-        self._bounds, self._down, self._mean = bounds, down, np.zeros(3)
-        self._changed_for = 0.0
+        self._bounds, self._down = bounds, down
+        self._means = np.zeros(8)
+        self._load, self._velocity, self._power = np.split(self._means, [3, 6])
         self._restart()
 
-    def add(self, load: Array, velocity: Array, speed: float, noise: float, dt: float) -> None:
-        """Take the load, the velocity with which the tool yields, and its whole speed."""
+    def add(self, step: _Step, smallest: float, dt: float) -> None:
+        """Take a step. ``smallest`` is the smallest load that the arm can sense."""
+        # A tool that is held back from its target yields without moving.
+        speed = max(math.hypot(*step.velocity), math.hypot(*step.yielding))
         sliding_dt = dt * min(1.0, speed / self._bounds.sliding_speed)
-        self._mean += (load - self._mean) * (sliding_dt / (sliding_dt + _MEAN_OVER_S))
-        self._way += velocity * dt
+        values = np.concatenate([step.load, step.velocity, (step.power, step.power_sigma)])
+        self._means += (values - self._means) * (sliding_dt / (sliding_dt + _MEAN_OVER_S))
+        self._way += step.yielding * dt
         if not self.noted:
-            self._note_if_far(speed, noise)
+            self._note_if_far(speed, smallest)
             return
-        direction, size, first_speed = self.noted
-        self._ahead += max(first_speed - speed, 0.0) * dt
-        creep = noise * min(self._ahead / _AHEAD_PER_SMALLEST_LOAD_M, 1.0)
-        most = max(size + _RISE.at(size, noise) + creep, _MIN_HAND * noise)
-        is_same = size - _FALL.at(size, noise) < self._mean @ direction < most
-        self._changed_for = 0.0 if is_same else self._changed_for + sliding_dt
+        (size, error), first = self._measure(self.noted.direction), self.noted.size
+        self._least += min(size - self._least, 0.0) * sliding_dt / (sliding_dt + _LEAST_OVER_S)
+        has_risen = size - error > self._least + _RISE.at(first, smallest)
+        has_fallen = size + error < first - _FALL.at(first, smallest)
+        self._changed_for = self._changed_for + sliding_dt if has_risen or has_fallen else 0.0
         if self._changed_for > _CHANGE_LASTS_S:
             self._restart()
 
@@ -117,28 +135,36 @@ class _Yield:
         """Return the tool's speed limit. There is none while most of the noted load is gone."""
         if not self.noted or load @ self.noted.direction < self.noted.size / 2:
             return UNBOUNDED
-        fraction = _SLOWED_FRACTION ** min(max(self._progress, 0.0), 1.0)
-        return max(fraction * self.noted.speed, self._bounds.min_speed)
+        first, last = self.noted.speed, self._bounds.min_speed
+        return first * (last / first) ** min(max(self._progress, 0.0), 1.0)
 
     @property
     def _progress(self) -> float:
         return float(self._way @ self.noted.direction) / self._bounds.slowed if self.noted else 0.0
 
+    def _measure(self, direction: Array) -> tuple[float, float]:
+        """Return the size of a load along ``direction``, and the bound on its error."""
+        speed, (power, sigma) = float(self._velocity @ direction), self._power.tolist()
+        if speed < self._bounds.min_speed / 2:
+            return float(self._load @ direction), 0.0
+        return power / speed, _MODEL_SIGMAS * sigma / speed
+
     def _restart(self) -> None:
         self.noted: _Noted | None = None
-        self._way, self._changed_for, self._ahead = np.zeros(3), 0.0, 0.0
+        self._way, self._changed_for, self._least = np.zeros(3), 0.0, 0.0
 
-    def _note_if_far(self, speed: float, noise: float) -> None:
-        size, weight = math.hypot(*self._mean), float(self._mean @ self._down)
-        if size < _NO_LOAD * noise or self._way @ self._mean < 0:
+    def _note_if_far(self, speed: float, smallest: float) -> None:
+        size, weight = math.hypot(*self._load), float(self._load @ self._down)
+        if size < _NO_LOAD * smallest or self._way @ self._load < 0:
             self._restart()
             return
-        direction, free = self._mean / size, self._bounds.free
-        if weight and size**2 - weight**2 < _OFF_VERTICAL.at(size, noise) ** 2:
-            direction, size, free = np.sign(weight) * self._down, abs(weight), _WEIGHT_FREE_M
+        direction, free = self._load / size, self._bounds.free
+        if weight and size**2 - weight**2 < _OFF_VERTICAL.at(size, smallest) ** 2:
+            direction, free = np.sign(weight) * self._down, _WEIGHT_FREE_M
         if self._way @ direction > free:
             self._restart()
-            self.noted = _Noted(direction, size, speed)
+            self._least = self._measure(direction)[0]
+            self.noted = _Noted(direction, self._least, max(speed, self._bounds.min_speed))
 
 
 class SteadyLoad:
@@ -155,18 +181,25 @@ class SteadyLoad:
         self._halves = _Yield(_FORCE_BOUNDS, self._down), _Yield(_MOMENT_BOUNDS, np.zeros(3))
         self._law.inputs["speed_caps"][:] = UNBOUNDED
 
-    def check(self, dt: float) -> str:
-        """Set the law's speed caps. Returns why the arm must stop, or an empty string."""
+    def check(self, torque: Array | None, dt: float) -> str:
+        """Set the law's speed caps. Returns why the arm must stop, or an empty string.
+
+        ``torque`` holds the external joint torques, if the wrench was estimated from them.
+        """
         law = self._law
         if not law.yields:
             self.restart()
             return ""
         load, yielding = law.outputs["new_load"], law.outputs["yielding_twist"] - law.led_twist
-        twist = law.jacobian @ law.inputs["dq"]
+        dq = law.inputs["dq"]
+        twist, left_out, sigma = law.jacobian @ dq, 0.0, 0.0
+        if torque is not None:
+            left_out = float(torque @ dq - law.outputs["untared_load"] @ twist)
+            sigma = math.hypot(*law.robot.noise[:, 0] * dq)
         for k, (rule, half) in enumerate(zip(self._halves, HALVES, strict=True)):
-            # A tool that is held back from its target yields without moving.
-            speed = max(math.hypot(*twist[half]), math.hypot(*yielding[half]))
-            rule.add(load[half], yielding[half], speed, law.smallest_load[k], dt)
+            power = float(load[half] @ twist[half]) + left_out
+            step = _Step(load[half], twist[half], yielding[half], power, sigma)
+            rule.add(step, law.smallest_load[k], dt)
             law.inputs["speed_caps"][k] = rule.speed_limit(load[half])
             if rule.noted and rule.is_no_hand:
                 return self._describe(rule.noted, is_force=k == 0)
