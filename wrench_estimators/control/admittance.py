@@ -34,6 +34,7 @@ from wrench_estimators.control.oscillation import add_oscillation
 from wrench_estimators.control.parameters import AdmittanceParameters
 from wrench_estimators.control.reference import add_reference
 from wrench_estimators.control.relief import add_relief
+from wrench_estimators.control.rest_band import add_rest_band
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.safety.output_guard import DOES_NOT_FOLLOW
 from wrench_estimators.control.starting_values import (
@@ -171,7 +172,6 @@ class Admittance(Law):
             "default_dead_band": np.repeat(defaults.dead_band, 3),
             "load_filter_time": load_filter_time(self.robot),
             "lateral_damping_ratio": 0.25 if has_sensors else 1.0,
-            "relieves": not has_sensors,
             "cartesian_output": self.output in ("twist", "pose"),
         }
 
@@ -240,8 +240,7 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     force_target, load = add_target(graph, compliant), compliant @ graph.load
 
     # Along a target wrench there is no dead band, or the force loop would settle off its target.
-    pressed, dead_band = force_target.projector @ load, graph.gain("dead_band", 2)
-    dead_band *= 1 - graph.sample.symbol("narrowing")
+    dead_band = graph.gain("dead_band", 2) * (1 - graph.sample.symbol("narrowing"))
     new_load = compliant @ graph.new_load
     unpressed = _add_dead_band(graph, new_load - force_target.projector @ new_load, dead_band)
     adaptive_damping = _add_adaptive_damping(graph, load)
@@ -258,8 +257,9 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     was_led = ca.if_else(graph.initializing, 0, graph.state.symbol("was_led"))
     own_twist = graph.state.symbol("own_twist", 6)
     twist = ca.if_else(was_led, own_twist, twist - last_dither)
-    drive = pressed + unpressed + add_force_loop(graph, force_target, damping @ twist)
-    drive += damping @ relief
+    is_acting = add_rest_band(graph, force_target, twist + last_dither)
+    pressing = force_target.load + add_force_loop(graph, force_target, damping @ twist, is_acting)
+    drive = is_acting * pressing + unpressed + damping @ relief
 
     # An implicit step is stable for any gains. Rigid axes take no part in it.
     offset, selection, dt = axes.T @ pose_difference(pose, rest_pose), ca.diag(selected), graph.dt

@@ -24,46 +24,67 @@ _NEGLIGIBLE_TARGET = (0.05, 0.005)  # N, Nm
 _ENGAGE_S, _RELEASE_S = 0.02, 0.3
 # The tool counts as in contact once the load opposes this fraction of the target.
 _IN_CONTACT_FRACTION = 0.85
+# The joints' torques show the force once the tool has moved this far along it. Until then, their
+# friction may be that of an earlier motion.
+_SLIDING_M = 0.002
 
 
 class ForceTarget(NamedTuple):
-    """The ramped target wrench, and the 6 x 6 projector ``P``, which is zero without one."""
+    """A target wrench, and the load that answers it.
 
+    Attributes:
+        requested: The wrench that is asked for.
+        target: The same behind its ramp.
+        projector: The 6 x 6 projector ``P``, which is zero without a target.
+        load: ``P`` times the load.
+    """
+
+    requested: Expr
     target: Expr
     projector: Expr
+    load: Expr
 
 
 def add_target(graph: ControlGraph, allowed: Expr) -> ForceTarget:
     """Ramp towards the part of the target wrench that the projector ``allowed`` keeps."""
     requested = allowed @ graph.wrench_input("target_wrench")
     graph.output.add("target_wrench", requested)
-    parts = [_add_half(graph, k, requested[half]) for k, half in enumerate(HALVES)]
-    return ForceTarget(
-        ca.vertcat(*(p.target for p in parts)), ca.diagcat(*(p.projector for p in parts))
+    targets, projectors = zip(
+        *(_add_half(graph, k, requested[half]) for k, half in enumerate(HALVES)), strict=True
     )
+    target, projector = ca.vertcat(*targets), ca.diagcat(*projectors)
+    step = (graph.tool.jacobian @ graph.dq)[:3] * graph.dt
+    has_target = safe_norm(target[:3]) > _NEGLIGIBLE_TARGET[0]
+    step = projector[:3, :3] @ step
+    way = graph.memory("pressed_way", lambda way: has_target * clip_norm(way + step, _SLIDING_M), 3)
+    has_slid = ca.fmax(ca.dot(way, target[:3]) / safe_norm(target[:3]) / _SLIDING_M, 0)
+    load = graph.load + has_slid * (graph.pressing_load - graph.load)
+    return ForceTarget(requested, target, projector, projector @ load)
 
 
-def add_force_loop(graph: ControlGraph, force_target: ForceTarget, damping_force: Expr) -> Expr:
+def add_force_loop(
+    graph: ControlGraph, force_target: ForceTarget, damping_force: Expr, is_acting: Expr = 1
+) -> Expr:
     """Return the wrench with which to drive the tool: the target, and the PI correction.
 
     ``damping_force`` is the wrench that the controller's damping takes. Out of contact that part of
     the error is not integrated, so the approach overcomes a spring but does not gather speed.
+    Nothing is integrated unless the loop ``is_acting``.
     """
     proportional_gain, integral_gain = graph.gain("force_gain"), graph.gain("force_integral_gain")
     limits = graph.parameters.symbol("max_load", 2)
-    target, error = force_target.target, force_target.projector @ (force_target.target + graph.load)
+    target, load = force_target.target, force_target.load
+    error = force_target.projector @ target + load
 
     def integrate(integral: Expr) -> Expr:
         parts = []
         for k, half in enumerate(HALVES):
             projector, squared_target = force_target.projector[half, half], ca.sumsqr(target[half])
-            touching = (
-                -ca.dot(graph.load[half], target[half]) > _IN_CONTACT_FRACTION * squared_target
-            )
+            touching = -ca.dot(load[half], target[half]) > _IN_CONTACT_FRACTION * squared_target
             free_space_error = (1 + proportional_gain) * error[half] - projector @ damping_force[
                 half
             ]
-            integrated = integral[half] + integral_gain * graph.dt * ca.if_else(
+            integrated = integral[half] + integral_gain * is_acting * graph.dt * ca.if_else(
                 touching, error[half], free_space_error
             )
             # What lies off the target's direction, as after its release, fades away.
@@ -77,7 +98,7 @@ def add_force_loop(graph: ControlGraph, force_target: ForceTarget, damping_force
     return target + proportional_gain * error + graph.memory("force_integral", integrate, 6)
 
 
-def _add_half(graph: ControlGraph, k: int, requested: Expr) -> ForceTarget:
+def _add_half(graph: ControlGraph, k: int, requested: Expr) -> tuple[Expr, Expr]:
     """Ramp the force (``k`` = 0) or the moment (1) towards ``requested``, with its projector."""
     speed = ca.dot((graph.tool.jacobian @ graph.dq)[HALVES[k]], requested) / safe_norm(requested)
 
@@ -96,4 +117,4 @@ def _add_half(graph: ControlGraph, k: int, requested: Expr) -> ForceTarget:
         ),
         9,
     )
-    return ForceTarget(target, ca.reshape(projector, 3, 3))
+    return target, ca.reshape(projector, 3, 3)

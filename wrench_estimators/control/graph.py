@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import casadi as ca
 
-from wrench_estimators.kernels.algebra import clamp, clip_norm, exponential_decay
+from wrench_estimators.kernels.algebra import cholesky_solve, clamp, clip_norm, exponential_decay
 from wrench_estimators.kernels.graph import Expr, StepGraph
 from wrench_estimators.kernels.rotations import matrix_to_quaternion, wrench_rotation
 from wrench_estimators.model.dynamics import Dynamics, Tool
@@ -13,6 +13,8 @@ from wrench_estimators.model.robot import Robot
 
 # The time constant with which a gain follows a new setting.
 _GAIN_CHANGE_S = 0.25
+# Where the joints have a shorter lever than this, their torques tell nothing of a force.
+_LEAST_LEVER_M = 0.02
 HALVES = (slice(0, 3), slice(3, 6))
 """The linear and the angular part of a twist or a wrench."""
 
@@ -31,7 +33,9 @@ class ControlGraph(StepGraph):
 
     Attributes:
         tool: The tool's pose and Jacobian at the measured joint positions.
+        sticks: Whether the efforts are motor currents, so that joints at rest hide a load.
         load: The environment's wrench on the robot, less the controller's own tare.
+        pressing_load: The same, for a tool that is known to press; see `_unfiltered_force`.
         added_load: How much the wrench has changed since the start.
         new_load: The load that the arm may yield to. It leaves out the load that was there at the
             start, and the one that appears if what the estimator tared goes away.
@@ -54,8 +58,10 @@ class ControlGraph(StepGraph):
         self._frame_is_tool = self.parameters.symbol("frame_is_tool")
         self.dynamics = Dynamics(robot.chain, self.q, self._inertias)
         self.tool = self.tool_at(self.q)
+        self.sticks = self.parameters.symbol("sticks")
         self._untared = self.wrench_input("wrench")
         self.load = self._untared - self.sample.symbol("tare", 6)
+        self.pressing_load = self.load + ca.vertcat(self._unfiltered_force(), ca.SX.zeros(3))
         at_start = self.sample.symbol("load_at_start", 6)
         self.added_load = self._untared - at_start
         if_tare_is_gone = self.sample.symbol("load_if_tare_is_gone", 6)
@@ -67,6 +73,19 @@ class ControlGraph(StepGraph):
         self.joint_range = ca.horzsplit(self.parameters.symbol("joint_range", self.size, 2))
         self.joint_limits = ca.horzsplit(self.parameters.symbol("joint_limits", self.size, 2))
         self.workspace = ca.horzsplit(self.parameters.symbol("workspace", 3, 2))
+
+    def _unfiltered_force(self) -> Expr:
+        """Return the force that the joints' torques show, and the estimate leaves out.
+
+        From motor currents, a filter stays quiet in free air by taking slow loads for friction.
+        A force loop that trusted it would press on.
+        """
+        torque = self.sample.symbol("external_torque", self.size)
+        is_known = self.sample.symbol("has_external_torque") * self.sticks
+        jacobian = self.tool.jacobian
+        levers, rest = jacobian[:3, :], torque - jacobian.T @ self._untared
+        gram_matrix = levers @ levers.T + _LEAST_LEVER_M**2 * ca.SX.eye(3)
+        return ca.if_else(is_known, cholesky_solve(gram_matrix, levers @ rest), 0)
 
     def tool_at(self, q: Expr) -> Tool:
         """Return the tool's pose and Jacobian at joint positions other than the measured ones."""
@@ -118,6 +137,7 @@ class ControlGraph(StepGraph):
         common = {
             "finite": finite,
             "untared_load": self._untared,
+            "pressing_load": self.pressing_load,
             "new_load": self.new_load,
             "added_load": self.added_load,
             "position": self.tool.position,

@@ -115,8 +115,6 @@ class Impedance(Law):
             "max_target_load": np.repeat(self.tuning.max_target_load or [0.0, 0.0], 3),
             "friction_compensation": 0.8 * measured if compensation is None else compensation,
             "terms": robot.terms,
-            # Joints with torque sensors have little friction left.
-            "guides_approach": robot.profile.sensing == "motor",
             "rotor_inertia": robot.driven_rotor_inertia,
             "gravity": robot.gravity * self.adds_gravity,
             "torque_limits": self.limits.torque,
@@ -228,7 +226,8 @@ def _add_spring_and_damper(graph: ControlGraph, inverse: Expr) -> _Spring:
     graph.next_state["pull"] = pull
     pull = _add_overspeed_cut(graph, pull, axes.T @ pull / load_at_limit)
     approach = approach_acceleration(graph, target, to_rest_pose[:3])
-    approach *= graph.parameters.symbol("guides_approach")
+    # Joints with torque sensors have little friction left.
+    approach *= graph.sticks
     return _Spring(
         pull - damping_force, spring - damping_force, rest_pose, axes, stiffness, damping, approach
     )

@@ -73,7 +73,7 @@ class Inputs:
         self._recent_periods: deque[float] = deque(maxlen=_RECENT_PERIODS)
         self._wrench_publishers, size = PublisherCheck(), law.robot.chain.size
         self._speeds = JointSpeeds(size)
-        self._torque, self._torque_arrival = np.zeros(size), -math.inf
+        self._torque, self._torque_arrival = law.inputs["external_torque"], -math.inf
         self.tared_load = TaredLoad(law)
         self.joint_check = JointStateCheck(
             law.robot.chain, law.control.timeout, _MAX_UNEXPLAINED_SHIFT_RAD
@@ -180,10 +180,6 @@ class Inputs:
         if len(torque) == len(self._torque) and math.isfinite(torque.sum()):
             self._torque[:], self._torque_arrival = torque, now
 
-    def fresh_torque(self, now: float) -> Array | None:
-        """Return the external joint torques, or None if the wrench's source gives none."""
-        return self._torque if now - self._torque_arrival <= self._law.control.timeout else None
-
     def contact(self, now: float, state: str) -> None:
         """Take the detector's state."""
         self.contact_state = state
@@ -245,8 +241,10 @@ class Inputs:
         for name in ("target_pose", "target_wrench"):
             self._law.inputs[name][:] = 0.0
 
-    def expire_target_wrench(self, now: float) -> None:
-        """Zero a target wrench that is no longer being sent."""
+    def expire(self, now: float) -> None:
+        """Drop a target wrench and external torques that are no longer being sent."""
+        has_torque = now - self._torque_arrival <= self._law.control.timeout
+        self._law.inputs["has_external_torque"][0] = has_torque
         if now - self._arrivals["target_wrench"] > self._law.control.target_timeout:
             self._law.inputs["target_wrench"][:] = 0.0
 

@@ -24,7 +24,7 @@ class Law(ABC):
 
     - ``finite``: 1 if all results of the step were finite.
     - ``untared_load``: The estimated wrench before the controller's tare, in root axes.
-    - ``new_load``, ``added_load``: As in `ControlGraph`.
+    - ``pressing_load``, ``new_load``, ``added_load``: As in `ControlGraph`.
     - ``held_load``: The part of ``added_load`` along the axes that have a spring or are rigid.
     - ``position``: The measured position of the tool point in the root frame, in m.
     - ``q``: The joint positions to which the arm is being sent, or at which it is held.
@@ -123,6 +123,11 @@ class Law(ABC):
         return self.smallest_load
 
     @property
+    def external_torque(self) -> Array | None:
+        """The external joint torques in Nm, or None if the wrench's source gives none."""
+        return self.inputs["external_torque"] if self.inputs["has_external_torque"][0] else None
+
+    @property
     def is_travelling(self) -> bool:
         """Whether the rest pose is on its way to a target pose."""
         return bool(self.outputs["rest_pose_travels"][0])
@@ -160,6 +165,7 @@ class Law(ABC):
             "tool_in_joint": robot.tool_in_joint[1][:3],
             "frame_rotation": pin.rpy.rpyToMatrix(*control.frame_rpy),
             "frame_is_tool": control.frame == "tool",
+            "sticks": robot.profile.sensing == "motor",
             "max_speed": self.max_speed,
             "joint_speed_limits": self.limits.speed,
             "joint_range": np.column_stack([lower + margin, upper - margin]),

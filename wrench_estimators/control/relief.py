@@ -24,5 +24,5 @@ def add_relief(graph: ControlGraph, load: Expr, last_twist: Expr) -> Expr:
     backwards = -way_in / safe_norm(way_in)
     threshold = _FULL_SPEED_FRACTION * graph.parameters.parts["default_dead_band"][0]
     fraction = clamp(2 * ca.dot(load[:3], backwards) / threshold - 1, 0, 1)
-    speed = graph.parameters.symbol("relieves") * fraction * _SPEED_M_S
+    speed = graph.sticks * fraction * _SPEED_M_S
     return ca.vertcat(speed * backwards, ca.SX.zeros(3))

@@ -176,12 +176,12 @@ class Supervisor:
         if not inputs.joints(now, stamp, q, dq, effort, sender):
             return None
         self._output.measure(now)
-        inputs.expire_target_wrench(now)
+        inputs.expire(now)
         problem = self._update_state(now)
         if self.skills.is_running and self.state == "running":
             # A skill has the arm to itself.
             inputs.forget_targets()
-            if failure := self.skills.step(now, inputs.period, inputs.fresh_torque(now)):
+            if failure := self.skills.step(now, inputs.period):
                 self._apply("fault", now, failure)
         starting = self.state == "waiting" and not problem and self._try_to_start(now)
         if starting or not self._commanding:
@@ -353,10 +353,9 @@ class Supervisor:
     def _contact_fault(self, now: float, dt: float) -> str:
         """Return why the arm must not go on yielding or pressing, or an empty string."""
         self.inputs.tared_load.watch(dt)
-        torque = self.inputs.fresh_torque(now)
         return (
-            self._steady_load.check(torque, dt)
-            or self._link_contact.check(torque, self._pressing, dt)
+            self._steady_load.check(dt)
+            or self._link_contact.check(self._pressing, dt)
             or self._lease.check(now, dt)
         )
 

@@ -49,14 +49,9 @@ class LinkContact:
         self._push, self._since_push = np.zeros(6), np.inf
         self._since_check = self._touched_for = 0.0
 
-    def check(self, torque: Array | None, pressing: Array, dt: float) -> str:
-        """Return why the arm must stop, if it must.
-
-        Args:
-            torque: The external joint torques, if they are known.
-            pressing: The wrench that the arm means to apply.
-        """
-        law = self._law
+    def check(self, pressing: Array, dt: float) -> str:
+        """Return why the arm must stop, if it must. It means to apply the wrench ``pressing``."""
+        law, torque = self._law, self._law.external_torque
         self._since_push += dt
         if pressing.any() or law.led_twist.any():
             self._push, self._since_push = (

@@ -181,17 +181,14 @@ class SteadyLoad:
         self._halves = _Yield(_FORCE_BOUNDS, self._down), _Yield(_MOMENT_BOUNDS, np.zeros(3))
         self._law.inputs["speed_caps"][:] = UNBOUNDED
 
-    def check(self, torque: Array | None, dt: float) -> str:
-        """Set the law's speed caps. Returns why the arm must stop, or an empty string.
-
-        ``torque`` holds the external joint torques, if the wrench was estimated from them.
-        """
+    def check(self, dt: float) -> str:
+        """Set the law's speed caps. Returns why the arm must stop, or an empty string."""
         law = self._law
         if not law.yields:
             self.restart()
             return ""
         load, yielding = law.outputs["new_load"], law.outputs["yielding_twist"] - law.led_twist
-        dq = law.inputs["dq"]
+        dq, torque = law.inputs["dq"], law.external_torque
         twist, left_out, sigma = law.jacobian @ dq, 0.0, 0.0
         if torque is not None:
             left_out = float(torque @ dq - law.outputs["untared_load"] @ twist)

@@ -73,14 +73,14 @@ class SkillRunner:
             self._running, self._renewed, self._is_cancelled = (tool, steps), now, False
             self.report["phase"] = "running"
 
-    def step(self, now: float, dt: float, torque: Array | None) -> str:
+    def step(self, now: float, dt: float) -> str:
         """Let the skill lead the law's next step. Returns why the arm must stop, if it must."""
         if self._running is None:
             return ""
         if now - self._renewed > self._law.control.target_timeout:
             return "the program that started the skill has gone silent"
         tool, steps = self._running
-        tool.dt, tool.torque = dt, torque
+        tool.dt = dt
         try:
             if self._is_cancelled:
                 raise SkillError("the skill was cancelled")

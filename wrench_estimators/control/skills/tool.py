@@ -30,7 +30,6 @@ _FOLLOWING_PER_S, _MAX_LAG_M = 10.0, 0.005
 _DEAD_BAND_FRACTION, _SIGMAS = 0.6, 2.0
 # The sizes of a force and a moment that bound the sigma where the joints feel nothing.
 _PRIOR = np.repeat([200.0, 1.0], 3)
-_LEAST_LEVER_FRACTION = 0.02
 _MAX_TARGET_FRACTION = 0.7  # of `control.max_force`, which leaves room for errors
 
 
@@ -39,7 +38,6 @@ class Tool:
 
     Attributes:
         dt: The length of the present step, in s.
-        torque: The external joint torques, in Nm, if the estimator gives them.
         goal: The pose to which the skill has sent the tool so far.
         pressing: The force that the skill means to apply, in N, for the rules that unload the arm.
     """
@@ -47,7 +45,6 @@ class Tool:
     def __init__(self, law: Admittance) -> None:
         self.law, self.robot, self.dt = law, law.robot, 0.0
         self.goal, self.pressing = self._commanded_pose(), NO_MOTION
-        self.torque: Array | None = None
 
     @property
     def position(self) -> Array:
@@ -65,16 +62,8 @@ class Tool:
 
     @property
     def contact_force(self) -> Array:
-        """The same, when the tool point is known to be in contact.
-
-        On currents, friction in the slowly turning wrist is most of the wrench's error. A force at
-        a known point needs only the large joints, and those dominate this unweighted fit.
-        """
-        if not self.sticks or self.torque is None:
-            return self.force
-        jacobian = self.law.jacobian
-        torque = self.torque - jacobian.T @ self.law.inputs["tare"]
-        return np.linalg.lstsq(jacobian[:3].T, torque, rcond=_LEAST_LEVER_FRACTION)[0]
+        """The same, when the tool is known to be in contact."""
+        return self.law.outputs["pressing_load"][:3].copy()
 
     @property
     def sticks(self) -> bool:
