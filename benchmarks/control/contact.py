@@ -13,7 +13,7 @@ from support.trials import contact
 from support.trials.control import Arm
 
 # Other arms than those that the tests use, and than those that the defaults were chosen on.
-SEEDS = (21, 22, 23)
+SEEDS = (31, 32, 33)
 HAND_N = {"panda": (10, 20), "ur5e": (45, 60)}
 APPROACHES = ((contact.DOWN, 0.05), (contact.DOWN, 0.02), ((0, 1, 0), 0.05))
 WALLS_N_M = (1e4, 4e4, 1e5, 3e5)
@@ -45,6 +45,26 @@ def clamp_table(fleet: Fleet) -> None:
                 ]
                 cells.append("{:.0f}, {:.0f} N".format(*np.max(clamps, axis=0)))
             print_row(f"`{name}`", joints, *cells)
+
+
+def pressing_table(fleet: Fleet) -> None:
+    """The least and the largest force at the end, and the peak, of six poses for each arm."""
+    print_header("Arm", *(f"{wall / 1e3:.0f} kN/m" for wall in WALLS_N_M[:3]))
+    for name, arms in fleet.items():
+        for controller in ("admittance", "impedance"):
+            cells = []
+            for wall in WALLS_N_M[:3]:
+                runs = np.array(
+                    [
+                        contact.press_anywhere(arm, controller, 100 * arm.seed + pose, wall)
+                        for arm in arms
+                        for pose in range(6)
+                    ]
+                )
+                cells.append(
+                    f"{runs[:, -1].min():.0f} to {runs[:, -1].max():.0f}, {runs.max():.0f} N"
+                )
+            print_row(f"`{name}` {controller}", *cells)
 
 
 def blocked_link_table(fleet: Fleet) -> None:
@@ -117,5 +137,5 @@ def guiding_table(fleet: Fleet) -> None:
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     calibrated = {name: [Arm.calibrated(name, seed) for seed in SEEDS] for name in HAND_N}
-    for table in (clamp_table, blocked_link_table, travel_table, guiding_table):
+    for table in (clamp_table, pressing_table, blocked_link_table, travel_table, guiding_table):
         table(calibrated)

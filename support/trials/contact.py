@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from support.trials.control import push
+from support.trials.control import PRESS_N, Arm, push
 from wrench_estimators.simulation.closed_loop import ClosedLoop
 from wrench_estimators.simulation.plant.surroundings import ToolState, Wall
 
@@ -40,6 +40,18 @@ def guide_into_a_wall(
     loop.cell.pushes[-1] = replace(loop.cell.pushes[-1], end=loop.cell.time + 1.5)
     forces = loop.run(2.5).contact_force
     return Clamp(forces.max(), forces[-1])
+
+
+def press_anywhere(arm: Arm, controller: str, seed: int, stiffness: float) -> Any:
+    """The true force while 30 N are asked for 10 s, in a random pose and direction."""
+    random, home = np.random.default_rng(seed), np.array(arm.robot.profile.home)
+    start = (home + random.uniform(-0.4, 0.4, len(home))).tolist()
+    loop = arm.running(controller, simulator={"start": start, "elastic": seed % 4 > 1})
+    ahead = random.normal(size=3)
+    ahead /= np.linalg.norm(ahead)
+    add_wall(loop, ahead, 0.003, stiffness)
+    loop.target_wrench = np.r_[PRESS_N * ahead, 0, 0, 0]
+    return -loop.run(10).true_wrench[:, :3] @ ahead
 
 
 def block_link(loop: ClosedLoop, link: int, ahead: Any) -> None:

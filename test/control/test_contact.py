@@ -43,9 +43,33 @@ def test_nor_is_one_on_elastic_joints(arm, force):
     assert peak <= 280 and left < 10
 
 
+@pytest.mark.parametrize(("ahead", "gap"), [(contact.DOWN, 0.02), (SIDEWAYS, 0.05)])
+def test_nor_is_one_on_currents_that_has_sunk_into_a_soft_surface(ahead, gap):
+    loop = running_loop(arm="ur5e")
+    assert contact.guide_into_a_wall(loop, 60, ahead, gap, stiffness=1e4).left < 10
+
+
+@pytest.mark.parametrize("controller", ["admittance", "impedance"])
+@pytest.mark.parametrize(("seed", "stiffness"), [(6, 1e4), (2, 4e4), (20, 4e4), (27, 4e4)])
+def test_on_currents_a_target_force_is_not_exceeded_by_ten_newtons(controller, seed, stiffness):
+    forces = contact.press_anywhere(controlled("ur5e"), controller, seed, stiffness)
+    assert forces[-1] > 10 and forces.max() < 40
+
+
+def test_a_tool_that_rests_on_a_surface_follows_a_new_target_and_a_surface_that_has_gone():
+    loop = running_loop(arm="ur5e")
+    contact.add_wall(loop, contact.DOWN, 0.003, stiffness=2e4)
+    for force in (30, 60, 35):
+        loop.target_wrench = (0, 0, -force, 0, 0, 0)
+        assert loop.run(5).contact_force[-1] == pytest.approx(force, abs=10)
+    loop.cell.surroundings.clear()
+    contact.add_wall(loop, contact.DOWN, 0.005, stiffness=2e4)
+    assert loop.run(10).contact_force[-1] == pytest.approx(35, abs=10)
+
+
 def test_a_stop_on_a_hard_table_does_not_give_way_to_the_hand_that_still_pushes():
     loop = Arm.calibrated("ur5e", 22).running(simulator={"elastic": True})
-    assert contact.guide_into_a_wall(loop, 60, stiffness=3e5).left < 10
+    assert contact.guide_into_a_wall(loop, 60, gap=0.03, stiffness=3e5).left < 10
     assert loop.supervisor.state == "stopped"
 
 
@@ -272,6 +296,10 @@ def test_any_other_load_that_never_changes_ends_in_a_stop(wrench):
 def test_a_hand_guides_without_a_needless_stop(arm):
     length, stops = contact.guide_by_hand(running_loop(arm=arm), seconds=40, seed=2)
     assert length > 0.15 and not stops
+
+
+def test_nor_is_a_hand_that_leans_evenly_downwards_taken_for_a_weight():
+    assert not contact.guide_by_hand(Arm.calibrated("ur5e", 21).running(), seconds=65, seed=21)[1]
 
 
 @pytest.mark.parametrize("mishap", contact.TORQUE_MISHAPS)

@@ -85,7 +85,9 @@ class LinkContact:
         q, jacobian = law.inputs["q"], law.jacobian
         if np.abs(torque).max() < _MIN_TORQUE_FACTOR * law.smallest_load[1]:
             return ""
-        variance = residual_variance(robot.noise, robot.sliding_friction, self._dq, robot.gravity_torque(q))
+        variance = residual_variance(
+            robot.noise, robot.sliding_friction, self._dq, robot.gravity_torque(q)
+        )
         tool_pose = {"tool_in_joint": robot.tool_in_joint[1][:3]}
         self._locator.set_parameters(location_parameters(robot) | tool_pose)
         self._locator.sample[:] = np.r_[q, torque, variance]
