@@ -94,7 +94,7 @@ def test_a_standing_load_is_tared_if_so_configured():
     assert loop.run(1.5).position[-1] - log.position[0] == pytest.approx([0, 0.1, 0], abs=0.02)
     # To lift the tool, the hand must also carry what was tared.
     push(loop, (0, 0, 30, 0, 0, 0), 1)
-    assert loop.run(1).position[-1, 2] > log.position[0, 2] + 0.05
+    assert loop.run(1).position[-1, 2] > log.position[0, 2] + 0.04
 
 
 @pytest.mark.parametrize(

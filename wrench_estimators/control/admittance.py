@@ -173,7 +173,6 @@ class Admittance(Law):
             "dead_band": tuning.dead_band or defaults.dead_band,
             "contact_damping": tuning.contact_damping or defaults.contact_damping,
             "adaptive_damping_unit": defaults.contact_damping,
-            "default_dead_band": np.repeat(defaults.dead_band, 3),
             "load_filter_time": load_filter_time(self.robot),
             "lateral_damping_ratio": 0.25 if has_sensors else 1.0,
             "cartesian_output": self.output in ("twist", "pose"),
@@ -294,7 +293,7 @@ def _add_adaptive_damping(graph: ControlGraph, load: Expr) -> Expr:
 
     It decays only once the load is gone: in the same contact the oscillation would return.
     """
-    noise_band = graph.parameters.symbol("default_dead_band", 6)
+    noise_band = graph.smallest_load
     oscillating = add_oscillation(graph, load, 3 * noise_band)
     unloaded = ca.mmax(ca.fabs(load) / noise_band) < 1
     decay = exponential_decay(unloaded * graph.dt / _ADAPTIVE_DECAY_TIME_S)

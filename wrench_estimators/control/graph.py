@@ -5,7 +5,13 @@ from enum import IntEnum
 
 import casadi as ca
 
-from wrench_estimators.kernels.algebra import cholesky_solve, clamp, clip_norm, exponential_decay
+from wrench_estimators.kernels.algebra import (
+    cholesky_solve,
+    clamp,
+    clip_norm,
+    exponential_decay,
+    safe_norm,
+)
 from wrench_estimators.kernels.graph import Expr, StepGraph
 from wrench_estimators.kernels.rotations import matrix_to_quaternion, wrench_rotation
 from wrench_estimators.model.dynamics import Dynamics, Tool
@@ -34,6 +40,7 @@ class ControlGraph(StepGraph):
     Attributes:
         tool: The tool's pose and Jacobian at the measured joint positions.
         sticks: Whether the efforts are motor currents, so that joints at rest hide a load.
+        smallest_load: `Law.smallest_load`, for each of the six axes.
         load: The environment's wrench on the robot, less the controller's own tare.
         pressing_load: The same, for a tool that is known to press; see `_unfiltered_force`.
         added_load: How much the wrench has changed since the start.
@@ -59,6 +66,7 @@ class ControlGraph(StepGraph):
         self.dynamics = Dynamics(robot.chain, self.q, self._inertias)
         self.tool = self.tool_at(self.q)
         self.sticks = self.parameters.symbol("sticks")
+        self.smallest_load = self.parameters.symbol("smallest_load", 6)
         self._untared = self.wrench_input("wrench")
         self.load = self._untared - self.sample.symbol("tare", 6)
         self.pressing_load = self.load + ca.vertcat(self._unfiltered_force(), ca.SX.zeros(3))
@@ -78,12 +86,14 @@ class ControlGraph(StepGraph):
         """Return the force that the joints' torques show, and the estimate leaves out.
 
         From motor currents, a filter stays quiet in free air by taking slow loads for friction.
-        A force loop that trusted it would press on.
+        A force loop that trusted it would press on. A small moment is left out, since it is mostly
+        the friction of the slowly turning wrist. The large joints then decide the force.
         """
         torque = self.sample.symbol("external_torque", self.size)
         is_known = self.sample.symbol("has_external_torque") * self.sticks
-        jacobian = self.tool.jacobian
-        levers, rest = jacobian[:3, :], torque - jacobian.T @ self._untared
+        moment, levers = self.load[3:], self.tool.jacobian[:3, :]
+        doubted = moment * clamp(3 - safe_norm(moment) / self.smallest_load[3], 0, 1)
+        rest = torque - self.tool.jacobian.T @ (self._untared - ca.vertcat(0, 0, 0, doubted))
         gram_matrix = levers @ levers.T + _LEAST_LEVER_M**2 * ca.SX.eye(3)
         return ca.if_else(is_known, cholesky_solve(gram_matrix, levers @ rest), 0)
 

@@ -32,7 +32,6 @@ from wrench_estimators.control.oscillation import add_oscillation
 from wrench_estimators.control.parameters import ImpedanceParameters
 from wrench_estimators.control.reference import add_reference
 from wrench_estimators.control.safety.limits import JointLimits
-from wrench_estimators.control.starting_values import starting_values
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.kernels.algebra import (
     clamp,
@@ -111,7 +110,6 @@ class Impedance(Law):
         measured = robot.calibration is not None and robot.profile.sensing == "link"
         compensation = self.tuning.friction_compensation
         return {
-            "friction_load": _FRICTION_DEAD_BANDS * np.repeat(starting_values(robot).dead_band, 3),
             "max_target_load": np.repeat(self.tuning.max_target_load or [0.0, 0.0], 3),
             "friction_compensation": 0.8 * measured if compensation is None else compensation,
             "terms": robot.terms,
@@ -244,7 +242,7 @@ def _load_at_speed_limit(
     for half, limit in zip(HALVES, graph.speed_limits, strict=True):
         dq = inverse[:, half] @ direction[half] * limit / safe_norm(direction[half])
         speeds.append(ca.repmat(limit * saturation_scale(dq, graph.joint_speed_limits), 3))
-    return damping * ca.vertcat(*speeds) + graph.parameters.symbol("friction_load", 6)
+    return damping * ca.vertcat(*speeds) + _FRICTION_DEAD_BANDS * graph.smallest_load
 
 
 def _add_overspeed_cut(graph: ControlGraph, pull: Expr, relative_pull: Expr) -> Expr:

@@ -9,7 +9,6 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
-import numpy as np
 import pinocchio as pin
 
 from wrench_estimators.control.law import Law

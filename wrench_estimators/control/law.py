@@ -171,6 +171,7 @@ class Law(ABC):
             "frame_rotation": pin.rpy.rpyToMatrix(*control.frame_rpy),
             "frame_is_tool": control.frame == "tool",
             "sticks": robot.profile.sensing == "motor",
+            "smallest_load": np.repeat(self.smallest_load, 3),
             "max_speed": self.max_speed,
             "joint_speed_limits": self.limits.speed,
             "joint_range": np.column_stack([lower + margin, upper - margin]),

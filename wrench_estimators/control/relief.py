@@ -29,6 +29,6 @@ def add_relief(graph: ControlGraph, load: Expr, last_twist: Expr) -> Expr:
     given_back = graph.memory("given_back", lambda length: ca.fmax(length + step_back, 0))
     largest = graph.memory("largest_force", lambda peak: ca.fmax(force, (given_back > 1e-9) * peak))
     may_go_on = given_back < ca.fmax(largest / _SOFT_SURFACE_N_M, _MIN_RELIEF_M)
-    threshold = _FULL_SPEED_FRACTION * graph.parameters.parts["default_dead_band"][0]
+    threshold = _FULL_SPEED_FRACTION * graph.smallest_load[0]
     speed = graph.sticks * may_go_on * clamp(2 * force / threshold - 1, 0, 1) * _SPEED_M_S
     return ca.vertcat(speed * backwards, ca.SX.zeros(3))

@@ -27,7 +27,7 @@ def add_rest_band(graph: ControlGraph, force: ForceTarget, twist: Expr) -> Expr:
 
     ``twist`` is the tool's commanded twist in the last step.
     """
-    bands, was_resting = graph.parameters.parts["default_dead_band"], graph.state.symbol("resting")
+    bands, was_resting = graph.smallest_load, graph.state.symbol("resting")
     error, along = force.projector @ force.target + force.load, force.projector @ twist
     mean_error = graph.memory(
         "mean_error",
