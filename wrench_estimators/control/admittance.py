@@ -140,10 +140,6 @@ class Admittance(Law):
         return self.inputs["led_twist"]
 
     @property
-    def awaits_a_hand(self) -> bool:
-        return bool(self.inputs["narrowing"][0])
-
-    @property
     def yields(self) -> bool:
         return bool(self.inputs["leading"][0] != Leading.RIGID)
 

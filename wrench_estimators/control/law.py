@@ -102,11 +102,6 @@ class Law(ABC):
         return _NO_TWIST
 
     @property
-    def awaits_a_hand(self) -> bool:
-        """Whether `led_twist` only shakes the joints, so that a hand moves them more easily."""
-        return False
-
-    @property
     def yields(self) -> bool:
         """Whether a load moves the tool. It does not while a skill leads it rigidly."""
         return True

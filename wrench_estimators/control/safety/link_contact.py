@@ -20,9 +20,8 @@ from wrench_estimators.types import Array
 # The fit is too dear for every step.
 _PERIOD_S = 0.02
 _CONFIRMED_AFTER_S = 0.1
-_SPEED_MEAN_OVER_S = 0.12
 # Log odds against the tool. Without any link touching, the model's errors give up to 13.
-_LIKELY, _CERTAIN = 0.5, 28.0
+_LIKELY, _CERTAIN = 3.0, 28.0
 # By how much the link's force must exceed the tool's, in the smallest loads that the arm can sense.
 _EXCESS_FACTOR = 1.5
 # Under this multiple of the smallest moment, a torque may be that of a joint which does not turn.
@@ -49,14 +48,12 @@ class LinkContact:
         self.torque: Array | None = None
         self._push, self._since_push = np.zeros(6), np.inf
         self._since_check = self._touched_for = 0.0
-        self._dq = np.zeros(self._law.robot.chain.size)
 
     def check(self, pressing: Array, dt: float) -> str:
         """Return why the arm must stop, if it must. It means to apply the wrench ``pressing``."""
         law, torque = self._law, self._law.external_torque
-        self._dq += (law.inputs["dq"] - self._dq) * (dt / (dt + _SPEED_MEAN_OVER_S))
         self._since_push += dt
-        if pressing.any() or (law.led_twist.any() and not law.awaits_a_hand):
+        if pressing.any() or law.led_twist.any():
             self._push, self._since_push = (
                 (pressing if pressing.any() else law.led_twist).copy(),
                 0.0,
@@ -85,9 +82,7 @@ class LinkContact:
         q, jacobian = law.inputs["q"], law.jacobian
         if np.abs(torque).max() < _MIN_TORQUE_FACTOR * law.smallest_load[1]:
             return ""
-        variance = residual_variance(
-            robot.noise, robot.sliding_friction, self._dq, robot.gravity_torque(q)
-        )
+        variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
         tool_pose = {"tool_in_joint": robot.tool_in_joint[1][:3]}
         self._locator.set_parameters(location_parameters(robot) | tool_pose)
         self._locator.sample[:] = np.r_[q, torque, variance]
@@ -96,7 +91,10 @@ class LinkContact:
         link = int(all_log_odds.argmax())
         force, log_odds = forces[link], all_log_odds[link]
         excess = force - np.linalg.norm(law.outputs["added_load"][:3])
-        is_heavy = excess > _EXCESS_FACTOR * law.smallest_load[0]
+        # On currents, stuck joints alone can make a link seem likely and heavily loaded.
+        is_heavy = (
+            excess > _EXCESS_FACTOR * law.smallest_load[0] and robot.profile.sensing == "link"
+        )
         needed_odds = _LIKELY if is_heavy else _CERTAIN
         if link > robot.tool_in_joint[0] - WRIST_LINKS or log_odds < needed_odds:
             return ""

@@ -21,9 +21,6 @@ from wrench_estimators.types import Array
 
 # Below about this speed, the sign of the friction is uncertain.
 _SLOW_SPEED_RAD_S = 0.03
-# From this speed on a joint slides, although slower than any calibration has seen. Its friction is
-# then known to within this fraction.
-_CREEP_RAD_S, _CREEPING_FRICTION_ERROR = 4e-4, 0.15
 STICKING_TIME_S = 0.3
 """The time constant with which a joint at rest comes to count as stuck."""
 STICTION_SIGMAS = 3.5
@@ -89,16 +86,8 @@ def noise_terms(slow: Expr, stuck: Expr, gravity_torque: Expr) -> Expr:
     return ca.horzcat(ca.SX.ones(slow.numel()), slow, stuck, gravity_torque**2)
 
 
-def residual_variance(noise: Array, friction: Array, dq: Array, gravity_torque: Array) -> Array:
-    """Return ``R`` in Nm², for an arm that may move very slowly.
-
-    Args:
-        noise: `Robot.noise`.
-        friction: `Robot.sliding_friction`.
-        dq: The joints' speeds, averaged over long enough to tell creeping from rest.
-    """
+def residual_variance(noise: Array, dq: Array, gravity_torque: Array) -> Array:
+    """Return ``R`` in Nm², with a slow joint counted as stuck. ``noise`` is `Robot.noise`."""
     moving, slow, stuck, gravity = noise.T**2
     is_slow = np.exp(-((dq / _SLOW_SPEED_RAD_S) ** 2))
-    is_still = 1 / (1 + (dq / _CREEP_RAD_S) ** 2)
-    creeping = slow + (_CREEPING_FRICTION_ERROR * friction) ** 2
-    return moving + creeping * is_slow + stuck * is_still**2 + gravity * gravity_torque**2
+    return moving + (slow + stuck) * is_slow + gravity * gravity_torque**2
