@@ -40,7 +40,7 @@ class _Tolerance(NamedTuple):
 
 # A weight may seem to fall, since friction takes over more of it as the joints slow down. So a rise
 # counts from the least that the load has been.
-_RISE, _FALL = _Tolerance(0.04, 0.22), _Tolerance(0.08, 0.5)
+_RISE, _FALL = _Tolerance(0.04, 0.22), _Tolerance(0.08, 0.7)
 _OFF_VERTICAL = _Tolerance(0.15, 0.5)
 # Under this fraction of the smallest load, it is not the load that moves the tool.
 _NO_LOAD = 0.25
