@@ -45,7 +45,6 @@ setup(
             "reports/view/*.css",
             "export/templates/**/*.in",
             "export/templates/*.in",
-            "estimators/*/*.c",
         ]
     },
     data_files=[

@@ -77,6 +77,6 @@ def test_the_parameters_printed_for_moveit_servo_set_it_up():
 def test_a_compiler_is_named_by_cc(monkeypatch, caplog):
     source = '__attribute__((visibility("default"))) int answer(void) { return 7; }'
     monkeypatch.setenv("CC", "a-compiler-that-is-not-there")
-    assert load_library(source) is None and "or set CC" in caplog.text
+    assert load_library(lambda: source, source) is None and "or set CC" in caplog.text
     monkeypatch.setenv("CC", "cc")
-    assert load_library(source).answer() == 7
+    assert load_library(lambda: source, source).answer() == 7

@@ -102,7 +102,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     moving, slow, stuck, gravity = ca.horzsplit(variances * activations)
     features = graph.fit_features(smooth - filtered[size:-1])
     factors = [symbol(f"fit_uncertainty_{j}", factor_size(j, size)) for j in range(size)]
-    fit = ca.vertcat(*map(fit_variance, features, factors))
+    fit = graph.slowly("fit_variance", ca.vertcat(*map(fit_variance, features, factors)))
     fast_variances = symbol("fast_variances", size)
     of_signals = add_signal_variance(graph, residual, fast_variances)
     # Within the calibration's motion, the measured noise already covers the fit's error.
@@ -135,6 +135,7 @@ def add_external_torque(graph: ArmGraph) -> ExternalTorque:
     lag += unsettled * (unfiltered - smooth)
     variance = noise + of_signals + (symbol("load_error") * smooth) ** 2
     location = locate(graph, graph.dynamics, graph.tool, smooth, noise + of_signals + fit)
+    location = Location(*(graph.slowly(*field) for field in location._asdict().items()))
     levels = smooth, smooth_bound, fast, fast_bound, jolt
     return ExternalTorque(
         value=smooth,

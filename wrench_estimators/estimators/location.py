@@ -97,7 +97,7 @@ def locate(
         force_size=ca.vertcat(*(safe_norm(fit.force) for fit in fits), beyond),
         point=centre + ca.cross(force, moment) / safe_norm(force) ** 2,
         force=force,
-        before_wrist=sum(probability[link] for link in range(len(fits) - WRIST_LINKS)),
+        before_wrist=ca.sum1(probability[: max(len(fits) - WRIST_LINKS, 0), :]),
     )
 
 

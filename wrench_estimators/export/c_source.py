@@ -1,6 +1,6 @@
 """Generate one C file and one header that hold an estimator with all its parameter values.
 
-CasADi generates the step itself. The files in ``templates/`` wrap it in the documented interface.
+`kernels.step_source` gives the step itself. The files in ``templates/`` wrap it in the documented interface.
 """
 
 import re
@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import casadi as ca
 import jinja2
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,8 @@ from numpy.typing import ArrayLike
 from wrench_estimators.errors import ParameterError
 from wrench_estimators.estimators.base import Estimator
 from wrench_estimators.estimators.payload_kalman.estimator import PayloadKalman
-from wrench_estimators.kernels.c_code import c_code, feedback_code, restore_state_code
+from wrench_estimators.kernels.c_code import PREAMBLE, c_number
+from wrench_estimators.kernels.step_source import feedback_source, stage_source, step_source
 from wrench_estimators.model.inertia import inertia_transform
 from wrench_estimators.parameters import MAX_TOOL_LENGTH_M
 from wrench_estimators.samples.clock import ENDLESS_RESTARTS, Status
@@ -92,15 +92,12 @@ def generate_c(estimator: Estimator, name: str) -> dict[str, str]:
         "state": graph.state,
         "stage": graph.stage,
         "stage_input_size": graph.stage_input.size,
-        "conditions_size": graph.conditions.size,
-        "restore_state": restore_state_code(graph, "arg[0]", "res[0]"),
-        "feedback": feedback_code(graph, "res[0]", "result"),
+        "feedback": feedback_source(graph, "next", "result"),
         "tare": repr(float(estimator.parameters.tare)),
         "parameters": kernel.parameters,
         "payload": _find_payload_slot(estimator),
         "max_tool_length": MAX_TOOL_LENGTH_M,
-        "work": {key: getattr(function, f"sz_{key}")() + 1 for key in ("arg", "res", "iw", "w")},
-        "kernel": _strip_interface(c_code(function, f"{name}_kernel", with_export=False)),
+        "kernel": PREAMBLE + step_source(graph, function) + stage_source(graph),
     }
     return {f"{name}.{end}": render(f"estimator.{end}.in", values) for end in "hc"}
 
@@ -147,22 +144,9 @@ def _find_payload_slot(estimator: Estimator) -> _PayloadSlot:
     )
 
 
-def _strip_interface(source: str) -> str:
-    """Cut off CasADi's public functions, so that two exports can be linked into one program.
-
-    The macro ``KERNEL`` is defined as the name of the static function that computes the step.
-    """
-    start = re.search(r"^(CASADI_SYMBOL_EXPORT )?int step\(", source, re.M)
-    inner = start and re.search(r"return (casadi_f\d+)\(", source[start.end() :])
-    if not start or not inner:
-        raise RuntimeError(f"CasADi {ca.__version__} writes its C in another way")
-    return f"{source[: start.start()]}#ifdef __cplusplus\n}}\n#endif\n#define KERNEL {inner[1]}\n"
-
-
 def _c_numbers(values: ArrayLike) -> str:
     """Format the values, without loss of precision, as the body of a C array initialiser."""
-    numbers = np.ravel(values).astype(float).tolist()
-    texts = [repr(number).replace("inf", "HUGE_VAL").replace("nan", "NAN") for number in numbers]
+    texts = [c_number(number) for number in np.ravel(values)]
     return ",\n  ".join(", ".join(texts[k : k + 4]) for k in range(0, len(texts), 4))
 
 

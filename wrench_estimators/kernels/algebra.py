@@ -21,36 +21,41 @@ class Cholesky:
     """The factor ``L`` of a positive definite ``matrix = L L^T``. Only the lower triangle is read.
 
     Attributes:
+        factor: ``L``, but with the reciprocals on its diagonal.
         determinant: That of ``matrix``.
     """
 
     def __init__(self, matrix: Expr) -> None:
         self._size, self.determinant = matrix.size1(), 1
-        self._factor = factor = ca.SX.zeros(self._size, self._size)
-        self._inverse_diagonal: list[Expr] = []
+        self.factor = factor = ca.SX(ca.Sparsity.lower(self._size), 0)
         for i in range(self._size):
             for j in range(i):
                 partial_sum = sum(factor[i, k] * factor[j, k] for k in range(j))
-                factor[i, j] = (matrix[i, j] - partial_sum) * self._inverse_diagonal[j]
+                factor[i, j] = (matrix[i, j] - partial_sum) * factor[j, j]
             pivot = matrix[i, i] - sum(factor[i, k] ** 2 for k in range(i))
             self.determinant *= pivot
-            self._inverse_diagonal.append(inverse_root(pivot))
+            factor[i, i] = inverse_root(pivot)
 
     def whiten(self, columns: Expr) -> Expr:
         """Return ``L^-1 columns``."""
-        rows: list[Expr] = []
-        for i in range(self._size):
-            substituted = sum(self._factor[i, k] * rows[k] for k in range(i))
-            rows.append((columns[i, :] - substituted) * self._inverse_diagonal[i])
-        return ca.vertcat(*rows)
+        return forward_substitute(self.factor, columns)
 
     def solve(self, columns: Expr) -> Expr:
         """Return ``matrix^-1 columns``."""
         rows = ca.vertsplit(self.whiten(columns))
         for i in reversed(range(self._size)):
-            substituted = sum(self._factor[k, i] * rows[k] for k in range(i + 1, self._size))
-            rows[i] = (rows[i] - substituted) * self._inverse_diagonal[i]
+            substituted = sum(self.factor[k, i] * rows[k] for k in range(i + 1, self._size))
+            rows[i] = (rows[i] - substituted) * self.factor[i, i]
         return ca.vertcat(*rows)
+
+
+def forward_substitute(factor: Expr, columns: Expr) -> Expr:
+    """Return ``L^-1 columns``, given a `Cholesky.factor`."""
+    rows: list[Expr] = []
+    for i in range(factor.size1()):
+        substituted = sum(factor[i, k] * rows[k] for k in range(i))
+        rows.append((columns[i, :] - substituted) * factor[i, i])
+    return ca.vertcat(*rows)
 
 
 def whiten(covariance: Expr, columns: Expr) -> Expr:

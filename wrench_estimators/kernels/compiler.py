@@ -1,6 +1,6 @@
 """Compile C source to a shared library, and cache it under ``~/.cache/wrench_estimators``.
 
-The cache key covers the source, the compiler, its flags and the machine. ``CC``, ``WRENCH_CFLAGS``
+The cache key covers the source, the compiler, its flags and the processor. ``CC``, ``WRENCH_CFLAGS``
 and ``XDG_CACHE_HOME`` choose the compiler, extra flags and the cache's location.
 """
 
@@ -12,33 +12,42 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
 from wrench_estimators.log_once import log_once
 
-# No fast-math, which would drop the checks for NaN, and no fused multiply-add, so that results
-# equal the interpreter's. Hidden symbols let the compiler inline CasADi's helpers.
+# No fast-math, which would drop the checks for NaN, and no fused multiply-add, so that a step's
+# results equal the interpreter's.
 _MATH_FLAGS = ("-fno-fast-math", "-fno-math-errno", "-ffp-contract=off")
 _FLAGS = (*_MATH_FLAGS, "-fPIC", "-shared", "-fvisibility=hidden")
+_PROCESSOR_FLAGS = {"x86_64": ["-march=native"]}
 
 
-def load_library(source: str) -> ctypes.CDLL | None:
-    """Compile and load ``source``; warn and return None if it cannot be compiled."""
+def load_library(write_source: Callable[[], str], fingerprint: str) -> ctypes.CDLL | None:
+    """Compile and load some C; warn and return None if it cannot be compiled.
+
+    The source is written only if it is not in the cache. Equal fingerprints must mean equal sources.
+    """
     command = shlex.split(os.environ.get("CC", "")) or ["cc"]
-    flags = ["-O2", *shlex.split(os.environ.get("WRENCH_CFLAGS", "")), *_FLAGS]
+    command += _PROCESSOR_FLAGS.get(platform.machine(), [])
     try:
-        key = _digest("\0".join([source, _identity(*command), *flags, platform.machine()]).encode())
-        command += flags
+        identity = _identity(*command)
+        # For a step, GCC's -Og runs almost as fast as its -O2, and compiles in half the time.
+        # The loops ask it for more by themselves.
+        level = "-O2" if "__clang__" in identity else "-Og"
+        command += [level, *shlex.split(os.environ.get("WRENCH_CFLAGS", "")), *_FLAGS]
+        key = _digest("\0".join([fingerprint, identity, *command]).encode())
         folder = _cache_folder()
         if folder is not None:
             try:
-                library = _find_cached(folder, key) or _build(command, source, folder, key)
+                library = _find_cached(folder, key) or _build(command, write_source(), folder, key)
                 return ctypes.CDLL(str(library))
             except OSError as error:
                 log_once(f"cannot use the kernel cache {folder} ({error}); compiling anew")
         with tempfile.TemporaryDirectory() as scratch:
-            return ctypes.CDLL(str(_build(command, source, Path(scratch), key)))
+            return ctypes.CDLL(str(_build(command, write_source(), Path(scratch), key)))
     except (OSError, subprocess.CalledProcessError) as error:
         detail = (getattr(error, "stderr", "") or str(error)).strip().splitlines()[-1]
         log_once(
@@ -54,11 +63,12 @@ def _digest(content: bytes) -> str:
 
 @cache
 def _identity(*command: str) -> str:
-    """Return a text that changes whenever the compiler or the C library does."""
+    """Return a text that changes whenever the compiler, the processor or the C library does."""
     if shutil.which(command[0]) is None:
         raise FileNotFoundError(f"'{command[0]}' not found")
-    version = subprocess.run([*command, "--version"], capture_output=True, text=True, check=True)
-    return " ".join([*command, version.stdout, *platform.libc_ver()])
+    list_macros = [*command, "-dM", "-E", "-x", "c", os.devnull]
+    macros = subprocess.run(list_macros, capture_output=True, text=True, check=True).stdout
+    return " ".join([*sorted(macros.splitlines()), *platform.libc_ver()])
 
 
 def _cache_folder() -> Path | None:

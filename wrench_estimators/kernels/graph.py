@@ -1,12 +1,11 @@
 """Describe one step of a filter or controller as CasADi expressions with named parts."""
 
-from collections.abc import Callable
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import casadi as ca
 
-from wrench_estimators.types import Array
+from wrench_estimators.kernels.loops import LoopProgram
 
 Expr = Any
 """A ``casadi.SX`` matrix, or a number that stands in for one."""
@@ -44,24 +43,19 @@ class Vector:
 
 
 class MatrixStage(NamedTuple):
-    """Dense matrix work that ends a step. It is plain C, since CasADi's C does not vectorise.
+    """Matrix algebra that ends a step, and whose state is too large to copy in every step.
 
     The stage runs after the expressions, unless the first of its inputs is zero. It updates a
     state of its own in place, and overwrites some of the step's outputs.
 
     Attributes:
-        source: C that defines ``static void stage(double *state, const double *input, double
-            *output)``.
-        reference: The same function in NumPy, for the interpreter and to test the C against.
-        state_size: The length of ``state``, which starts at zero.
+        program: Its one input is the step's ``stage_input``, and its state starts at zero.
         output_start: The index in the step's output at which ``output`` starts.
         feedback: Pairs of spans. After the stage, the step's state in the first takes the step's
             output in the second, so that the next step's expressions can read it.
     """
 
-    source: str
-    reference: Callable[[Array, Array, Array], None]
-    state_size: int
+    program: LoopProgram
     output_start: int
     feedback: tuple[tuple[slice, slice], ...] = ()
 
@@ -71,7 +65,8 @@ class StepGraph:
 
     Declare inputs with `Vector.symbol` and results with `Vector.add`. Every state variable starts
     at zero and needs an entry in ``next_state``. `Kernel` compiles and runs the finished graph.
-    A graph may end in a `MatrixStage`, which reads ``stage_input``.
+    A graph may end in a `MatrixStage`, which reads ``stage_input``. Its expressions may call one
+    `LoopProgram`, which must then be named in ``called``.
 
     A state variable that ``update_if`` maps to the name of one of the ``conditions`` keeps its
     value unless that condition holds. This is much faster than an ``if_else`` for each number.
@@ -87,6 +82,7 @@ class StepGraph:
         self.update_if: dict[str, str] = {}
         self.stage_input = Vector()
         self.stage: MatrixStage | None = None
+        self.called: LoopProgram | None = None
 
     def function(self) -> ca.Function:
         """Return the step as a function, whose last results are ``stage_input`` and ``conditions``.

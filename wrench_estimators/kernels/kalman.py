@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from wrench_estimators.kernels.algebra import symmetric, whiten
+from wrench_estimators.kernels.algebra import Cholesky, forward_substitute, symmetric
 from wrench_estimators.kernels.graph import Expr, StepGraph
+from wrench_estimators.kernels.loops import LoopProgram, Variable
 
 
 class Transition(NamedTuple):
@@ -75,11 +76,21 @@ def add_kalman_step(
     size = process_noise.size1()
     stored = graph.state.symbol("covariance", size * (size + 1) // 2)
     lower = ca.Sparsity.lower(size)
-    arguments = [ca.SX(lower, stored), *transition, process_noise, measurement_noise, innovation]
-    arguments += [] if measurement_matrix is None else [measurement_matrix]
-    correction, covariance, chi_square = _predict_and_update(arguments)(*arguments)
+    if measurement_matrix is None:
+        measurement_matrix = ca.SX.eye(size)[: innovation.numel(), :]
+    graph.called = LoopProgram(size)
+    correction, covariance, chi_square = _predict_and_update(
+        graph.called,
+        ca.tril2symm(ca.SX(lower, stored)),
+        process_noise,
+        *transition,
+        measurement_matrix,
+        measurement_noise,
+        innovation,
+    )
     # Rounding errors would grow in the part that is not symmetric, so only one half is kept.
-    triangle = ca.if_else(running, covariance.nz[:], ca.project(initial_covariance, lower).nz[:])
+    updated, initial = (ca.project(x, lower).nz[:] for x in (covariance, initial_covariance))
+    triangle = ca.if_else(running, updated, initial)
     graph.next_state["covariance"] = triangle
     return Update(
         correction=ca.if_else(running, correction, 0),
@@ -88,18 +99,34 @@ def add_kalman_step(
     )
 
 
-def _predict_and_update(arguments: list[Expr]) -> ca.Function:
-    """Build the step in MX, whose products stay loops in C; unrolled, they compile for minutes."""
-    inputs = [ca.MX.sym(f"input_{k}", part.sparsity()) for k, part in enumerate(arguments)]
-    lower, A, B, G, Q, R, innovation, *H = inputs
-    size = innovation.numel()
-    S = ca.SX.sym("S", size, size)
-    inverse_root = ca.Function("inverse_root", [S], [ca.tril(whiten(S, ca.SX.eye(size)))])
-    PFt = (A @ ca.tril2symm(lower) + B @ (G @ ca.tril2symm(lower))).T
-    predicted = ca.densify(A @ PFt + B @ (G @ PFt) + Q)
-    HP = H[0] @ predicted if H else predicted[:size, :]
-    HPHt = HP @ H[0].T if H else HP[:, :size]
-    whitening = inverse_root(HPHt + R)
-    W, whitened = whitening @ HP, whitening @ innovation
-    results = [W.T @ whitened, ca.tril(predicted - W.T @ W), ca.sumsqr(whitened)]
-    return ca.Function("kalman", inputs, results, {"never_inline": True})
+def _predict_and_update(
+    program: LoopProgram, covariance: Expr, process_noise: Expr, *others: Expr
+) -> tuple[Expr, Expr, Expr]:
+    """Fill ``program``, and return the correction, the covariance and ``y^T S^-1 y``."""
+    size = covariance.size1()
+    P, Q = program.matrix(size, "input"), program.matrix(size, "input")
+    variables = [program.values(value, "input") for value in others]
+    A, B, G, H, R, y = (variable.whole for variable in variables)
+
+    def times_F(matrix: Variable) -> Expr:
+        return A @ matrix.column + B @ (G @ matrix.column)
+
+    FP, PFt, predicted = (program.matrix(size) for _ in range(3))
+    HP, W = program.matrix(y.numel()), program.matrix(y.numel())
+    program.for_each_column({FP: times_F(P)})
+    program.for_each_entry({PFt: FP.mirrored_entry})
+    program.for_each_column({predicted: times_F(PFt) + Q.column})
+    program.for_each_column({HP: H @ predicted.column})
+
+    root = Cholesky(HP.whole @ H.T + R)
+    factor, whitened = program.keep(root.factor, root.whiten(y))
+    correction, updated = program.matrix(1, "output"), program.matrix(size, "output")
+    chi_square = program.values(0, "output")
+    program.for_each_column({W: forward_substitute(factor.whole, HP.column)})
+    program.for_each_column({correction: ca.dot(whitened.whole, W.column)})
+    program.for_each_entry({updated: predicted.entry - ca.dot(W.column_of_row, W.column)})
+    program.assign({chi_square: ca.sumsqr(whitened.whole)})
+
+    inputs = {P: covariance, Q: process_noise, **dict(zip(variables, others, strict=True))}
+    results = program.call(inputs)
+    return results[correction].T, results[updated], results[chi_square]

@@ -9,19 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from wrench_estimators.kernels.c_code import (
-    c_code,
-    feedback_code,
-    inline_helpers,
-    restore_state_code,
-)
+from wrench_estimators.kernels.c_code import PREAMBLE
 from wrench_estimators.kernels.compiler import load_library
 from wrench_estimators.kernels.graph import StepGraph
+from wrench_estimators.kernels.loops import LoopProgram
+from wrench_estimators.kernels.step_source import (
+    feedback_source,
+    stage_fingerprint,
+    stage_source,
+    step_fingerprint,
+    step_source,
+)
 from wrench_estimators.types import Array
 
 # The C entry point. It loops over the samples, so that a recording costs one call from Python.
 _LOOP = """
-#include <string.h>
 struct job {{
   double *state, *samples, *parameters, *outputs;
   void (*stage)(double *, const double *, double *);
@@ -29,31 +31,21 @@ struct job {{
 }};
 
 __attribute__((visibility("default"))) void run(const struct job *job) {{
-  double next[{state} + 1], w[{sz_w} + 1], stage_input[{stage_input} + 1], *res[{sz_res}];
-  double conditions[{conditions} + 1];
-  const double *arg[{sz_arg}];
-  casadi_int iw[{sz_iw} + 1];
+  double next[{state} + 1], stage_input[{stage_input} + 1];
   for (long long i = 0; i < job->count; ++i) {{
-    arg[0] = job->state;
-    arg[1] = job->samples + i * {sample};
-    arg[2] = job->parameters;
-    res[0] = next;
-    res[1] = job->outputs + i * {output};
-    res[2] = stage_input;
-    res[3] = conditions;
-    step(arg, res, iw, w, 0);
-    {restore_state}
+    double *result = job->outputs + i * {output};
+    STEP(job->state, job->samples + i * {sample}, job->parameters, next, result, stage_input);
     memcpy(job->state, next, {state} * sizeof(double));
     {call_stage}
   }}
 }}
 """
-_CALL_STAGE = "if (stage_input[0]) {{ job->stage(job->state + {}, stage_input, res[1] + {}); {} }}"
+_CALL_STAGE = "if (stage_input[0]) {{ job->stage(job->state + {}, stage_input, result + {}); {} }}"
 # A matrix stage is a library of its own. It compiles beside the step, and serves every arm with the
 # same number of joints.
 _EXPORT_STAGE = """
 __attribute__((visibility("default")))
-void run_stage(double *state, const double *input, double *output) { stage(state, input, output); }
+void run_stage(double *state, const double *input, double *output) { STAGE(state, input, output); }
 """
 
 _PROTOTYPES: dict[Hashable, "Kernel"] = {}
@@ -99,7 +91,7 @@ class Kernel:
 
     def _allocate(self) -> None:
         stage = self.graph.stage
-        size = self.graph.state.size + (stage.state_size if stage else 0)
+        size = self.graph.state.size + (stage.program.sizes["state"] if stage else 0)
         # The stage's state starts on a cache line of 8 values, which speeds up vector instructions.
         memory = np.zeros(size + 8)
         start = -(memory.ctypes.data // 8 + self.graph.state.size) % 8
@@ -146,33 +138,39 @@ class Kernel:
 
     def _compile(self) -> tuple[ctypes.CDLL | None, int | None]:
         """Return the step's library and the address of its matrix stage; None without them."""
-        if self.graph.stage is None:
-            return load_library(self._source()), None
+        graph, loop = self.graph, self._loop_source()
+        load_step = partial(
+            load_library,
+            lambda: PREAMBLE + step_source(graph, self.function) + loop,
+            step_fingerprint(graph, self.function) + loop,
+        )
+        if graph.stage is None:
+            return load_step(), None
         with ThreadPoolExecutor(1) as pool:
-            pending = pool.submit(load_library, self.graph.stage.source + _EXPORT_STAGE)
-            library, stage = load_library(self._source()), pending.result()
+            pending = pool.submit(
+                load_library,
+                lambda: PREAMBLE + stage_source(graph) + _EXPORT_STAGE,
+                stage_fingerprint(graph.stage) + _EXPORT_STAGE,
+            )
+            library, stage = load_step(), pending.result()
         if stage is None:
             return None, None
         # ctypes never unloads a library, so the address stays valid.
         return library, ctypes.cast(stage.run_stage, ctypes.c_void_p).value
 
-    def _source(self) -> str:
-        function, graph, stage = self.function, self.graph, self.graph.stage
-        feedback = feedback_code(graph, "job->state", "res[1]")
+    def _loop_source(self) -> str:
+        graph, stage = self.graph, self.graph.stage
+        feedback = feedback_source(graph, "job->state", "result")
         call_stage = (
             _CALL_STAGE.format(graph.state.size, stage.output_start, feedback) if stage else ""
         )
-        loop = _LOOP.format(
+        return _LOOP.format(
             state=graph.state.size,
             sample=graph.sample.size,
             output=graph.output.size,
             stage_input=graph.stage_input.size,
-            conditions=graph.conditions.size,
-            restore_state=restore_state_code(graph, "job->state", "next"),
             call_stage=call_stage,
-            **{name: getattr(function, name)() for name in ("sz_arg", "sz_res", "sz_iw", "sz_w")},
         )
-        return inline_helpers(c_code(function, "kernel")) + loop
 
     def _interpreted_step(self) -> Callable[[], None]:
         state, stage_state = np.split(self.state, [self.graph.state.size])
@@ -185,15 +183,32 @@ class Kernel:
         for index, array in enumerate((next_state, output, stage_input, conditions)):
             self._buffer.set_res(index, array.data)
 
+        run_stage = _interpreted(stage.program) if stage else None
+
         def step() -> None:
             evaluate()
             for index, span in spans:
                 if not conditions[index]:
                     next_state[span] = state[span]
             state[:] = next_state
-            if stage and stage_input[0]:
-                stage.reference(stage_state, stage_input, output[stage.output_start :])
+            if stage and run_stage and stage_input[0]:
+                run_stage(stage_state, stage_input, output[stage.output_start :])
                 for to, span in stage.feedback:
                     state[to] = output[span]
 
         return step
+
+
+def _interpreted(program: LoopProgram) -> Callable[[Array, Array, Array], None]:
+    """Return a function of the state, input and output that does what the program's C does."""
+    buffer, evaluate = (function := program.function()).buffer()
+    next_state = np.zeros(function.nnz_out(0))
+
+    def run(state: Array, given: Array, output: Array) -> None:
+        for index, (source, target) in enumerate(((state, next_state), (given, output))):
+            buffer.set_arg(index, source.data)
+            buffer.set_res(index, target.data)
+        evaluate()
+        state[: len(next_state)] = next_state
+
+    return run

@@ -6,6 +6,7 @@ treat a bad sample in the same way.
 
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -22,6 +23,8 @@ MAX_USUAL_PERIOD_S = 0.2
 """Up to this period, a slow stream's steps are no gaps, even if they exceed ``max_gap``."""
 ENDLESS_RESTARTS = 2
 """After this many restarts in a row, a filter counts as one that only restarts, and reads zero."""
+# Up to 250 Hz every sample is further apart than this, even with some jitter.
+_SLOW_PERIOD_S = 0.0035
 # A step of up to this many usual periods is no gap, so one sample may be lost.
 _GAP_PERIODS = 2.5
 # The usual period moves this fraction of the way to each step. A gap counts as three periods.
@@ -56,9 +59,10 @@ def check_stamps(recording: Recording, max_gap: float) -> None:
 class Status(IntEnum):
     """The outcome of a sample, which is the first value of every output.
 
-    ``REJECTED`` samples hold an invalid value or were skipped, and ``REPEATED`` ones have the
-    previous stamp; neither changes the filter. The other three give an output: the first sample,
-    the first after a gap or a jump back in time, and any other.
+    ``REJECTED`` is any sample that is refused: an invalid one, or a skipped one that cannot give the
+    last output again. ``REPEATED`` ones have the previous stamp. Neither gives an output. The other
+    three do: the first sample, the first after a gap or a jump back in time, and any other, which
+    may also be a skipped one that gives the last output again.
     """
 
     REJECTED = 0
@@ -150,6 +154,22 @@ class ClockedGraph(FilterGraph):
         """
         self._histories.add(name)
         return self.state.symbol(name, rows, columns)
+
+    def slowly(self, name: str, value: Expr) -> Expr:
+        """Return ``value`` as it was at most `_SLOW_PERIOD_S` ago. It must change little in that time.
+
+        In a fast stream it is then not computed for most samples. Call this after `restart_if`.
+        """
+        last = self.state.symbol(name, *value.shape)
+        self.next_state[name] = ca.if_else(self._is_due, value, last)
+        return self.next_state[name]
+
+    @cached_property
+    def _is_due(self) -> Expr:
+        was_due_at = self.state.symbol("was_due_at")
+        is_due = any_of(self.restart, self.time - was_due_at >= _SLOW_PERIOD_S)
+        self.next_state["was_due_at"] = ca.if_else(is_due, self.time, was_due_at)
+        return is_due
 
     def optional_input(self, name: str, rows: int) -> tuple[Expr, Expr]:
         """Add an input with a presence flag to the sample, and return the input and the flag."""

@@ -41,7 +41,7 @@ _CLOSE_FRACTION = 0.5
 _BRISK_RAD_S = 0.3
 
 _FILTER_TIME_S = 0.05
-# Until then the acceleration's noise is not filtered out, so gravity alone must agree.
+# Until then the acceleration's noise is not filtered out, so gravity alone must show a fault too.
 _SETTLING_TIME_S = 0.15
 # The ratio explains the efforts if it leaves at most this fraction of their error.
 _UNEXPLAINED_FRACTION = 0.4
@@ -141,7 +141,8 @@ def check_scale(
     graph.next_state["scale_torques"] = filtered
     model, measured = ca.horzsplit(filtered)
 
-    force = tool_force.judge(model, gravity, measured, jacobian)
+    verdict = ca.vertcat(*tool_force.judge(model, gravity, measured, jacobian))
+    force = tool_force.Verdict(*ca.vertsplit(graph.slowly("force_verdict", verdict)))
     time_left = ca.if_else(force.is_best, _FORCE_MEMORY_S, graph.history("force_for") - seconds)
     graph.next_state["force_for"] = time_left
     is_force = all_of(force.is_possible, time_left > 0)
@@ -153,11 +154,11 @@ def check_scale(
     is_far_off = all_of(
         can_judge, is_multiple, not_(_is_within(ratio, _POSSIBLE_RATIO)), not_(is_force)
     )
-    # The first samples may have been a jerk of the arm, so at first gravity alone must agree.
+    # The first samples may have been a jerk of the arm, so at first gravity must confirm a fault.
     is_settling, has_weight = age < _SETTLING_TIME_S, ca.sumsqr(gravity) > _MIN_NORM**2
     fits_gravity = _is_within(_ratio(measured, gravity), _POSSIBLE_RATIO)
-    gravity_agrees = all_of(has_weight, not_(fits_gravity))
-    is_far_off = all_of(is_far_off, any_of(not_(is_settling), gravity_agrees))
+    gravity_confirms_fault = all_of(has_weight, not_(fits_gravity))
+    is_far_off = all_of(is_far_off, any_of(not_(is_settling), gravity_confirms_fault))
 
     # After that, a wrong scale stays wrong until the efforts fit: a push or a pose with little
     # gravity torque can hide it.

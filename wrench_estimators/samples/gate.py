@@ -2,7 +2,8 @@
 
     An angle wraps around              Its change is taken without the whole turn.
     A velocity is wrong                It is derived from the position.
-    One or two efforts are wrong       `bayesian` leaves those joints out. Other methods skip.
+    One or two efforts are wrong       `bayesian` leaves those joints out. With other methods, and
+                                       in a node or the exported C, the sample is skipped.
     The efforts are missing            The sample is rejected.
     Anything else is wrong or old      The sample is skipped.
 

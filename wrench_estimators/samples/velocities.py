@@ -29,7 +29,8 @@ MAX_SPEED_ERROR = 0.25
 """How far a healthy recording's `speed_ratio` may be from one."""
 # Stamps may be this far off, which gives a mismatch that grows with the speed.
 _STAMP_ERROR_S = 0.01
-# A velocity that keeps its value is replaced at the first mismatch, and reported at the second.
+# A velocity that keeps its value is replaced once it has drifted this far from the position, in
+# rad, and reported at the larger drift.
 _STALE_RAD, _REPORTED_STALE_RAD = 0.001, 0.02
 # A joint may stop this hard within a step, and report zero for a step in which it has moved.
 _STOPPING_RAD_S2 = 10.0

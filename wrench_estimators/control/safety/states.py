@@ -1,4 +1,4 @@
-"""A controller's states, and every transition between them. docs/control.md draws this table."""
+"""A controller's states, and every transition between them."""
 
 from typing import Literal
 

@@ -106,7 +106,9 @@ def _wrench_model(
     decay_rates = ca.vertcat(1 / _RELEASE_TIME_S, forgetting, seen.missing_data * forgetting)
     initial_variance = (force * ca.vertcat(0, _INITIAL_LOAD, c.onset)) ** 2
     return {
-        "hidden_covariance": _hidden_load(hidden_prior, seen.jacobian, errors.hidden_variance),
+        "hidden_covariance": graph.slowly(
+            "hidden", _hidden_load(hidden_prior, seen.jacobian, errors.hidden_variance)
+        ),
         "initial_probability": ca.if_else(seen.taring, ca.SX(_WHILE_TARING), ca.SX(_AT_START)),
         "initial_wrench_variance": ca.if_else(seen.taring, 0, initial_variance),
         "axis_scale": axis_scale,

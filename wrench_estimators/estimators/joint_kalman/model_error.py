@@ -80,5 +80,6 @@ def _unseen_variance(graph: ArmGraph) -> Expr:
     size, symbol = graph.size, graph.parameters.symbol
     factors = [symbol(f"fit_uncertainty_{j}", factor_size(j, size)) for j in range(size)]
     fit = ca.vertcat(*map(fit_variance, graph.fit_features(ca.SX.zeros(size)), factors))
+    fit = graph.slowly("unseen_fit_variance", fit)
     moving = graph.parameters.parts["noise_variances"][:size]
     return ca.fmax(fit - moving, 0)
