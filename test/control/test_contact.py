@@ -160,6 +160,32 @@ def test_a_target_force_that_the_arm_cannot_sense_is_refused(output):
     assert "Ask for at least" in "".join(loop.supervisor.warnings())
 
 
+def test_a_target_force_that_is_mere_rounding_is_no_target():
+    loop = running_loop(arm="ur5e")
+    loop.target_wrench = (0, 0, -1, 0, 0, 0)
+    assert contact.travel(loop, 5)[0] < 1e-4
+    assert not loop.supervisor.law.outputs["target_wrench"].any()
+
+
+def test_pressing_ends_if_the_external_torques_cease():
+    loop = running_loop(arm="ur5e")
+    contact.add_wall(loop, contact.DOWN, 0.003, stiffness=1e4)
+    loop.target_wrench = (0, 0, -30, 0, 0, 0)
+    loop.run(3)
+    loop.supervisor.inputs.external_torque = lambda *_: None
+    assert loop.run(2).contact_force[-1] < 10
+    assert "external torques" in loop.supervisor.reason
+
+
+def test_with_a_wrist_sensor_a_ur_follows_a_surface_that_has_moved():
+    loop = running_loop(arm="ur5e", method="payload_kalman")
+    loop.target_wrench = (0, 0, -8, 0, 0, 0)
+    for gap in (0.001, 0.002):
+        loop.cell.surroundings.clear()
+        contact.add_wall(loop, contact.DOWN, gap, stiffness=2e4)
+        assert loop.run(8).contact_force[-1] == pytest.approx(8, abs=1.5)
+
+
 def test_the_force_of_a_killed_mpc_is_taken_off():
     values = preset("contact_sliding") | {"mpc.force": [0.0, 0.0, -11.0], "mpc.move": [0.0] * 3}
     loop = controlled().running("mpc", **values)

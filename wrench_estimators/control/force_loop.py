@@ -25,7 +25,7 @@ _ENGAGE_S, _RELEASE_S = 0.02, 0.3
 # The tool counts as in contact once the load opposes this fraction of the target.
 _IN_CONTACT_FRACTION = 0.85
 # The joints' torques show the force once the tool has moved this far along it. Until then, their
-# friction may be that of an earlier motion.
+# friction may be that of an earlier motion, and the estimate counts for the rest.
 _SLIDING_M = 0.002
 
 
@@ -47,7 +47,7 @@ class ForceTarget(NamedTuple):
 
 def add_target(graph: ControlGraph, allowed: Expr) -> ForceTarget:
     """Ramp towards the part of the target wrench that the projector ``allowed`` keeps."""
-    requested = allowed @ graph.wrench_input("target_wrench")
+    requested = allowed @ graph.target_wrench
     graph.output.add("target_wrench", requested)
     targets, projectors = zip(
         *(_add_half(graph, k, requested[half]) for k, half in enumerate(HALVES)), strict=True
@@ -57,8 +57,8 @@ def add_target(graph: ControlGraph, allowed: Expr) -> ForceTarget:
     has_target = safe_norm(target[:3]) > _NEGLIGIBLE_TARGET[0]
     step = projector[:3, :3] @ step
     way = graph.memory("pressed_way", lambda way: has_target * clip_norm(way + step, _SLIDING_M), 3)
-    has_slid = ca.fmax(ca.dot(way, target[:3]) / safe_norm(target[:3]) / _SLIDING_M, 0)
-    load = graph.load + has_slid * (graph.pressing_load - graph.load)
+    slid_fraction = ca.fmax(ca.dot(way, target[:3]) / safe_norm(target[:3]) / _SLIDING_M, 0)
+    load = graph.load + slid_fraction * (graph.pressing_load - graph.load)
     return ForceTarget(requested, target, projector, projector @ load)
 
 

@@ -39,7 +39,9 @@ class ControlGraph(StepGraph):
 
     Attributes:
         tool: The tool's pose and Jacobian at the measured joint positions.
-        sticks: Whether the efforts are motor currents, so that joints at rest hide a load.
+        sticks: Whether the arm reports motor currents, and so has much friction.
+        hides_load: Whether the wrench comes from those currents too, and not from a sensor.
+        target_wrench: The wrench that the arm is asked to apply.
         smallest_load: `Law.smallest_load`, for each of the six axes.
         load: The environment's wrench on the robot, less the controller's own tare.
         pressing_load: The same, for a tool that is known to press; see `_unfiltered_force`.
@@ -67,6 +69,8 @@ class ControlGraph(StepGraph):
         self.tool = self.tool_at(self.q)
         self.sticks = self.parameters.symbol("sticks")
         self.smallest_load = self.parameters.symbol("smallest_load", 6)
+        self.hides_load = self.sticks * self.sample.symbol("has_external_torque")
+        self.target_wrench = self.wrench_input("target_wrench")
         self._untared = self.wrench_input("wrench")
         self.load = self._untared - self.sample.symbol("tare", 6)
         self.pressing_load = self.load + ca.vertcat(self._unfiltered_force(), ca.SX.zeros(3))
@@ -86,16 +90,17 @@ class ControlGraph(StepGraph):
         """Return the force that the joints' torques show, and the estimate leaves out.
 
         From motor currents, a filter stays quiet in free air by taking slow loads for friction.
-        A force loop that trusted it would press on. A small moment is left out, since it is mostly
-        the friction of the slowly turning wrist. The large joints then decide the force.
+        A force loop that trusted it would press on. A moment that nobody has asked for, and that is
+        under two or three times the smallest load, is left out: it is mostly the friction of the
+        slowly turning wrist. The large joints then decide the force.
         """
         torque = self.sample.symbol("external_torque", self.size)
-        is_known = self.sample.symbol("has_external_torque") * self.sticks
         moment, levers = self.load[3:], self.tool.jacobian[:3, :]
         doubted = moment * clamp(3 - safe_norm(moment) / self.smallest_load[3], 0, 1)
+        doubted *= ca.sumsqr(self.target_wrench[3:]) == 0
         rest = torque - self.tool.jacobian.T @ (self._untared - ca.vertcat(0, 0, 0, doubted))
         gram_matrix = levers @ levers.T + _LEAST_LEVER_M**2 * ca.SX.eye(3)
-        return ca.if_else(is_known, cholesky_solve(gram_matrix, levers @ rest), 0)
+        return ca.if_else(self.hides_load, cholesky_solve(gram_matrix, levers @ rest), 0)
 
     def tool_at(self, q: Expr) -> Tool:
         """Return the tool's pose and Jacobian at joint positions other than the measured ones."""

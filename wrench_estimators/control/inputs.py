@@ -11,6 +11,7 @@ from collections.abc import Mapping
 
 import pinocchio as pin
 
+from wrench_estimators.control.graph import HALVES
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.safety.estimate_changes import CHANGING
 from wrench_estimators.control.safety.joint_speeds import JointSpeeds
@@ -37,6 +38,9 @@ _REPEAT_WARNING_S = 5.0
 _TOLERATED_DELAY_FRACTION = 0.25
 # A part of a target wrench under this fraction of the smallest target is rounding, and no request.
 _NEGLIGIBLE_TARGET_FRACTION = 0.05
+# The rules for pressing rely on the external torques, so their end is a lost input. After this
+# long the arm has stopped, and may start again on a source that has none.
+_TORQUES_MISSED_FOR_S = 2.0
 
 logger = logging.getLogger(__name__)
 
@@ -209,7 +213,7 @@ class Inputs:
             force, moment = force_and_moment(target)
             if force > control.max_force or moment > control.max_moment:
                 raise DataError("the target is beyond control.max_force or control.max_moment")
-            self._require_sensible(force, moment)
+            self._keep_what_is_sensed(target)
         except DataError as error:
             self._law.inputs["target_wrench"][:] = 0.0
             self.reject(now, "target_wrench", str(error))
@@ -217,11 +221,13 @@ class Inputs:
             self._law.inputs["target_wrench"][:] = target
             self._arrived(now, "target_wrench")
 
-    def _require_sensible(self, force: float, moment: float) -> None:
+    def _keep_what_is_sensed(self, target: Array) -> None:
         """Refuse a target that the estimate could not show: the force loop would press on."""
         smallest = self._law.control.min_target_wrench or self._law.smallest_target
-        for size, least, unit in zip((force, moment), smallest, ("N", "Nm"), strict=True):
-            if _NEGLIGIBLE_TARGET_FRACTION * least < size < least:
+        for half, least, unit in zip(HALVES, smallest, ("N", "Nm"), strict=True):
+            if (size := math.hypot(*target[half])) <= _NEGLIGIBLE_TARGET_FRACTION * least:
+                target[half] = 0.0
+            elif size < least:
                 raise DataError(
                     f"a target of {size:.3g} {unit} is less than this arm can sense, so it would "
                     f"press harder. Ask for at least {least:.3g} {unit}"
@@ -283,6 +289,8 @@ class Inputs:
                 return f"no usable data on {topics[source]}"
         if "wrench" in needed and abs(self.stamp - self._wrench_stamp) > control.timeout:
             return f"the stamps on {topics['wrench']} are not those of the present joint states"
+        if control.timeout < now - self._torque_arrival < _TORQUES_MISSED_FOR_S:
+            return f"the external torques beside {topics['wrench']} have ceased"
         if "contact_state" in needed and self.contact_state not in ("free", "contact"):
             return f"{topics['contact_state']} says {self.contact_state}"
         return ""

@@ -71,8 +71,12 @@ class ControlParameters(Schema):
     joint_margin: Number = parameter(
         0.1, "rad", "How far the joints keep from the URDF's limits.", ge=0, le=1
     )
-    max_force: Number = parameter(150.0, "N", "A larger force stops the arm.", gt=0, le=1e4)
-    max_moment: Number = parameter(30.0, "Nm", "A larger moment stops the arm.", gt=0, le=1e4)
+    max_force: Number = parameter(
+        150.0, "N", "A larger estimated force stops the arm.", gt=0, le=1e4
+    )
+    max_moment: Number = parameter(
+        30.0, "Nm", "A larger estimated moment stops the arm.", gt=0, le=1e4
+    )
     force_gain: Number = parameter(0.1, "", "The force loop's proportional gain.", ge=0, le=10)
     force_integral_gain: Number = parameter(
         0.6, "1/s", "The force loop's integral gain.", ge=0, le=50
@@ -148,7 +152,8 @@ class AdmittanceParameters(Schema):
     dead_band: NonNegative2 | None = parameter(
         None,
         "N, Nm",
-        "A smaller load moves nothing, and three times as much counts in full. Unset: the arm's.",
+        "A smaller load moves nothing, except that a tool on currents backs off from what it has "
+        "met. Three times as much counts in full. Unset: the arm's.",
     )
     contact_damping: NonNegative2 | None = parameter(
         None, "N s/m, Nm s/rad", "Extra damping along the target wrench. Unset: the arm's default."

@@ -27,6 +27,7 @@ def add_relief(graph: ControlGraph, load: Expr, last_twist: Expr) -> Expr:
     backwards = -way_in / safe_norm(way_in)
     force, step_back = ca.dot(load[:3], backwards), ca.dot(step, backwards)
     given_back = graph.memory("given_back", lambda length: ca.fmax(length + step_back, 0))
+    # The peak is forgotten while the tool still goes in.
     largest = graph.memory("largest_force", lambda peak: ca.fmax(force, (given_back > 1e-9) * peak))
     may_go_on = given_back < ca.fmax(largest / _SOFT_SURFACE_N_M, _MIN_RELIEF_M)
     threshold = _FULL_SPEED_FRACTION * graph.smallest_load[0]

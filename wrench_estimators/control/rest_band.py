@@ -42,7 +42,8 @@ def add_rest_band(graph: ControlGraph, force: ForceTarget, twist: Expr) -> Expr:
         safe_norm(mean_error / bands) > 1,
         *(speed > limit for speed, limit in zip(speeds, _SLIDING_SPEEDS, strict=True)),
     )
-    has_arrived = any_of(ca.dot(error, along) < -1e-9, safe_norm(error / bands) < _NEGLIGIBLE)
-    rests = all_of(graph.sticks, any_of(was_resting, has_arrived), not_(must_act))
+    moves_against_error = ca.dot(error, along) < -1e-9
+    has_arrived = any_of(moves_against_error, safe_norm(error / bands) < _NEGLIGIBLE)
+    rests = all_of(graph.hides_load, any_of(was_resting, has_arrived), not_(must_act))
     graph.next_state["resting"] = ca.if_else(graph.initializing, 0, rests)
     return 1 - rests

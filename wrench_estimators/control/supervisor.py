@@ -22,7 +22,13 @@ from wrench_estimators.control.safety.link_contact import LinkContact
 from wrench_estimators.control.safety.pose_lease import PoseLease
 from wrench_estimators.control.safety.recent_path import RecentPath
 from wrench_estimators.control.safety.standing_load import StandingLoad, overload
-from wrench_estimators.control.safety.states import TRANSITIONS, USES_ESTIMATE, Event, State
+from wrench_estimators.control.safety.states import (
+    RESUME_WITHIN_S,
+    TRANSITIONS,
+    USES_ESTIMATE,
+    Event,
+    State,
+)
 from wrench_estimators.control.safety.steady_load import SteadyLoad
 from wrench_estimators.control.safety.unloading import Unloading
 from wrench_estimators.control.skills.messages import Request, Status
@@ -32,8 +38,6 @@ from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.input_check import UNKNOWN_SENDER, Sender
 from wrench_estimators.types import Array
 
-# A longer pause becomes a stop, since by then nobody expects the arm to resume by itself.
-RESUME_WITHIN_S = 0.5
 # A law that starts without a wrench estimate must receive one within this time.
 _FIRST_WRENCH_WITHIN_S = 0.5
 # The joint speeds under which the arm may start, and under which its braking is complete.

@@ -1,6 +1,6 @@
 """Generate one C file and one header that hold an estimator with all its parameter values.
 
-`kernels.step_source` gives the step itself. The files in ``templates/`` wrap it in the documented interface.
+`kernels.step_source` gives the step. The files in ``templates/`` wrap it in the public interface.
 """
 
 import re

@@ -1,7 +1,7 @@
 """Compile C source to a shared library, and cache it under ``~/.cache/wrench_estimators``.
 
-The cache key covers the source, the compiler, its flags and the processor. ``CC``, ``WRENCH_CFLAGS``
-and ``XDG_CACHE_HOME`` choose the compiler, extra flags and the cache's location.
+The cache key covers the source, the compiler, its flags and the processor. ``CC``,
+``WRENCH_CFLAGS`` and ``XDG_CACHE_HOME`` choose the compiler, extra flags and the cache's location.
 """
 
 import ctypes
@@ -28,7 +28,7 @@ _PROCESSOR_FLAGS = {"x86_64": ["-march=native"]}
 def load_library(write_source: Callable[[], str], fingerprint: str) -> ctypes.CDLL | None:
     """Compile and load some C; warn and return None if it cannot be compiled.
 
-    The source is written only if it is not in the cache. Equal fingerprints must mean equal sources.
+    The source is written only if the cache lacks it. Equal fingerprints must mean equal sources.
     """
     command = shlex.split(os.environ.get("CC", "")) or ["cc"]
     command += _PROCESSOR_FLAGS.get(platform.machine(), [])

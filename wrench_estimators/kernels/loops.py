@@ -25,8 +25,8 @@ _VIEWS: tuple[View, ...] = get_args(View)
 # The rows of a matrix are padded to whole vector registers of this many values. The padding starts
 # at zero, is computed along with the rest, and is never read.
 _REGISTER = 8
-# Unless the compiler is told of the processor's vectors, it makes a copy for each kind, of which the
-# loader picks the best.
+# Unless the compiler is told of the processor's vectors, it makes a copy for each kind, of which
+# the loader picks the best.
 _MACROS = """
 #if defined(__GNUC__) && !defined(__clang__)
 #define OPTIMIZED optimize("O2", "tree-vectorize", "fp-contract=fast")
@@ -90,7 +90,7 @@ class Variable:
 
 
 class _Step(NamedTuple):
-    """``function`` takes the views in ``reads``, and gives the view ``kind`` of each of ``writes``."""
+    """``function`` takes the views in ``reads``, and gives the view ``kind`` of ``writes``."""
 
     kind: View
     function: ca.Function
@@ -104,7 +104,7 @@ class _Step(NamedTuple):
 
 
 class LoopProgram:
-    """The function ``(state, input) -> (next state, output)``, on matrices with ``columns`` columns.
+    """The function ``(state, input) -> (next state, output)``, on matrices of one width.
 
     Attributes:
         sizes: The number of values in each memory. ``work`` lasts for one call.
@@ -148,7 +148,7 @@ class LoopProgram:
         return list(results)
 
     def for_each_column(self, results: Mapping[Variable, Expr]) -> None:
-        """Add a step that sets each column of the matrices, independently of their other columns."""
+        """Add a step that sets each column of the matrices, independently of the others."""
         self._add_step("column", results)
 
     def for_each_entry(self, results: Mapping[Variable, Expr]) -> None:

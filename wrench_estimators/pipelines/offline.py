@@ -7,6 +7,7 @@ their sigmas where the live pipeline would withhold them.
 
 import logging
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -39,9 +40,9 @@ def run_estimators(
     if check_fit and any("sensor_wrench" in estimator.needs for estimator in estimators):
         chunks = screen_sensor_chunks(chunks, estimators[0].robot, estimators[0].parameters.max_gap)
     source, last, outside = "", {}, 0
-    for chunk in chunks:
-        for estimator in estimators:
-            last[estimator] = estimator.run(chunk, resume=bool(source))
+    for chunk, results in _run_while_reading(estimators, chunks):
+        for estimator, result in zip(estimators, results, strict=True):
+            last[estimator] = result
             if (extrapolation := last[estimator].extrapolation) is not None:
                 outside += int((extrapolation > MAX_EXTRAPOLATION).sum())
             yield estimator, last[estimator], chunk
@@ -74,3 +75,19 @@ def run_estimators(
             source,
             *counts[1:],
         )
+
+
+def _run_while_reading(
+    estimators: Sequence[Estimator], chunks: Iterator[Recording]
+) -> Iterator[tuple[Recording, list[Estimates]]]:
+    """Yield each chunk with its estimates. Compiled code makes those while the next one is read."""
+
+    def run(chunk: Recording, resume: bool) -> list[Estimates]:
+        return [estimator.run(chunk, resume=resume) for estimator in estimators]
+
+    with ThreadPoolExecutor(1) as pool:
+        chunk, resume = next(chunks, None), False
+        while chunk is not None:
+            results, following = pool.submit(run, chunk, resume), next(chunks, None)
+            yield chunk, results.result()
+            chunk, resume = following, True

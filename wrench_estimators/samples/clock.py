@@ -59,10 +59,10 @@ def check_stamps(recording: Recording, max_gap: float) -> None:
 class Status(IntEnum):
     """The outcome of a sample, which is the first value of every output.
 
-    ``REJECTED`` is any sample that is refused: an invalid one, or a skipped one that cannot give the
-    last output again. ``REPEATED`` ones have the previous stamp. Neither gives an output. The other
-    three do: the first sample, the first after a gap or a jump back in time, and any other, which
-    may also be a skipped one that gives the last output again.
+    ``REJECTED`` is any sample that is refused: an invalid one, or a skipped one that cannot give
+    the last output again. ``REPEATED`` ones have the previous stamp. Neither gives an output. The
+    other three do: the first sample, the first after a gap or a jump back in time, and any other,
+    which may also be a skipped one that gives the last output again.
     """
 
     REJECTED = 0
@@ -156,7 +156,7 @@ class ClockedGraph(FilterGraph):
         return self.state.symbol(name, rows, columns)
 
     def slowly(self, name: str, value: Expr) -> Expr:
-        """Return ``value`` as it was at most `_SLOW_PERIOD_S` ago. It must change little in that time.
+        """Return a slowly changing ``value`` as it was at most `_SLOW_PERIOD_S` ago.
 
         In a fast stream it is then not computed for most samples. Call this after `restart_if`.
         """

@@ -134,13 +134,14 @@ class FaultReport:
     """Reads the faults from a compiled `ClockedGraph`, and logs each kind once.
 
     Attributes:
+        logged: The kinds that have been logged. Several reports may share one set.
         known_count: The state ``fault_count``, the kinds that have occurred, at the last `log_new`.
     """
 
     def __init__(self, kernel: Kernel, joint_names: tuple[str, ...]) -> None:
         self._kernel, self._joint_names = kernel, joint_names
         self._faults = [f for f in Fault if f.present_state in kernel.graph.state.layout]
-        self._logged: set[Fault] = set()
+        self.logged: set[Fault] = set()
         self.known_count = 0.0
 
     @property
@@ -157,8 +158,8 @@ class FaultReport:
         """Log the faults that have not been logged yet. ``source`` names the data."""
         self.known_count = float(self._kernel.state_of("fault_count")[0])
         for fault, problem in self.past.items():
-            if fault not in self._logged:
-                self._logged.add(fault)
+            if fault not in self.logged:
+                self.logged.add(fault)
                 level = logging.WARNING if problem.remedy else logging.INFO
                 logger.log(level, "%s%s", source and f"{source}: ", problem)
 

@@ -15,7 +15,8 @@ from wrench_estimators.samples.frozen import Signal
 # An effort without noise varies if its last change was above this fraction of the arm's noise.
 _VARYING_FRACTION = 1e-3
 # At its largest or smallest value so far, a run may be twice the longest. Elsewhere it may be
-# three times the longest, plus a few samples. Healthy logs pass either bound for single samples at most.
+# three times the longest, plus a few samples. Healthy logs pass either bound for single samples
+# at most.
 _RUN_FACTOR_AT_EXTREME, _RUN_FACTOR, _RUN_MARGIN = 2, 3, 3
 # An effort should have changed for the first time after this many samples, or a step this large.
 _FIRST_RUN, _FIRST_TRAVEL_RAD = 10, 0.001

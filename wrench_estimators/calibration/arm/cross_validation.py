@@ -1,10 +1,12 @@
 """Cross-validation with the real estimator: each fold is scored by the fit that left it out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +19,9 @@ from wrench_estimators.model.calibration import PushScore
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.types import ARM_EVIDENCE, Array, Estimates, Recording, rms_norm
 
-_CHUNK_ROWS = 20_000  # bounds the memory that the estimates take
+_CHUNK_ROWS, _MAX_THREADS = 5000, 5  # bound the memory that the estimates take
+# A fold's run begins this long before the fold, which lets the filter's slow states settle.
+_WARM_UP_S = 30.0
 _SMOOTH, _FAST = ARM_EVIDENCE.index("smooth"), ARM_EVIDENCE.index("fast")
 # Pushes are added to this much of the recordings, repeating short ones; more would only take time.
 _PUSHED_S = 60.0
@@ -46,7 +50,7 @@ class CrossValidation:
     Each method takes ``robots``: for each fold, the arm as fitted without it; or one for all folds.
 
     Args:
-        estimator: Any `bayesian` estimator for this chain.
+        estimator: Any `bayesian` estimator for this chain. Each run takes a copy of it.
         recordings: The recordings that ``data`` was built from.
         data: Gives each bin's fold, its place in the recordings, and whether it has contact.
     """
@@ -55,8 +59,6 @@ class CrossValidation:
         self, estimator: Estimator, recordings: Sequence[Recording], data: Regressors
     ) -> None:
         self._estimator, self._recordings, self._data = estimator, recordings, data
-        # The gains are what is being identified, and added pushes may look like a wrong one.
-        estimator.set_gate_options(checks_scale=False)
 
     def without_contact(self) -> "CrossValidation":
         """Return the same for the recordings with their contact cut out, which leaves gaps."""
@@ -75,12 +77,16 @@ class CrossValidation:
         data, shape = self._data, (len(ARM_EVIDENCE), robots[0].chain.size)
         force, signals = np.zeros((len(data), 3)), np.zeros((len(data), *shape))
         significance = np.zeros(len(data))
-        # Each fold gets a run of its own, since a change of the robot would show in the noise.
-        pairs = product(enumerate(self._recordings), enumerate(robots))
-        for (index, recording), (fold, robot) in pairs:
+
+        def fill(index: int, fold: int) -> None:
             bins = np.flatnonzero((data.recording == index) & (data.fold % len(robots) == fold))
-            up_to_fold = recording[: data.last_row[bins].max(initial=-1) + 1]
-            for estimates in self._run([robot], index, up_to_fold):
+            if not len(bins):
+                return
+            recording = self._recordings[index][: data.last_row[bins[-1]] + 1]
+            earlier = np.flatnonzero(data.recording[: bins[0]] == index)[::-1]
+            needless = earlier[np.cumsum(data.seconds[earlier]) > _WARM_UP_S]
+            start = data.last_row[needless].max(initial=0)
+            for estimates in self._run([robots[fold]], index, recording, start):
                 # A bin whose last sample was withheld takes the next estimate.
                 in_part = bins[data.last_row[bins] <= estimates.rows.max(initial=-1)]
                 bins = bins[len(in_part) :]
@@ -88,6 +94,10 @@ class CrossValidation:
                 force[in_part] = estimates.wrench[rows, :3]
                 significance[in_part] = estimates.significance[rows]
                 signals[in_part] = np.asarray(estimates.evidence)[rows].reshape(-1, *shape)
+
+        # Each fold gets a run of its own, since a change of the robot would show in the noise.
+        pairs = product(range(len(self._recordings)), range(len(robots)))
+        side_by_side(*(partial(fill, *pair) for pair in pairs))
         return Loads(force, significance, signals[:, _SMOOTH], signals[:, _FAST])
 
     def push_score(self, fitted: Robot, nominal: Robot, *robots: Robot) -> PushScore | None:
@@ -104,12 +114,16 @@ class CrossValidation:
             for index, adder in adders.items()
             for seed in range(max(_MIN_REPEATS, repeats))
         ]
-        force_rms, gain = self._error_and_gain(robots, pushed)
+        detected_force, (force_rms, gain), (nominal_rms, _) = side_by_side(
+            partial(self._smallest_detected_force, adders, robots),
+            partial(self._error_and_gain, robots, pushed),
+            partial(self._error_and_gain, [nominal], pushed),
+        )
         return PushScore(
             force_rms=force_rms,
             gain=gain,
-            uncalibrated_force_rms=self._error_and_gain([nominal], pushed)[0],
-            smallest_detected_force=self._smallest_detected_force(adders, robots),
+            uncalibrated_force_rms=nominal_rms,
+            smallest_detected_force=detected_force,
         )
 
     def detected_force(self, fitted: Robot, *robots: Robot) -> float | None:
@@ -148,19 +162,27 @@ class CrossValidation:
         return rms_norm(force - truth), float((force * truth).sum() / (truth**2).sum())
 
     def _run(
-        self, robots: Sequence[Robot], index: int, recording: Recording
+        self, robots: Sequence[Robot], index: int, recording: Recording, start: int = 0
     ) -> Iterator[Estimates]:
-        """Yield the estimates of all or the start of recording ``index``, in parts."""
+        """Yield the estimates of all or the beginning of recording ``index``, from ``start``."""
         bins = self._data.recording == index
         last_rows, folds = self._data.last_row[bins], self._data.fold[bins] % len(robots)
-        self._estimator.reset()
-        start = 0
+        estimator = type(self._estimator)(robots[0], self._estimator.parameters)
+        # The gains are what is being identified, and added pushes may look like a wrong one.
+        estimator.set_gate_options(checks_scale=False)
+        estimator.faults.logged = self._estimator.faults.logged
         for fold, robot in enumerate(robots):
-            self._estimator.use_robot(robot)
+            estimator.use_robot(robot)
             stop = min(last_rows[folds == fold].max(initial=-1) + 1, len(recording))
             while start < stop:
                 chunk = recording[start : min(start + _CHUNK_ROWS, stop)]
-                estimates = self._estimator.run(chunk, resume=True)
+                estimates = estimator.run(chunk, resume=True)
                 estimates.rows += start
                 start += len(chunk)
                 yield estimates
+
+
+def side_by_side(*tasks: Callable[[], Any]) -> list[Any]:
+    """Return the tasks' results. Compiled code releases Python's lock, so threads do help."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
+        return list(pool.map(lambda task: task(), tasks))

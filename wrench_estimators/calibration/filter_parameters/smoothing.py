@@ -10,6 +10,7 @@ https://doi.org/10.1007/s00170-021-08036-9.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import optimize, signal, special
 
 from wrench_estimators.calibration.arm.regressors import Samples, true_runs
@@ -44,7 +45,7 @@ def fit_smoothing(runs: Sequence[Samples], joint: int) -> Smoothing | None:
     scales = noise.std(axis=1, keepdims=True) + _MIN_SIGMA
     variances, statistics = [], []
     for span in range(1, MAX_SPAN + 1):
-        averaged = signal.lfilter(averaging_weights(span), 1, noise)[:, span - 1 :]
+        averaged = sliding_window_view(noise, span, axis=1) @ averaging_weights(span)[::-1]
         variances.append(float(np.mean(averaged**2)) + _MIN_SIGMA**2)
         # The test needs independent values, so no two may have a sample in common.
         disjoint = (averaged / scales)[:, ::span].ravel()

@@ -18,9 +18,7 @@ from wrench_estimators.calibration.inputs import source_names
 from wrench_estimators.calibration.misfit.corrections import held_rows, without_lag, without_offsets
 from wrench_estimators.calibration.misfit.diagnosis import diagnose
 from wrench_estimators.calibration.misfit.jumps import find_jumps
-from wrench_estimators.calibration.misfit.sensor_lag import find_sensor_lag
 from wrench_estimators.calibration.misfit.stamps import find_bunching, with_even_stamps
-from wrench_estimators.calibration.payload.sensor_regressors import sensor_segments
 from wrench_estimators.errors import CalibrationError, DataError, Problem
 from wrench_estimators.model.loading import STANDARD_GRAVITY
 from wrench_estimators.model.robot import Robot
@@ -73,6 +71,10 @@ def screen_sensor_chunks(
     chunks: Iterator[Recording], robot: Robot, max_gap: float
 ) -> Iterator[Recording]:
     """Do the same for a wrist sensor's readings, which are refused if they come late."""
+    # These take half a second to import, and most recordings have no sensor.
+    from wrench_estimators.calibration.misfit.sensor_lag import find_sensor_lag
+    from wrench_estimators.calibration.payload.sensor_regressors import sensor_segments
+
     first, chunks = _read_ahead(chunks)
     if not first or not all(
         "sensor_wrench" in c.present and {"q", "pose"} & c.present for c in first

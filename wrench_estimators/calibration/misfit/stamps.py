@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
+import scipy  # It loads the slow `scipy.signal` only when that is used.
 
 from wrench_estimators.errors import Problem
 from wrench_estimators.types import Array, Recording
@@ -52,5 +52,5 @@ def _evened(time: Array) -> Array:
     window, elapsed = int(min(rows, len(time) - 1)) | 1, time - time[0]
     # One pass lets a little of each bunch through, which differencing would amplify.
     for _ in range(2):
-        elapsed = signal.savgol_filter(elapsed, window, 1)
+        elapsed = scipy.signal.savgol_filter(elapsed, window, 1)
     return time[0] + elapsed

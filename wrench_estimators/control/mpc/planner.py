@@ -22,7 +22,7 @@ from wrench_estimators.control.graph import HALVES
 from wrench_estimators.control.mpc.model import TaskModel, along_contact, path_to
 from wrench_estimators.control.mpc.solver import Solver
 from wrench_estimators.control.parameters import MpcParameters
-from wrench_estimators.control.supervisor import RESUME_WITHIN_S
+from wrench_estimators.control.safety.states import RESUME_WITHIN_S
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.contact.primitives import ContactModel
 from wrench_estimators.model.frames import Frames

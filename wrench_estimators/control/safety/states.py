@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+RESUME_WITHIN_S = 0.5
+"""A longer pause becomes a stop, since by then nobody expects the arm to resume by itself."""
 State = Literal["off", "waiting", "running", "paused", "stopped", "leaving"]
 """
 off: Not active. Nothing is sent.

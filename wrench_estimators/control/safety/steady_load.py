@@ -17,6 +17,7 @@ import numpy as np
 from wrench_estimators.control.graph import HALVES
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.parameters import UNBOUNDED
+from wrench_estimators.model.joints.noise import NOISE_TERMS
 from wrench_estimators.types import Array
 
 _MEAN_OVER_S = 0.05
@@ -189,12 +190,13 @@ class SteadyLoad:
             return ""
         load, yielding = law.outputs["new_load"], law.outputs["yielding_twist"] - law.led_twist
         dq, torque = law.inputs["dq"], law.external_torque
-        twist, left_out, sigma = law.jacobian @ dq, 0.0, 0.0
+        twist, unexplained_power, sigma = law.jacobian @ dq, 0.0, 0.0
         if torque is not None:
-            left_out = float(torque @ dq - law.outputs["untared_load"] @ twist)
-            sigma = math.hypot(*law.robot.noise[:, 0] * dq)
+            # This may be the force's or the moment's, so each is tried with all of it.
+            unexplained_power = float(torque @ dq - law.outputs["untared_load"] @ twist)
+            sigma = math.hypot(*law.robot.noise[:, NOISE_TERMS.index("moving")] * dq)
         for k, (rule, half) in enumerate(zip(self._halves, HALVES, strict=True)):
-            power = float(load[half] @ twist[half]) + left_out
+            power = float(load[half] @ twist[half]) + unexplained_power
             step = _Step(load[half], twist[half], yielding[half], power, sigma)
             rule.add(step, law.smallest_load[k], dt)
             law.inputs["speed_caps"][k] = rule.speed_limit(load[half])

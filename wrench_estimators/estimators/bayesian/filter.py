@@ -121,7 +121,7 @@ class _Filter:
         )
 
     def _error_covariance(self, fractions: Expr) -> Expr:
-        """Return these fractions of the errors' stationary covariance. The scales are correlated."""
+        """Return these fractions of the errors' stationary covariance, with correlated scales."""
         given, joints = self._given, self._joints
         common = (
             given.scale_correlation
