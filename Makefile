@@ -89,6 +89,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/control/long_guiding.py
 	$(BIN)/python benchmarks/speed/step.py
 	$(BIN)/python benchmarks/speed/peers.py
+	$(BIN)/python benchmarks/speed/commands.py
 	$(BIN)/python benchmarks/speed/node_cost.py
 	$(BIN)/python benchmarks/speed/ros2_control.py
 	$(BIN)/python benchmarks/speed/long_recording.py

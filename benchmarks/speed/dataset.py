@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.estimation import print_table
-from benchmarks.speed.step import measure_command
+from benchmarks.speed.commands import measure_command
 from support.datasets import FPS, frame_rows, read_feature, ur_episode, write_dataset
 from support.trials.real_recordings import FOLDER
 from wrench_estimators import load_robot, read_recording

@@ -10,7 +10,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from benchmarks.speed.step import measure_command
+from benchmarks.speed.commands import measure_command
 from support.endless import EPOCH_S, RATE_HZ, joint_state
 
 HOUR_S = 3600
@@ -46,23 +46,27 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         short = write_bag(Path(folder, "short"), 10)
         cost("estimate", short), cost("detect", short)
-        print("| Bag | rosbags deserialises | `estimate` | Ratio | Memory | `detect` | Memory |")
-        print("|---" * 7 + "|")
-        for seconds in (HOUR_S // 10, HOUR_S):
+        print(
+            "| Bag | rosbags | `estimate` | Ratio | After start-up | Memory | `detect` | Memory |"
+        )
+        print("|---" * 8 + "|")
+        start_up = min(
+            cost("estimate", write_bag(Path(folder, f"tiny{k}"), 1))[0] for k in range(3)
+        )
+        for seconds in (HOUR_S // 6, HOUR_S):
             bag = write_bag(Path(folder, f"run{seconds}"), seconds)
             base, (took, memory) = deserialising(bag), cost("estimate", bag)
             with bag.with_suffix(".estimate.csv").open("rb") as table:
                 if sum(1 for _ in table) != seconds * RATE_HZ + 1:
                     sys.exit("Rows are missing, so the time means nothing.")
-            cells = f"{base:.1f} s | {took:.1f} s | {took / base:.2f} | {memory:.0f} MB"
+            ratios = f"{took / base:.2f} | {(took - start_up) / base:.2f}"
+            cells = f"{base:.1f} s | {took:.1f} s | {ratios} | {memory:.0f} MB"
             print(
                 f"| {seconds // 60} min | {cells} |",
                 "{:.1f} s | {:.0f} MB |".format(*cost("detect", bag)),
             )
-        starts = {
-            "`wrench --help`": lambda: measure_command("--help", cache=folder),
-            "`wrench estimate` on 10 s": lambda: cost("estimate", short),
-        }
-        print("\n| Command | Median of 9 |\n|---|---|")
-        for name, start in starts.items():
-            print(f"| {name} | {statistics.median(start()[0] for _ in range(9)):.2f} s |")
+        options = "--robot", "panda", "--out", f"{folder}/panda.yaml"
+        took, memory = measure_command("calibrate", str(bag), *options, cache=folder)
+        print(f"\nCalibrating on the hour takes {took:.0f} s and {memory:.0f} MB.")
+        took = statistics.median(measure_command("--help", cache=folder)[0] for _ in range(9))
+        print(f"`wrench --help` takes {took:.2f} s.")

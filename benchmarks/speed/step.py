@@ -1,12 +1,10 @@
-"""Time for each sample beside a bare observer in the same run, and the cost of calibrating."""
+"""Time for each sample beside a bare observer in the same run."""
 
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 
@@ -124,40 +122,7 @@ def step_table(robot: Robot, recording: Recording) -> None:
         print(f"| {name} | {1e6 * seconds:.1f} | {seconds / next(iter(best.values())):.2f} |")
 
 
-def measure_command(*arguments: str, cache: str) -> tuple[float, float]:
-    """Seconds and peak megabytes of one ``wrench`` command."""
-    command, start = [sys.executable, "-m", "wrench_estimators", *arguments], time.perf_counter()
-    environment = {**os.environ, "XDG_CACHE_HOME": cache}
-    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"wrench {arguments[0]} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1000
-
-
-def calibration_table() -> None:
-    """The whole command on 100 s at 1 kHz, beside merely estimating on the same file."""
-    with tempfile.TemporaryDirectory() as folder:
-        run, result = f"{folder}/free.csv", f"{folder}/panda.yaml"
-        options = ("--robot", "panda", "--out")
-        long = ("--duration", "100", "--sample-rate", "1000")
-        measure_command("simulate", "free", *long, *options, run, cache=folder)
-        calibrate = ("calibrate", run, *options, result)
-        estimate = ("estimate", run, "--calibration", result, *options, f"{folder}/out.csv")
-        costs = {
-            "`wrench calibrate`, compiling its kernels": measure_command(*calibrate, cache=folder),
-            "`wrench calibrate`": measure_command(*calibrate, cache=folder),
-            "`wrench estimate`": measure_command(*estimate, cache=folder),
-        }
-    base_seconds, base_memory = costs["`wrench estimate`"]
-    print("\n| Command | Time | Ratio | Peak memory | Ratio |\n|---|---|---|---|---|")
-    for name, (seconds, memory) in costs.items():
-        time_cells = f"{seconds:.1f} s | {seconds / base_seconds:.1f}"
-        print(f"| {name} | {time_cells} | {memory:.0f} MB | {memory / base_memory:.1f} |")
-
-
 if __name__ == "__main__":
     panda = load_robot("panda")
     scene = Script(3.0, 0.5, pushes=[Push(1.0, 9.0, (10, 0, -20, 0, 0, 0))])
     step_table(panda, record_script(scene, panda, ideal(panda), rate=1 / PERIOD_S))
-    calibration_table()

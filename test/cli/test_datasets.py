@@ -101,6 +101,16 @@ def test_the_statistics_are_those_of_the_stored_frames(tmp_path, version):
         np.testing.assert_allclose(stats[name]["q90"], np.quantile(values, 0.9, axis=0))
 
 
+def test_a_state_of_whole_numbers_does_not_cut_the_appended_wrench_off(tmp_path):
+    source = panda_set(tmp_path / "set")
+    info = json.loads((source / "meta/info.json").read_text())
+    info["features"]["observation.state"]["dtype"] = "int32"
+    (source / "meta/info.json").write_text(json.dumps(info))
+    copy, _ = estimate(source, "--robot panda --append-to-state")
+    appended = read_feature(copy, "observation.state")[:, 8:]
+    np.testing.assert_allclose(appended, read_feature(copy, "observation.wrench"), atol=1e-5)
+
+
 def test_a_frame_depends_on_no_other_episode_and_no_later_frame(tmp_path):
     whole, _ = estimate(panda_set(tmp_path / "a/set"))
     start = [episode(RUNS[2][:100])]

@@ -23,6 +23,7 @@ def calibrate(
 ) -> None:
     """Calibrate an arm from recordings of its motion."""
     from wrench_estimators.calibration.arm.identification import identify_arm
+    from wrench_estimators.calibration.arm.selection import select_chunks
     from wrench_estimators.cli.console import collected_warnings, print_summary, progress_bar
     from wrench_estimators.cli.offline import estimation
     from wrench_estimators.cli.offline.datasets import calibration_recordings
@@ -41,12 +42,12 @@ def calibrate(
     check_fit = settings.general.check_fit
     with collected_warnings() as warnings:
         robot = with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
-        recordings = []
-        for path in inputs:
-            if is_dataset(path):
-                recordings += calibration_recordings(path, robot, settings)
-            else:
-                recordings.append(estimation.read_whole_input(path, robot, settings, topic=topic))
+        logs = [path for path in inputs if not is_dataset(path)]
+        recordings = select_chunks(
+            estimation.read_input(path, robot, settings, topic=topic) for path in logs
+        )
+        for path in filter(is_dataset, inputs):
+            recordings += calibration_recordings(path, robot, settings)
         with progress_bar("fitting") as progress:
             result = identify_arm(recordings, robot, settings.max_gap, progress, check_fit)
     calibration = result.calibration

@@ -17,7 +17,8 @@ def simulate(
             help="The scene: free is a motion to calibrate on, and pushed adds pushes to a motion. "
             "From the papers: sweeps, lifting, servo_{free,pushed,guiding}, "
             "impedance_{step,sine,probing,sliding,turn,pushes,assembly}, "
-            "contact_{pressing,material,normal,sliding,pivoting}, payload_{poses,swing,guiding}."
+            "contact_{pressing,material,normal,plane,hinge,sliding,pivoting}, "
+            "payload_{poses,swing,guiding}."
         ),
     ],
     out: Annotated[Path, typer.Option(help="A .csv, .parquet or .mcap file.")],

@@ -52,8 +52,8 @@ _LOGIC = {
     ca.OP_EQ: "{0} == {1}",
     ca.OP_NE: "{0} != {1}",
     ca.OP_NOT: "!{0}",
-    ca.OP_AND: "!!{0} & !!{1}",
-    ca.OP_OR: "!!{0} | !!{1}",
+    ca.OP_AND: "({0} != 0) & ({1} != 0)",
+    ca.OP_OR: "({0} != 0) | ({1} != 0)",
 }
 _CHOICE, _CHOICE_OR_ZERO = "{0} ? {1} : {2}", "{0} ? {1} : 0"
 # A block pays if it skips this many operations, and this many for each value that leaves it.

@@ -79,7 +79,7 @@ class Variable:
     def places(self, view: View) -> list[str]:
         """Return the C for each nonzero of a view."""
         row_starts = [self.start + r * self.stride for r in range(self.whole.size1())]
-        indices = {
+        indices: dict[View, list[Any]] = {
             "whole": self.offsets(),
             "column": [f"{start} + k" for start in row_starts],
             "column_of_row": [f"{start} + r" for start in row_starts],

@@ -134,6 +134,8 @@ class WrenchCopy:
         if to_state:
             state, added = dataset.features[_STATE], self.features[f"{self._prefix}wrench"]["names"]
             self.features[_STATE] = state | {
+                # A state of whole numbers would cut the wrench off.
+                "dtype": np.result_type(state["dtype"], np.float32).name,
                 "shape": [state["shape"][0] + len(added)],
                 "names": labels(state) + [f"wrench.{n}" for n in added] if labels(state) else None,
             }
