@@ -46,9 +46,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         short = write_bag(Path(folder, "short"), 10)
         cost("estimate", short), cost("detect", short)
-        print(
-            "| Bag | rosbags | `estimate` | Ratio | After start-up | Memory | `detect` | Memory |"
-        )
+        print("| Bag | rosbags | `estimate` | Ratio | After start-up | Peak | `detect` | Peak |")
         print("|---" * 8 + "|")
         start_up = min(
             cost("estimate", write_bag(Path(folder, f"tiny{k}"), 1))[0] for k in range(3)

@@ -175,7 +175,8 @@ class RegressorBuilder:
             joint_torques = out["joint"].reshape(len(chunk), -1, len(TERMS)) * robot.terms
             static = out["gravity"] + joint_torques[..., first_sensor_term:].sum(axis=2)
             friction = joint_torques[..., FRICTION].sum(axis=2)
-            parts.append((out["accepted"], out["dt"], out["dq"], torque, static, friction))
+            # A view would keep all of the chunk's regressors in memory.
+            parts.append((out["accepted"], out["dt"], out["dq"].copy(), torque, static, friction))
         accepted, *columns = (np.concatenate(column) for column in zip(*parts, strict=True))
         return Samples(recording[accepted], *(column[accepted] for column in columns))
 
