@@ -4,12 +4,15 @@ import casadi as ca
 import numpy as np
 import pytest
 
+from wrench_estimators.kernels.c_code import PREAMBLE
+from wrench_estimators.kernels.compiler import load_library
 from wrench_estimators.kernels.graph import StepGraph
 from wrench_estimators.kernels.kalman import Transition, add_kalman_step
 from wrench_estimators.kernels.kernel import Kernel
 from wrench_estimators.kernels.loops import LoopProgram
 from wrench_estimators.kernels.step_source import step_source
 
+EXPORT = '__attribute__((visibility("default"))) void exported(double *x) { run(x, 0, 0); }'
 OPERATIONS = (
     lambda a, b, c: a * b - c,
     lambda a, b, c: ca.sin(a + b) / (2 + ca.cos(c)),
@@ -69,6 +72,20 @@ def test_the_kalman_step_is_the_textbooks(compile_native, states, measured):
         gain = P @ H.T @ np.linalg.inv(H @ P @ H.T + R)
         P = P - gain @ H @ P
         assert output == pytest.approx(np.r_[gain @ sample[1:], P.ravel()])
+
+
+def test_a_skipped_branch_reads_what_its_step_overwrites_as_it_was_before():
+    program = LoopProgram(1)
+    pair = program.values(ca.SX.zeros(2), "state")
+    value = first = pair.whole[0]
+    for _ in range(200):
+        value = ca.sin(value) + first
+    program.assign({pair: ca.vertcat(0, ca.if_else(pair.whole[1] > 0, value, 0))})
+    source = PREAMBLE + program.c_source("run") + EXPORT
+    state = np.array([0.5, 1.0])
+    expected = program.function()(state, [])[0].full().ravel()
+    load_library(lambda: source, source).exported(state.ctypes)
+    assert expected[1] > 1 and state == pytest.approx(expected)
 
 
 def test_a_loop_whose_rounds_depend_on_each_other_is_refused():

@@ -120,6 +120,7 @@ def _read(function: ca.Function, source: Place, target: Place, call: Call | None
     lines: list[_Line] = []
     slots: dict[int, _Line] = {}
     loads: dict[str, _Line] = {}
+    places_read = {source(i, k) for i in range(function.n_in()) for k in range(function.nnz_in(i))}
 
     def add(template: str, operands: list[_Line], c_type: str = "double") -> _Line:
         lines.append(_Line(template, operands, c_type, f"v{len(lines)}"))
@@ -139,10 +140,11 @@ def _read(function: ca.Function, source: Place, target: Place, call: Call | None
         elif operation == ca.OP_INPUT:
             slots[outputs[0]] = load(source(*inputs))
         elif operation == ca.OP_OUTPUT:
-            # Later lines may still need the value that this replaces.
             place, value = target(*outputs), slots[inputs[0]]
-            if value is not load(place):
-                add(f"{place} = {{0}}", [value], c_type="")
+            # An input that this replaces must be read first.
+            replaced = [load(place)] if place in places_read else []
+            if value not in replaced:
+                add(f"{place} = {{0}}", [value, *replaced], c_type="")
         elif operation == ca.OP_CALL:
             assert call is not None
             stores = [
