@@ -13,7 +13,7 @@ from support.trials import contact
 from support.trials.control import Arm
 
 # Other arms than those that the tests use, and than those that the defaults were chosen on.
-SEEDS = (31, 32, 33)
+SEEDS = (41, 42, 43)
 HAND_N = {"panda": (10, 20), "ur5e": (45, 60)}
 APPROACHES = ((contact.DOWN, 0.05), (contact.DOWN, 0.02), ((0, 1, 0), 0.05))
 WALLS_N_M = (1e4, 4e4, 1e5, 3e5)
@@ -97,7 +97,7 @@ def travel_table(fleet: Fleet) -> None:
     def part(arm: Arm, mass: float) -> float:
         loop = arm.running()
         loop.cell.pick_up(mass)
-        distance = contact.travel(loop, 12)[0]
+        distance = contact.travel(loop, 15)[0]
         named.append("more than declared" in loop.supervisor.reason)
         return distance
 

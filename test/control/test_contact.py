@@ -56,6 +56,10 @@ def test_on_currents_a_target_force_is_not_exceeded_by_ten_newtons(controller, s
     assert forces[-1] > 10 and forces.max() < 40
 
 
+def test_a_slow_press_on_a_soft_surface_is_not_taken_for_more_friction():
+    assert contact.press_anywhere(Arm.calibrated("ur5e", 32), "impedance", 3202, 1e4).max() < 40
+
+
 def test_a_tool_that_rests_on_a_surface_follows_a_new_target_and_a_surface_that_has_gone():
     loop = running_loop(arm="ur5e")
     contact.add_wall(loop, contact.DOWN, 0.003, stiffness=2e4)
@@ -264,8 +268,9 @@ def test_a_tool_that_was_tared_may_be_lifted(way):
     assert loop.run(1).position[-1, 2] - height > 0.03
 
 
-def test_a_weight_whose_estimate_creeps_up_is_still_no_hand():
-    loop = Arm.calibrated("ur5e", 22).running()
+@pytest.mark.parametrize("seed", [22, 31])
+def test_a_weight_whose_estimate_creeps_up_is_still_no_hand(seed):
+    loop = Arm.calibrated("ur5e", seed).running()
     loop.cell.pick_up(5.0)
     assert contact.travel(loop, 12)[0] < 0.1
 

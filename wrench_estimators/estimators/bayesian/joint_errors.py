@@ -34,6 +34,8 @@ _BREAKAWAY = 1.15
 _UNMOVED_FRICTION, _HIDDEN_LOAD = 0.46, 0.9
 # A joint that is slower than this, on average over this time, does not slide.
 _CREEP_RAD_S, _SPEED_MEAN_S = 0.002, 0.03
+# From this value of `Observation.near_rest` on, which is under 0.05 rad/s, a joint only creeps.
+_NEAR_REST_WHILE_CREEPING = 0.05
 # The friction's error is forgotten over these times: usually, in a stop, and before any motion.
 _FRICTION_TIME_S, _STOPPING_TIME_S, _UNMOVED_TIME_S = 6.0, 0.25, 30.0
 # It is also forgotten over this travel, and once the friction has changed by this much of itself.
@@ -133,8 +135,10 @@ def add_joint_errors(
     reversal = graph.memory("reversal", size) / (1 + dt / _REVERSAL_S) + change * (1 - stuck)
     graph.next_state["reversal"] = reversal + DENORMAL_GUARD
     of_reversal = seen.follows_friction * (_REVERSAL_ERROR * reversal * level) ** 2
-    # Only a sliding joint shows its friction's scale. A stuck one keeps the scale that it had.
-    kept, scale_sigma = stuck * seen.follows_friction, symbol("friction_error", size)
+    # Only a joint that slides briskly shows its friction's scale. One that creeps may be pressing
+    # on something, which looks just like more friction, so it keeps the scale that it had.
+    kept = ca.fmin(seen.near_rest / _NEAR_REST_WHILE_CREEPING, 1) * seen.follows_friction
+    scale_sigma = symbol("friction_error", size)
     # The scale outlasts a gap. A tare takes in its error, and so it must start anew.
     is_known = ca.logic_and(seen.friction_sigma[0] > 0, ca.logic_not(seen.taring))
     unknown = ca.if_else(is_known, ca.sumsqr(seen.friction_sigma / scale_sigma) / size, 1)
