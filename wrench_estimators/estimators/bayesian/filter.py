@@ -215,7 +215,10 @@ class _Filter:
             program.for_each_column({W: forward_substitute(factor.whole, W.column)})
             program.for_each_entry({P: P.entry - ca.dot(W.column_of_row, W.column)})
         corrections = [ca.dot(whitened.whole[:, m], W.column) for m, W in enumerate(gains)]
-        program.for_each_column({means: means.column + ca.vertcat(*corrections)})
+        # The fraction of its correction that each state takes.
+        taken, of_scales = program.matrix(1), ca.repmat(given.scale_gain, 1, self._joints)
+        program.assign({taken: ca.horzcat(ca.SX.ones(1, self._scale.start), of_scales)})
+        program.for_each_column({means: means.column + taken.column * ca.vertcat(*corrections)})
 
     def _bound_friction(self) -> None:
         """Move each mean to the nearest state in which no friction exceeds its breakaway level.

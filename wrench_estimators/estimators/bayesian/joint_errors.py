@@ -34,8 +34,6 @@ _BREAKAWAY = 1.15
 _UNMOVED_FRICTION, _HIDDEN_LOAD = 0.46, 0.9
 # A joint that is slower than this, on average over this time, does not slide.
 _CREEP_RAD_S, _SPEED_MEAN_S = 0.002, 0.03
-# From this value of `Observation.near_rest` on, which is under 0.05 rad/s, a joint only creeps.
-_NEAR_REST_WHILE_CREEPING = 0.05
 # The friction's error is forgotten over these times: usually, in a stop, and before any motion.
 _FRICTION_TIME_S, _STOPPING_TIME_S, _UNMOVED_TIME_S = 6.0, 0.25, 30.0
 # It is also forgotten over this travel, and once the friction has changed by this much of itself.
@@ -47,6 +45,9 @@ _SLOW_TIME_S, _SLOW_TRAVEL_RAD = 100.0, 5.0
 _SLOW_GRAVITY = 0.35
 # Implausible errors are forgotten over this time, if they are one sigma too large.
 _FORGETTING_TIME_S = 0.02
+# An arm that only creeps may be pressing on something, which looks just like more friction. The
+# scale then takes only this fraction of its correction.
+_CREEPING_SCALE_GAIN = 0.3
 # The fraction of an error's variance that is left after a tare at rest.
 _LEFT_AFTER_TARE = 1e-3
 
@@ -135,16 +136,16 @@ def add_joint_errors(
     reversal = graph.memory("reversal", size) / (1 + dt / _REVERSAL_S) + change * (1 - stuck)
     graph.next_state["reversal"] = reversal + DENORMAL_GUARD
     of_reversal = seen.follows_friction * (_REVERSAL_ERROR * reversal * level) ** 2
-    # Only a joint that slides briskly shows its friction's scale. One that creeps may be pressing
-    # on something, which looks just like more friction, so it keeps the scale that it had.
-    kept = ca.fmin(seen.near_rest / _NEAR_REST_WHILE_CREEPING, 1) * seen.follows_friction
-    scale_sigma = symbol("friction_error", size)
+    # Only a sliding joint shows its friction's scale. A stuck one keeps the scale that it had.
+    kept, scale_sigma = stuck * seen.follows_friction, symbol("friction_error", size)
+    only_creeps = seen.follows_friction * ca.mmin(seen.near_rest)
     # The scale outlasts a gap. A tare takes in its error, and so it must start anew.
     is_known = ca.logic_and(seen.friction_sigma[0] > 0, ca.logic_not(seen.taring))
     unknown = ca.if_else(is_known, ca.sumsqr(seen.friction_sigma / scale_sigma) / size, 1)
     inputs = {
         "residual": filtered.residual + kept * seen.friction_change * filtered.friction,
         "by_scale": (1 - kept) * scale_sigma * filtered.friction,
+        "scale_gain": 1 - (1 - _CREEPING_SCALE_GAIN) * only_creeps,
         "initial_error_fraction": ca.vertcat(untared, untared, unknown * ones),
         "initial_scale": ca.if_else(is_known, -seen.friction_change / scale_sigma, 0),
         "error_decay": 1 / (1 + forgotten),
