@@ -29,7 +29,7 @@ def braking(arm: Arm, victim: str) -> tuple[float, float]:
                 while (taken := take(joints)) is not None:
                     message = taken[0]
                     arrivals.append(time.monotonic())
-                    speeds.append(np.linalg.norm(message.velocity))
+                    speeds.append(np.array(message.velocity))
                 time.sleep(0.001)
 
         joints = system.peer.node.create_subscription(
@@ -38,11 +38,12 @@ def braking(arm: Arm, victim: str) -> tuple[float, float]:
         system.until_state("running")
         system.push((0, 12, 0))
         listen(1.2)
-        before, killed = np.median(speeds[-50:]), time.monotonic()
-        assert before > 0.05, "the arm was not moving"
+        before, killed = np.median(speeds[-50:], axis=0), time.monotonic()
+        assert np.linalg.norm(before) > 0.05, "the arm was not moving"
         system.processes[victim].kill()
         listen(1.0)
-    since, shares = 1e3 * (np.array(arrivals) - killed), np.array(speeds) / before
+    # Only the speed onwards counts: an arm that has lost its estimate then goes back a little.
+    since, shares = 1e3 * (np.array(arrivals) - killed), speeds @ before / (before @ before)
     return since[np.flatnonzero(shares > 0.9)[-1] + 1], since[np.flatnonzero(shares > 0.05)[-1] + 1]
 
 
@@ -51,7 +52,7 @@ if __name__ == "__main__":
     # Over shared memory, a process that comes or is killed can stall the simulator itself.
     os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(ROOT / "support/fast_dds.xml")
     panda = Arm.calibrated("panda", seed=0)
-    print("| Killed | Slower by a tenth | At rest |\n|---|---|---|")
+    print("| Killed | Slower by a tenth | No longer advancing |\n|---|---|---|")
     for node in ("wrench_estimator", "contact_detector", "cartesian_admittance"):
         slower, rest = np.max([braking(panda, node) for _ in range(RUNS)], axis=0)
         print(f"| `{node}` | {slower:.0f} ms | {rest:.0f} ms |", flush=True)

@@ -24,13 +24,15 @@ PASSES = 45
 
 
 def native(estimator: Estimator) -> ctypes.CDLL:
-    """peers.cpp with the exported estimator, both at -O2 with AVX2 and without AVX-512."""
+    """peers.cpp with the exported estimator, both at -O2. Ours may use AVX2, but not AVX-512."""
     with tempfile.TemporaryDirectory() as folder:
         for name, text in generate_c(estimator, "wrench").items():
             Path(folder, name).write_text(text)
-        flags = ["-O2", "-mavx2", "-mfma", "-DNDEBUG", "-fPIC", "-I.", "-I/usr/include/eigen3"]
+        flags = ["-O2", "-DNDEBUG", "-fPIC", "-I.", "-I/usr/include/eigen3"]
         source = Path(__file__).with_suffix(".cpp")
-        subprocess.run(["cc", *flags, "-c", "wrench.c"], cwd=folder, check=True)
+        # With these, Eigen's alignment would differ from that in the KDL library.
+        avx2 = ["-mavx2", "-mfma"]
+        subprocess.run(["cc", *flags, *avx2, "-c", "wrench.c"], cwd=folder, check=True)
         link = ["c++", *flags, "-shared", source, "wrench.o", "-lorocos-kdl", "-o", "peers.so"]
         if subprocess.run(link, cwd=folder).returncode:
             sys.exit("This needs KDL: apt install g++ liborocos-kdl-dev")
