@@ -117,6 +117,28 @@ def test_a_retreat_that_meets_something_turns_back():
     assert 100 < forces.max() < 280 and forces[-1] < 10
 
 
+def test_a_retreat_that_loses_its_estimate_returns_to_where_the_load_had_gone():
+    loop = running_loop(**{"admittance.selected_axes": [False] * 6})
+    contact.add_wall(loop, SIDEWAYS, 0.002)
+    loop.send_relative_target((0, 0.3, 0), repeats=True)
+    loop.run(3, until=lambda: loop.supervisor.state == "stopped")
+    loop.run(1, until=lambda: not loop.cell.contact_force)
+    loop.run(0.06)
+    contact.add_wall(loop, (0, -1, 0), 0.0005)
+    loop.dropped_messages.add("wrench")
+    forces = loop.run(3).contact_force
+    assert forces.max() > 10 and forces[-1] < 10
+
+
+def test_a_load_has_not_gone_just_because_the_wrist_has_given_way():
+    rigid = {"admittance.selected_axes": [False] * 6, "control.max_speed": 0.5}
+    loop = running_loop("trajectory", **rigid)
+    contact.add_wall(loop, contact.DOWN, 0.002, stiffness=1e4)
+    loop.send_relative_target((0, 0, -0.3), repeats=True)
+    log = loop.run(4)
+    assert log.contact_force.max() > 150 and log.contact_force[-250:].max() < 10
+
+
 def test_after_the_blow_a_reset_is_accepted():
     loop = running_loop()
     contact.guide_into_a_wall(loop, 20, SIDEWAYS)
@@ -146,6 +168,7 @@ def test_ending_a_press_takes_the_force_off(output, request_name):
         ("position", 2, SIDEWAYS),
         ("position", 4, SIDEWAYS),
         ("torque_trajectory", 4, SIDEWAYS),
+        ("torque_trajectory", 4, contact.DOWN),
     ],
 )
 def test_a_blocked_link_is_not_pressed_on(output, link, ahead):
@@ -153,6 +176,17 @@ def test_a_blocked_link_is_not_pressed_on(output, link, ahead):
     peak, left = contact.press_with_a_blocked_link(loop, link, ahead, force=30)
     assert "seems to be blocked" in loop.supervisor.reason
     assert peak <= 60 and left < 10
+
+
+@pytest.mark.parametrize(
+    ("output", "ahead"),
+    [("position", (1, 0, 0)), ("velocity", contact.DOWN), ("torque_trajectory", contact.DOWN)],
+)
+def test_on_currents_a_blocked_upper_arm_is_unloaded_too(output, ahead):
+    loop = running_loop(output, "ur5e")
+    peak, left = contact.press_with_a_blocked_link(loop, 2, ahead, force=30)
+    assert "upper_arm_link seems to be blocked" in loop.supervisor.reason
+    assert 10 < peak <= 90 and left < 10
 
 
 @pytest.mark.parametrize("output", ["position", "torque_trajectory"])

@@ -110,7 +110,7 @@ class Admittance(Law):
     @property
     def smallest_target(self) -> tuple[float, float]:
         force, moment = self.smallest_load
-        sticks = self.robot.profile.sensing == "motor" and not self.tuning.dither
+        sticks = self.sticks and not self.tuning.dither
         return force * (_STICKING_TARGET_FACTOR if sticks else 1.0), moment
 
     def warnings(self) -> list[str]:
@@ -162,7 +162,6 @@ class Admittance(Law):
 
     def _parameter_values(self) -> dict[str, Any]:
         defaults, tuning = starting_values(self.robot), self.tuning
-        has_sensors = self.robot.profile.sensing == "link"
         return {
             "mass": np.array(tuning.mass or np.repeat(defaults.mass, 3)),
             "damping": tuning.damping or np.repeat(defaults.damping, 3),
@@ -170,7 +169,7 @@ class Admittance(Law):
             "contact_damping": tuning.contact_damping or defaults.contact_damping,
             "adaptive_damping_unit": defaults.contact_damping,
             "load_filter_time": load_filter_time(self.robot),
-            "lateral_damping_ratio": 0.25 if has_sensors else 1.0,
+            "lateral_damping_ratio": 1.0 if self.sticks else 0.25,
             "cartesian_output": self.output in ("twist", "pose"),
         }
 

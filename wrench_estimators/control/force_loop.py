@@ -63,7 +63,7 @@ def add_target(graph: ControlGraph, allowed: Expr) -> ForceTarget:
 
 
 def add_force_loop(
-    graph: ControlGraph, force_target: ForceTarget, damping_force: Expr, is_acting: Expr = 1
+    graph: ControlGraph, force_target: ForceTarget, damping_force: Expr, is_acting: Expr
 ) -> Expr:
     """Return the wrench with which to drive the tool: the target, and the PI correction.
 
@@ -104,7 +104,8 @@ def _add_half(graph: ControlGraph, k: int, requested: Expr) -> tuple[Expr, Expr]
 
     def ramp(previous: Expr) -> Expr:
         grows = ca.dot(requested - previous, requested) > 0
-        ramp_scale = ca.if_else(grows, clamp(1 - speed / APPROACH_SPEEDS[k], 0, 1), 1)
+        growth = graph.may_press_on * clamp(1 - speed / APPROACH_SPEEDS[k], 0, 1)
+        ramp_scale = ca.if_else(grows, growth, 1)
         return previous + clip_norm(requested - previous, ramp_scale * _RAMPS[k] * graph.dt)
 
     target = graph.memory(f"target_{k}", ramp, 3)

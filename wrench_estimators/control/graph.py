@@ -42,6 +42,7 @@ class ControlGraph(StepGraph):
         sticks: Whether the arm reports motor currents, and so has much friction.
         hides_load: Whether the wrench comes from those currents too, and not from a sensor.
         target_wrench: The wrench that the arm is asked to apply.
+        may_press_on: One, or zero while a link and not the tool may be what resists.
         smallest_load: `Law.smallest_load`, for each of the six axes.
         load: The environment's wrench on the robot, less the controller's own tare.
         pressing_load: The same, for a tool that is known to press; see `_unfiltered_force`.
@@ -71,6 +72,7 @@ class ControlGraph(StepGraph):
         self.smallest_load = self.parameters.symbol("smallest_load", 6)
         self.hides_load = self.sticks * self.sample.symbol("has_external_torque")
         self.target_wrench = self.wrench_input("target_wrench")
+        self.may_press_on = 1 - self.sample.symbol("link_may_be_blocked")
         self._untared = self.wrench_input("wrench")
         self.load = self._untared - self.sample.symbol("tare", 6)
         self.pressing_load = self.load + ca.vertcat(self._unfiltered_force(), ca.SX.zeros(3))

@@ -216,7 +216,7 @@ def _add_spring_and_damper(graph: ControlGraph, inverse: Expr) -> _Spring:
     spring = axes @ (stiffness * (axes.T @ to_rest_pose))
     damping_force = axes @ (damping * (axes.T @ graph.tool.jacobian @ graph.dq))
     target = add_target(graph, ca.SX.eye(6))
-    force_loop = add_force_loop(graph, target, damping_force)
+    force_loop = add_force_loop(graph, target, damping_force, graph.may_press_on)
     limits = graph.parameters.parts["max_load"]
     pull = ca.vertcat(
         *(clip_norm((spring + force_loop)[h], limits[k]) for k, h in enumerate(HALVES))

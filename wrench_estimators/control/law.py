@@ -107,6 +107,11 @@ class Law(ABC):
         return True
 
     @property
+    def sticks(self) -> bool:
+        """Whether the arm reports motor currents, so that joints at rest hide a load."""
+        return self.robot.profile.sensing == "motor"
+
+    @property
     def compiled(self) -> bool:
         """Whether the step runs as compiled native code."""
         return self._kernel.compiled
@@ -165,7 +170,7 @@ class Law(ABC):
             "tool_in_joint": robot.tool_in_joint[1][:3],
             "frame_rotation": pin.rpy.rpyToMatrix(*control.frame_rpy),
             "frame_is_tool": control.frame == "tool",
-            "sticks": robot.profile.sensing == "motor",
+            "sticks": self.sticks,
             "smallest_load": np.repeat(self.smallest_load, 3),
             "max_speed": self.max_speed,
             "joint_speed_limits": self.limits.speed,

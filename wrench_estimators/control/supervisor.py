@@ -288,7 +288,7 @@ class Supervisor:
             return f"the tool is at {position.round(3).tolist()}, outside the workspace"
         if self._may_tare:
             return overload(self._standing_load.mean, law.control)
-        may_be_stiction = self._has_run or law.robot.profile.sensing == "motor"
+        may_be_stiction = self._has_run or law.sticks
         factor = _STANDING_LOAD_FACTOR_AFTER_A_STOP if self._has_run else 1.0
         return self._standing_load.refusal(factor, may_be_stiction)
 

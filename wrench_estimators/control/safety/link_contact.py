@@ -2,9 +2,14 @@
 
 A link has a shorter lever than the tool, so a large force on it reads as a small one at the tool,
 and the controller would press on. `estimators.location` finds the link that best explains the
-joints' torques. The arm stops if that is beyond doubt, or likely and the link bears more than the
-estimate at the tool shows.
+joints' torques. It counts if it is beyond doubt, or likely and bears more than the estimate at the
+tool shows. The target force then stops growing, and soon the arm stops.
+
+On currents the wrist's friction hides most of what tells the links apart, so only the large joints
+count there. A blocked upper arm spares the elbow, and reads as a force far off the target's line.
 """
+
+import math
 
 import numpy as np
 
@@ -19,13 +24,20 @@ from wrench_estimators.types import Array
 
 # The fit is too dear for every step.
 _PERIOD_S = 0.02
-_CONFIRMED_AFTER_S = 0.1
+# On currents, joints that turn round look like a link's load for up to half of that time.
+_CONFIRMED_AFTER_S = {"link": 0.1, "motor": 0.5}
 # Log odds against the tool. Without any link touching, the model's errors give up to 13.
 _LIKELY, _CERTAIN = 3.0, 28.0
 # By how much the link's force must exceed the tool's, in the smallest loads that the arm can sense.
-_EXCESS_FACTOR = 1.5
+_EXCESS_FACTOR = 1.0
 # Under this multiple of the smallest moment, a torque may be that of a joint which does not turn.
 _MIN_TORQUE_FACTOR = 3.0
+# A surface with a friction coefficient under 0.6 answers a target force within this angle.
+_FRICTION_CONE_RAD = math.radians(30)
+# The fraction of the target from which a force outside that angle counts.
+_OFF_TARGET_FRACTION = 0.7
+# The torque under which a joint may bear nothing, in units of its friction. The wrist may be stuck.
+_IDLE_ELBOW, _IDLE_WRIST = 1 / 3, 1.3
 # A target pose still counts as driving for this long after the rest pose last moved.
 _DRIVES_FOR_S = 0.5
 
@@ -39,6 +51,7 @@ class LinkContact:
 
     def __init__(self, law: Law) -> None:
         self._law, robot = law, law.robot
+        self._elbow = robot.tool_in_joint[0] - WRIST_LINKS
         key = "locator", robot.chain.xml, robot.tool_in_joint[0]
         self._locator = Kernel.of(key, lambda: _locator_graph(robot))
         self.restart()
@@ -46,6 +59,7 @@ class LinkContact:
     def restart(self) -> None:
         """Forget the last push."""
         self.torque: Array | None = None
+        self._law.inputs["link_may_be_blocked"][0] = False
         self._push, self._since_push = np.zeros(6), np.inf
         self._since_check = self._touched_for = 0.0
 
@@ -63,12 +77,14 @@ class LinkContact:
         self._since_check += dt
         if torque is None or self._since_push > _DRIVES_FOR_S:
             self._since_check = self._touched_for = 0.0
+        law.inputs["link_may_be_blocked"][0] = self._touched_for > 0
         if torque is None or self._since_check < _PERIOD_S:
             return ""
-        link = self._blocked_link(torque - law.jacobian.T @ law.inputs["load_at_start"])
+        added = torque - law.jacobian.T @ law.inputs["load_at_start"]
+        link = self._blocked_link(added) or self._blocked_upper_arm(added, pressing[:3])
         self._touched_for = self._touched_for + self._since_check if link else 0.0
         self._since_check = 0.0
-        if self._touched_for < _CONFIRMED_AFTER_S:
+        if self._touched_for < _CONFIRMED_AFTER_S[law.robot.profile.sensing]:
             return ""
         self.torque = torque
         return (
@@ -80,7 +96,7 @@ class LinkContact:
         """Return the name of the link whose load resists the push, or an empty string."""
         law, robot = self._law, self._law.robot
         q, jacobian = law.inputs["q"], law.jacobian
-        if np.abs(torque).max() < _MIN_TORQUE_FACTOR * law.smallest_load[1]:
+        if self._elbow < 0 or np.abs(torque).max() < _MIN_TORQUE_FACTOR * law.smallest_load[1]:
             return ""
         variance = residual_variance(robot.noise, law.inputs["dq"], robot.gravity_torque(q))
         tool_pose = {"tool_in_joint": robot.tool_in_joint[1][:3]}
@@ -88,18 +104,31 @@ class LinkContact:
         self._locator.sample[:] = np.r_[q, torque, variance]
         self._locator.step()
         all_log_odds, forces = self._locator.output.reshape(2, -1)
-        link = int(all_log_odds.argmax())
+        link = int(all_log_odds[: self._elbow + 1].argmax())
         force, log_odds = forces[link], all_log_odds[link]
         excess = force - np.linalg.norm(law.outputs["added_load"][:3])
         # On currents, stuck joints alone can make a link seem likely and heavily loaded.
-        is_heavy = (
-            excess > _EXCESS_FACTOR * law.smallest_load[0] and robot.profile.sensing == "link"
-        )
+        is_heavy = excess > _EXCESS_FACTOR * law.smallest_load[0] and not law.sticks
         needed_odds = _LIKELY if is_heavy else _CERTAIN
-        if link > robot.tool_in_joint[0] - WRIST_LINKS or log_odds < needed_odds:
+        # A force through the wrist's axes fits the wrist's links as well as the forearm.
+        if log_odds < max(needed_odds, all_log_odds[: robot.tool_in_joint[0]].max() - _LIKELY):
             return ""
         resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0
         return robot.chain.link_names[link] if resists else ""
+
+    def _blocked_upper_arm(self, torque: Array, target: Array) -> str:
+        """Return the upper arm's name if currents show that it resists the target force."""
+        law, robot, elbow = self._law, self._law.robot, self._elbow
+        if not (law.sticks and target.any() and elbow > 0):
+            return ""
+        force = law.outputs["pressing_load"][:3]
+        size, asked = math.hypot(*force), math.hypot(*target)
+        is_heavy = size > _OFF_TARGET_FRACTION * max(asked, law.smallest_target[0])
+        is_off_target = -force @ target < math.cos(_FRICTION_CONE_RAD) * size * asked
+        borne, friction = np.abs(torque[elbow:]), robot.sliding_friction[elbow:]
+        is_idle = borne[0] < _IDLE_ELBOW * friction[0] and (borne < _IDLE_WRIST * friction).all()
+        is_blocked = is_heavy and is_off_target and is_idle
+        return robot.chain.link_names[elbow - 1] if is_blocked else ""
 
 
 def _locator_graph(robot: Robot) -> StepGraph:

@@ -104,7 +104,6 @@ class _Yield:
 
     def __init__(self, bounds: _Bounds, down: Array) -> None:
         self._bounds, self._down = bounds, down
-        self._changed_for = self._least = 0.0
         # The means of the load, the velocity, and the power with its sigma are views of one array.
         self._means = np.zeros(8)
         self._load, self._velocity, self._power = np.split(self._means, [3, 6])

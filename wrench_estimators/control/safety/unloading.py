@@ -176,6 +176,7 @@ class Unloading:
             self._way_back, self._direction = way[::-1], (way[-1] - q) / length
             self._start, self._least_loaded = q.copy(), (math.inf, q.copy())
             self._last_change = self._law.inputs["q"].copy(), self._pressing_force()
+            self._unloaded_at: Array | None = None
 
     def _turn_back_if_blocked(self) -> None:
         """If something has come into the way, return to where the load was least, once."""
@@ -187,16 +188,30 @@ class Unloading:
             had_turned, self._has_turned, self._way_back = self._has_turned, True, []
             self._take([] if had_turned else [place])
 
+    def _turn_back_if_blind(self, is_informed: bool) -> None:
+        """Once the load has gone, the arm goes no further than it can feel."""
+        if not is_informed:
+            if self._unloaded_at is not None:
+                self._has_turned, self._way_back = True, []
+                self._take([self._unloaded_at])
+        elif self._pressing_force() > self._law.smallest_load[0]:
+            self._unloaded_at = None
+        elif self._unloaded_at is None:
+            self._unloaded_at = self._law.outputs["q"].copy()
+
     def _follow(self, dt: float, is_informed: bool) -> None:
         """Head for the next waypoint, until the load is gone or the way ends."""
         if is_informed:
             self._turn_back_if_blocked()
+        self._turn_back_if_blind(is_informed)
         law, way = self._law, self._way_back
         q, measured, force = law.outputs["q"], law.inputs["q"], self._pressing_force()
         if abs(force - self._last_change[1]) > law.smallest_load[0] / 2:
             self._last_change = measured.copy(), force
         clearance = _CLEARANCE_M if self._link_torque is None else _LINK_CLEARANCE_M
-        is_free = is_informed and self._progress(measured - self._last_change[0]) > clearance
+        is_clear = self._progress(measured - self._last_change[0]) > clearance
+        # A joint that the load has overpowered comes back to its command, and so to the load.
+        is_free = is_informed and is_clear and not law.arm_lags
         speed = min(max(force / _DAMPING_N_S_M, _SPEEDS_M_S[0]), _SPEEDS_M_S[1])
         while way and self._progress(way[-1] - q) < speed * dt:
             way.pop()

@@ -78,7 +78,7 @@ def touch(tool: Tool, skill: Touch) -> Steps[Outcome]:
     # At rest, this is the servo's own error.
     offset = tool.goal.translation - tool.position
     surface = yield from approach(tool, direction, skill.max_distance, speed, threshold)
-    force, unloaded = tool.force, surface + offset - _CLEAR_M[tool.sticks] * direction
+    force, unloaded = tool.force, surface + offset - _CLEAR_M[tool.law.sticks] * direction
     yield from travel(tool, unloaded - tool.goal.translation, _MAX_TOUCH_SPEED_M_S, np.inf)
     yield from tool.wait(SETTLING_S)
     return tool.outcome("contact", position=surface, force=force)
@@ -107,7 +107,9 @@ def approach(
         if abs(felt_at - last) < max(_SAME_PLACE_M, indentation / 2):
             return onset
         known_free = float(onset @ direction) - _SAME_PLACE_M
-        way_back = tool.goal.translation @ direction - onset @ direction + _RUN_UP_M[tool.sticks]
+        way_back = (
+            tool.goal.translation @ direction - onset @ direction + _RUN_UP_M[tool.law.sticks]
+        )
         yield from travel(tool, -way_back * direction, _BACKING_SPEED_M_S, np.inf)
     raise SkillError("the contact is never at the same place", "raise the threshold, or calibrate")
 

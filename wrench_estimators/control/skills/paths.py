@@ -37,7 +37,7 @@ def teach(tool: Tool, skill: Teach) -> Steps[Outcome]:
     yield
     while (left := min(skill.seconds - time, _RESTED_S - rested * (len(path) > 1))) > 0:
         time, rested = time + tool.dt, rested + tool.dt
-        wanted = tool.sticks * min(left / _DITHER_FADE_S, 1.0)
+        wanted = tool.law.sticks * min(left / _DITHER_FADE_S, 1.0)
         share = min(wanted, share + tool.dt / _DITHER_FADE_S)
         wave = np.sin(2 * math.pi * _DITHER_HZ * time + phases)
         last, offset = offset, share * _DITHER_RAD * wave

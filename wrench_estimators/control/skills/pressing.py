@@ -127,7 +127,7 @@ def press(tool: Tool, skill: Press) -> Steps[Outcome]:
     yield from approach(tool, direction, skill.max_distance, TOUCH_SPEED_M_S, least)
     loop, forces = _ForceLoop(tool, direction, skill.force, skill.max_distance + length), []
     # Sliding keeps the joints moving by itself.
-    loop.dither = _DITHER_M if tool.sticks and skill.seconds else 0.0
+    loop.dither = _DITHER_M if tool.law.sticks and skill.seconds else 0.0
     yield from loop.settle()
     for _ in loop.hold(max(skill.seconds, tool.dt)):
         forces.append(tool.contact_force)
@@ -199,7 +199,7 @@ def _unload(tool: Tool, direction: Array, least: float) -> Steps[None]:
     clear = 0.0
     for now in profile(_MAX_UNLOADING_M, TOUCH_SPEED_M_S, tool):
         clear = clear + now * tool.dt if -tool.force @ direction < least / 4 else 0.0
-        if clear > _CLEARANCE_M * tool.sticks:
+        if clear > _CLEARANCE_M * tool.law.sticks:
             break
         tool.move(-now * direction)
         yield

@@ -65,11 +65,6 @@ class Tool:
         """The same, when the tool is known to be in contact."""
         return self.law.outputs["pressing_load"][:3].copy()
 
-    @property
-    def sticks(self) -> bool:
-        """Whether joints at rest hide a load from the estimate."""
-        return self.robot.profile.sensing == "motor"
-
     def smallest_force(self, direction: Array) -> float:
         """Return the least force along ``direction`` that the moving arm senses in this pose."""
         felt = self.law.jacobian / self.robot.noise[:, 0]
