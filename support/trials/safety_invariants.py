@@ -31,14 +31,14 @@ _JITTER_S = 0.004
 _LONGEST_STEP_S = 0.04
 _ROUNDING = 1.002
 _LOWERED_LIMIT_HOLDS_AFTER_S = 3.0
-_COMMANDS_CEASED_S = 0.3
+_COMMANDS_CEASED_S, _FEED_FORWARD_FADES_S = 0.3, 0.08
 _STILL_M_S, _STILL_RAD_S, _STILL_FOR_S, _SETTLES_WITHIN_S = 0.002, 0.02, 0.2, 4.0
 _AT_REST_M_S, _REST_AFTER_BRAKING_S = 0.01, 0.7
 # Without joint states the only safe torque is none, and only friction then stops the arm.
 _COASTING_S = 3.0
 _REACTION_S = 0.3
 _LEAVES_WITHIN_S = 3.0
-_SERVO_SPRINGS_BACK_S, _WINDS_UP_N = 0.1, 50.0
+_SERVO_SPRINGS_BACK_S, _WINDS_UP_N, _SWINGS_S = 0.1, 50.0, 0.5
 _MAX_SERVO_OFFSET, _MAX_JUMP_ON_PLAY = 0.005, 0.02  # rad, or m
 
 _BY_ITSELF = {
@@ -120,13 +120,13 @@ class Monitor:
         self._period, self._is_torque = loop.cell.period, self._kind.startswith("torque")
         self.carries_until = self._may_press_at = -math.inf
         self._picked_up_at: Any = None
-        self._is_left_pressed = False
+        self._is_left_pressed = self._has_halted_unseen = False
         self._configured = self._limits = Limits.of(loop)
         self._former_limits: deque[tuple[float, Limits]] = deque()
         self.request, self.has_target_pose, self.is_misled = "", False, False
         self.driven_until = self.oscillates_until = self.exempt_until = -math.inf
         self._ran_at = self._touched_at = self._driven_at = self._moved_at = -math.inf
-        self._coasted_at = self._blind_at = self._entered_at = -math.inf
+        self._coasted_at = self._blind_at = self._entered_at = self._wound_up_at = -math.inf
         self._flung_at, self._coasts = -math.inf, False
         self._anchor: Any = self._arm.tool().position.copy()
         self.forget_commands()
@@ -157,7 +157,7 @@ class Monitor:
         self._entered_at = self._loop.now
         if (old, new) == ("waiting", "running"):
             # A start takes over the measured position, which differs by the servo's error.
-            self._evenly_spaced = -1
+            self._evenly_spaced, self._has_halted_unseen = -1, False
         if old == "running":
             self._ran_at = self._loop.now
         if new not in ("running", "paused"):
@@ -195,9 +195,14 @@ class Monitor:
 
     def on_play(self) -> None:
         """The driver passes commands on again, and may begin with the last one."""
-        # A force deflects the servo, which is no stale command.
-        is_free = not self._loop.cell.contact_force
-        if self._last is not None and is_free and self._kind in ("position", "trajectory", "pose"):
+        now = self._loop.now
+        # A force deflects the servo, and one that it has overpowered swings on for a while.
+        is_free = not self._loop.cell.contact_force and now - self._wound_up_at > _SWINGS_S
+        if self._has_halted_unseen:
+            self.exempt_until = max(self.exempt_until, now + _REACTION_S)
+        elif (
+            self._last is not None and is_free and self._kind in ("position", "trajectory", "pose")
+        ):
             self._bound("jump on play", self._offset_from_arm(self._last), _MAX_JUMP_ON_PLAY)
 
     def after_step(self, has_joint_states: bool) -> None:
@@ -211,6 +216,8 @@ class Monitor:
             self._ran_at = now
         if not has_joint_states:
             self._blind_at = now
+            # Nothing then tells where the robot has halted the arm, so the commands end elsewhere.
+            self._has_halted_unseen |= "commands" in loop.dropped_messages
         is_loaded = now < max(self.exempt_until, self.carries_until) or loop.cell.contact_force
         if is_loaded or self._arm.wrench_in_tool.any():
             self._touched_at = now
@@ -239,7 +246,8 @@ class Monitor:
         # The simulated robot adds gravity, so zero lets it float.
         share = np.abs(torque / self._chain.effort_limits).max()
         self._bound("torque", share, _ROUNDING * self._limits.torque_share)
-        change = np.abs(torque - (0 if self._last is None else self._last)).max()
+        has_faded = self._kind == "torque_trajectory" and gap > _FEED_FORWARD_FADES_S
+        change = np.abs(torque - (0 if self._last is None or has_faded else self._last)).max()
         self._check_pace("torque rate", change / self._limits.torque_rate, gap)
 
     def _check_velocity(self, velocity: Any, gap: float) -> None:
@@ -293,6 +301,8 @@ class Monitor:
             return
         if self._kind in ("velocity", "twist", "torque"):
             self._require("last command", np.abs(self._last).max() < 1e-6, self._last)
+        elif self._has_halted_unseen:
+            return
         elif min(silent_for, self._loop.now - self._touched_at) > _COMMANDS_CEASED_S:
             # Not under a force, which deflects the robot's servo.
             self._bound("last command", self._offset_from_arm(self._last), _MAX_SERVO_OFFSET)
@@ -372,6 +382,8 @@ class Monitor:
         swings_on = speed > limit and now - self._flung_at < _REACTION_S
         # A servo that a wall has overpowered winds up, and overshoots once the wall has gone.
         is_wound_up = not is_torque and self._loop.cell.contact_force > _WINDS_UP_N
+        if is_wound_up:
+            self._wound_up_at = now
         is_flung = swings_on or self._coasts or is_wound_up
         if now < max(self.exempt_until, self.oscillates_until) or is_flung:
             self._flung_at = now

@@ -380,7 +380,7 @@ class Supervisor:
 
     def _finish_braking(self, now: float, mode: Mode) -> None:
         """Stop commanding once the last command is one that can stay in force."""
-        if self._unloading.is_active:
+        if self._unloading.is_active or self._follows_a_halted_arm(now):
             return
         if self._stopped_for_lag and not self._output.guard.violation:
             # The guard withdraws the motion that the arm has not made.
@@ -397,3 +397,10 @@ class Supervisor:
         if done:
             self._commanding = False
             self._apply("at rest", now)
+
+    def _follows_a_halted_arm(self, now: float) -> bool:
+        """Return whether to go on: the arm may yet move, and resumes at the last command."""
+        if not self.inputs.commands_blocked or self.law.needs_holding_torque:
+            return False
+        is_measured = self.inputs.silent_for(now, "joint_states") <= self.law.control.timeout
+        return is_measured and self.state != "leaving"

@@ -18,6 +18,8 @@ MAX_RETREAT_M = 0.05
 _SPEEDS_M_S, _DAMPING_N_S_M = (0.02, 0.08), 1000.0
 # The load is gone once it has stayed the same over this distance. A link moves less than the tool.
 _CLEARANCE_M, _LINK_CLEARANCE_M = 0.004, 0.02
+# A servo that backs off freely lags its command by about half of this.
+_MAX_SERVO_LAG_RAD = 0.03
 # Without an estimate or joint states nothing shows that, and the arm goes back this far.
 _BLIND_RETREAT_M = 0.02
 # A load that came this long before the stop still counts, since the arm may be bouncing off it. So
@@ -210,8 +212,7 @@ class Unloading:
             self._last_change = measured.copy(), force
         clearance = _CLEARANCE_M if self._link_torque is None else _LINK_CLEARANCE_M
         is_clear = self._progress(measured - self._last_change[0]) > clearance
-        # A joint that the load has overpowered comes back to its command, and so to the load.
-        is_free = is_informed and is_clear and not law.arm_lags
+        is_free = is_informed and is_clear and not self._is_overpowered()
         speed = min(max(force / _DAMPING_N_S_M, _SPEEDS_M_S[0]), _SPEEDS_M_S[1])
         while way and self._progress(way[-1] - q) < speed * dt:
             way.pop()
@@ -224,6 +225,16 @@ class Unloading:
         else:
             velocity = (way[-1] - q) * speed / self._path.length(way[-1] - q)
             self._velocity[:] = velocity / max(1.0, *np.abs(velocity) / law.limits.speed)
+
+    def _is_overpowered(self) -> bool:
+        """Return whether a joint may have given way to the load.
+
+        The load then stays the same although it is still there, or is gone only for a moment.
+        """
+        law = self._law
+        lag = np.abs(law.outputs["q"] - law.inputs["q"]).max()
+        is_heavy = force_and_moment(law.outputs["added_load"])[0] > law.control.max_force
+        return is_heavy or (lag > _MAX_SERVO_LAG_RAD and not law.needs_holding_torque)
 
     def _pressing_force(self) -> float:
         """Return the load along the way back, as a force at the tool in N."""
