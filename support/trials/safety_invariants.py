@@ -120,7 +120,7 @@ class Monitor:
         self._period, self._is_torque = loop.cell.period, self._kind.startswith("torque")
         self.carries_until = self._may_press_at = -math.inf
         self._picked_up_at: Any = None
-        self._is_left_pressed = self._has_halted_unseen = False
+        self._is_left_pressed = self._was_pressed = self._has_halted_unseen = False
         self._configured = self._limits = Limits.of(loop)
         self._former_limits: deque[tuple[float, Limits]] = deque()
         self.request, self.has_target_pose, self.is_misled = "", False, False
@@ -216,6 +216,7 @@ class Monitor:
             self._ran_at = now
         if not has_joint_states:
             self._blind_at = now
+        if loop.supervisor.inputs.silent_for(now, "joint_states") > 2 * self._period:
             # Nothing then tells where the robot has halted the arm, so the commands end elsewhere.
             self._has_halted_unseen |= "commands" in loop.dropped_messages
         is_loaded = now < max(self.exempt_until, self.carries_until) or loop.cell.contact_force
@@ -347,7 +348,10 @@ class Monitor:
         usual = starting_values(loop.robot)
         # An arm cannot back off while no command reaches it, or while its pose is in doubt.
         is_helpless = {"commands", "controller"} & loop.dropped_messages or not has_joint_states
+        # Nor does a controller that is off answer for what the arm meets afterwards.
+        is_helpless = is_helpless or (loop.supervisor.state == "off" and not self._was_pressed)
         self._is_left_pressed = bool(force and (self._is_left_pressed or is_helpless))
+        self._was_pressed = bool(force)
         has_target = loop.target_pose is not None or loop.mpc or now < self.driven_until
         has_load = now < max(self.exempt_until, self.carries_until) or self.is_misled
         if has_target or has_load or not force:

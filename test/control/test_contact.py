@@ -386,3 +386,12 @@ def test_velocities_of_zero_do_not_take_away_the_damping_or_the_brake(output):
     assert 0.3 < np.abs(loop.run(1).dq).max() < 1
     loop.supervisor.hold(loop.now)
     assert np.abs(loop.run(1).dq[-50:]).max() < 0.01
+
+
+def test_nor_does_the_stamps_jitter_then_pass_for_an_oscillation():
+    loop = controlled().sending("torque")
+    contact.zero_the_velocities(loop)
+    loop.start().send_relative_target((0, 0, 0), (0, 0, 2))
+    assert np.abs(loop.run(3).dq).max() > 0.7
+    require_running(loop)
+    assert not loop.supervisor.warnings()

@@ -75,6 +75,9 @@ SEQUENCES = {
         "trajectory", "travel",
         [("stall_or_kill_controller", 0.04, False, 0.044), ("stop_robot_program", 0.55, 0.15)],
     ),
+    "a wall that vanishes while the program is stopped": (
+        "position", "wall", [("stop_robot_program", 1.7, 2.5)]
+    ),
     "long delay": ("torque", "travel", [("delay_joint_states", 0.2, 2.5, 1.0)]),
     "delay under the brake": (
         "torque", "travel", [("request", "hold", 0.004), ("delay_joint_states", 0.04, 5.0, 3.0)]

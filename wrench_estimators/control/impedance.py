@@ -248,7 +248,8 @@ def _load_at_speed_limit(
 def _add_overspeed_cut(graph: ControlGraph, pull: Expr, relative_pull: Expr) -> Expr:
     """Once ``pull`` has driven the tool to a speed limit, cut it to what sustains that speed.
 
-    This is for a stretched spring or a pressing force whose counterforce has suddenly gone.
+    This is for a stretched spring or a pressing force whose counterforce has suddenly gone. A
+    pause cuts it too, since the tool may leave the surface meanwhile.
     ``relative_pull`` is ``pull`` in control axes, divided by `_load_at_speed_limit`.
     """
     twist, parts = graph.tool.jacobian @ graph.dq, []
@@ -257,14 +258,14 @@ def _add_overspeed_cut(graph: ControlGraph, pull: Expr, relative_pull: Expr) -> 
         decay = ca.if_else(
             speed > _PULL_RETURNS_BELOW, 1, exponential_decay(graph.dt / _PULL_RETURNS_S)
         )
-        cut = graph.memory(f"pull_cut_{k}", partial(_next_cut, speed, decay))
+        must_cut = ca.logic_or(speed > 1, ca.logic_not(graph.running))
+        cut = graph.memory(f"pull_cut_{k}", partial(_next_cut, must_cut, decay), braking_too=True)
         parts.append(pull[half] * (1 - cut * ca.fmax(0, 1 - 1 / safe_norm(relative_pull[half]))))
     return ca.vertcat(*parts)
 
 
-def _next_cut(speed: Expr, decay: Expr, before: Expr) -> Expr:
-    """Return 1 while ``speed``, a fraction of its limit, is over 1, and else a decaying value."""
-    return ca.if_else(speed > 1, 1, decay * before)
+def _next_cut(must_cut: Expr, decay: Expr, before: Expr) -> Expr:
+    return ca.if_else(must_cut, 1, decay * before)
 
 
 def _limit_acceleration(graph: ControlGraph, inverse: Expr) -> Expr:

@@ -29,6 +29,8 @@ from wrench_estimators.types import Array
 _SOURCES = ("joint_states", "wrench", "contact_state", "target_pose", "target_wrench")
 # `Inputs.period` is a running mean over about this many joint states.
 _PERIODS_AVERAGED = 100
+# A time between two stamps that is within this fraction of that differs only by jitter.
+_JITTER_FRACTION = 0.3
 # The mean of the last few periods may exceed the law's `max_period` by this factor.
 _RECENT_PERIODS, _RECENT_PERIOD_MARGIN = 8, 1.5
 # An arm under our control cannot get far in a pause. If it seems to have, it may be another arm.
@@ -104,9 +106,10 @@ class Inputs:
         if not continues:
             law_inputs["dq"][:] = 0.0 if dq is None else dq
         else:
-            law_inputs["dq"][:] = self._speeds.choose(dq, trusted - law_inputs["q"], dt)
             self._periods += 1
             self.period += (dt - self.period) / min(self._periods, _PERIODS_AVERAGED)
+            elapsed = _without_jitter(dt, self.period)
+            law_inputs["dq"][:] = self._speeds.choose(dq, trusted - law_inputs["q"], elapsed)
         if dt > 0:
             self._check_rate(dt)
             self._check_lateness(self.silent_for(now, "joint_states") - dt)
@@ -213,7 +216,7 @@ class Inputs:
             force, moment = force_and_moment(target)
             if force > control.max_force or moment > control.max_moment:
                 raise DataError("the target is beyond control.max_force or control.max_moment")
-            self._keep_what_is_sensed(target)
+            self._keep_what_is_sensed(target, (force, moment))
         except DataError as error:
             self._law.inputs["target_wrench"][:] = 0.0
             self.reject(now, "target_wrench", str(error))
@@ -221,11 +224,11 @@ class Inputs:
             self._law.inputs["target_wrench"][:] = target
             self._arrived(now, "target_wrench")
 
-    def _keep_what_is_sensed(self, target: Array) -> None:
+    def _keep_what_is_sensed(self, target: Array, sizes: tuple[float, float]) -> None:
         """Refuse a target that the estimate could not show: the force loop would press on."""
         smallest = self._law.control.min_target_wrench or self._law.smallest_target
-        for half, least, unit in zip(HALVES, smallest, ("N", "Nm"), strict=True):
-            if (size := math.hypot(*target[half])) <= _NEGLIGIBLE_TARGET_FRACTION * least:
+        for half, size, least, unit in zip(HALVES, sizes, smallest, ("N", "Nm"), strict=True):
+            if size <= _NEGLIGIBLE_TARGET_FRACTION * least:
                 target[half] = 0.0
             elif size < least:
                 raise DataError(
@@ -298,6 +301,15 @@ class Inputs:
     def _arrived(self, now: float, source: str) -> None:
         self._arrivals[source] = now
         self.rejections.pop(source, None)
+
+
+def _without_jitter(dt: float, period: float) -> float:
+    """Return the usual period for a ``dt`` that is near it.
+
+    A robot samples on a fixed cycle, and its driver stamps each sample with a varying delay. In
+    speeds that are derived from positions, that jitter would look like an oscillation.
+    """
+    return period if abs(dt - period) < _JITTER_FRACTION * period else dt
 
 
 def force_and_moment(wrench: Array) -> tuple[float, float]:
