@@ -62,6 +62,8 @@ _PULL_RETURNS_S, _PULL_RETURNS_BELOW = 0.3, 0.25
 # An alarm is one reversal of an oscillation. Their count decays, and above this it stops the arm.
 _ALARMS_TO_STOP = 4.0
 _ALARMS_FADE_S = 2.0
+# Further alarms ease the brake, but at most to a quarter: it must still hold the arm.
+_MAX_BRAKE_EASING = 3.0
 
 
 class Impedance(Law):
@@ -143,7 +145,7 @@ class Impedance(Law):
         alarms = graph.memory("alarms", lambda previous: decay * previous + alarm, braking_too=True)
         # With too much delay in the loop the brake itself oscillates, and a gentler one does not.
         # The few alarms from the ringing after an impact must not weaken it.
-        brake = _add_brake(graph, 1 / (1 + ca.fmax(0, alarms - _ALARMS_TO_STOP)))
+        brake = _add_brake(graph, 1 / (1 + clamp(alarms - _ALARMS_TO_STOP, 0, _MAX_BRAKE_EASING)))
         null_space = -graph.gain("null_space_damping") * (dq - inverse @ jacobian @ dq)
         running = (
             null_space + inverse[:, :3] @ spring.approach + _limit_acceleration(graph, inverse)
@@ -292,7 +294,7 @@ def _virtual_wall(value: Expr, speed: Expr, lower: Expr, upper: Expr) -> Expr:
 def _add_brake(graph: ControlGraph, strength: Expr) -> Expr:
     """Return the joint acceleration of a critically damped hold, of ``strength`` from 0 to 1."""
     q, held = graph.q, graph.state.symbol("held_q", graph.size)
-    slip, bandwidth = strength * _BRAKE_SLIP_RAD, strength * _LIMIT_BANDWIDTH_RAD_S
+    slip, bandwidth = _BRAKE_SLIP_RAD, strength * _LIMIT_BANDWIDTH_RAD_S
     # The brake engages at the present pose, since the arm may have moved while it was released.
     held = ca.if_else(graph.state.symbol("holding"), clamp(held, q - slip, q + slip), q)
     held += graph.retreat_velocity * graph.dt
