@@ -10,6 +10,7 @@ count there. A blocked upper arm spares the elbow, and reads as a force far off 
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -38,6 +39,8 @@ _FRICTION_CONE_RAD = math.radians(30)
 _OFF_TARGET_FRACTION = 0.7
 # The torque under which a joint may bear nothing, in units of its friction. The wrist may be stuck.
 _IDLE_ELBOW, _IDLE_WRIST = 1 / 3, 1.3
+# A stuck elbow shows no load either, so it must be turning.
+_MIN_ELBOW_TURN_RAD, _ELBOW_TURNS_WITHIN_S = 1.5e-4, 0.4
 # A target pose still counts as driving for this long after the rest pose last moved.
 _DRIVES_FOR_S = 0.5
 
@@ -62,6 +65,7 @@ class LinkContact:
         self._law.inputs["link_may_be_blocked"][0] = False
         self._push, self._since_push = np.zeros(6), np.inf
         self._since_check = self._touched_for = 0.0
+        self._elbow_angles: deque[float] = deque(maxlen=round(_ELBOW_TURNS_WITHIN_S / _PERIOD_S))
 
     def check(self, pressing: Array, dt: float) -> str:
         """Return why the arm must stop, if it must. It means to apply the wrench ``pressing``."""
@@ -120,6 +124,9 @@ class LinkContact:
         """Return the upper arm's name if currents show that it resists the target force."""
         law, robot, elbow = self._law, self._law.robot, self._elbow
         if not (law.sticks and target.any() and elbow > 0):
+            return ""
+        self._elbow_angles.append(float(law.inputs["q"][elbow]))
+        if abs(self._elbow_angles[-1] - self._elbow_angles[0]) < _MIN_ELBOW_TURN_RAD:
             return ""
         force = law.outputs["pressing_load"][:3]
         size, asked = math.hypot(*force), math.hypot(*target)
