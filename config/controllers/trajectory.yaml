@@ -10,6 +10,17 @@
     # Otherwise a new trajectory starts from the measured position, which lags under these gains.
     # On Humble this parameter is called open_loop_control.
     interpolate_from_desired_state: true
+    # A cancelled motion brakes, from version 4.39 on Jazzy and 5.14 on Kilted. Older ones ignore
+    # this, and hold the arm at once. In rad/s², and no less than the motion's own acceleration.
+    constraints:
+      decelerate_on_cancel: true
+      fr3_joint1: {max_deceleration_on_cancel: 4.0}
+      fr3_joint2: {max_deceleration_on_cancel: 4.0}
+      fr3_joint3: {max_deceleration_on_cancel: 4.0}
+      fr3_joint4: {max_deceleration_on_cancel: 4.0}
+      fr3_joint5: {max_deceleration_on_cancel: 4.0}
+      fr3_joint6: {max_deceleration_on_cancel: 4.0}
+      fr3_joint7: {max_deceleration_on_cancel: 4.0}
     gains:
       fr3_joint1: {p: 600.0, d: 30.0}
       fr3_joint2: {p: 600.0, d: 30.0}

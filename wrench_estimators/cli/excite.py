@@ -98,7 +98,7 @@ def excite(
             # Nobody should be asked to agree to a motion that would then be refused.
             guarded_motion(Trajectory(*motion), pose, joint_limits)
             console.confirm(
-                f"The arm will move for {motion.time[-1]:.0f} s through {sender.destination}. "
+                f"The arm will move for {motion.time[-1]:.0f} s through {sender.action}. "
                 f"Nothing here knows your cell: look at {report}, and keep the emergency stop in "
                 "hand."
             )

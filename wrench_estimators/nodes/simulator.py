@@ -22,6 +22,7 @@ from wrench_estimators.nodes.runtime.discovery import discovery_seconds, require
 from wrench_estimators.nodes.runtime.lifecycle_node import ManagedNode
 from wrench_estimators.nodes.runtime.qos import INPUT_QOS, OUTPUT_QOS
 from wrench_estimators.nodes.runtime.spinning import run_node
+from wrench_estimators.nodes.simulated_action import SimulatedAction
 from wrench_estimators.nodes.simulated_driver import SimulatedDriver
 from wrench_estimators.settings.parameter_sets import SIMULATOR_NAME
 from wrench_estimators.simulation.driver_emulator import DriverEmulator
@@ -45,6 +46,7 @@ class SimulatorNode(ManagedNode):
         self._created_at = self._last_step = time.monotonic()
         self._simulated: Any = None
         self._timer: Any = None
+        self._action: SimulatedAction | None = None
         self._rejection, self._halted, self._program_runs = "", False, True
         self._true_wrench = self.create_publisher(WrenchStamped, "~/true_wrench", OUTPUT_QOS)
         self._set_points = self.create_publisher(JointState, "~/set_points", OUTPUT_QOS)
@@ -81,6 +83,12 @@ class SimulatorNode(ManagedNode):
             self._simulated.publishers.add(SENSOR_TOPIC, WrenchStamped)
         for kind, topic in self.driver.command_topics().items():
             self.subscribe(MESSAGE_TYPES[kind], topic, partial(self._on_command, kind), INPUT_QOS)
+        try:
+            topic, command = self.driver.command_topics()["trajectory"], self._command
+            self._action = SimulatedAction(self, topic, self._cell, partial(command, "trajectory"))
+        except ParameterError as error:
+            # Only `wrench excite --send` needs the action, and it names the remedy too.
+            self.get_logger().info(str(error))
         self.subscribe(WrenchStamped, "~/push", self._on_push, INPUT_QOS)
         self.subscribe(Vector3Stamped, "~/obstacle", self._on_obstacle, INPUT_QOS)
         # The wall-clock time at which the simulation's time was zero.
@@ -89,6 +97,9 @@ class SimulatorNode(ManagedNode):
 
     def deactivate(self) -> None:
         self.unsubscribe_all()
+        if self._action is not None:
+            self._action.destroy()
+            self._action = None
         if self._simulated is not None:
             self.destroy_timer(self._timer)
             self._simulated.publishers.destroy()
@@ -155,19 +166,23 @@ class SimulatorNode(ManagedNode):
         return response
 
     def _on_command(self, kind: str, message: Any) -> None:
-        if self._halted or not self._program_runs:
-            return
         try:
-            if kind == "twist":
-                self._check_age(message.header.stamp)
-            root = self._prefix + self._robot.chain.root
-            self._cell.drive.send(kind, read_command(kind, message, self._emulator.names, root))
+            self._command(kind, message)
         except DataError as error:
             self._rejection = f"rejected a {kind} command: {error}"
-            return
-        self._simulated.is_commanded = True
-        if not self._cell.playing:
-            self._cell.playing, self._scene_start = True, self._epoch + self._cell.arm.time
+
+    def _command(self, kind: str, message: Any) -> Any:
+        """Read a command, pass it to the drive unless the arm is halted, and return it."""
+        if kind == "twist":
+            self._check_age(message.header.stamp)
+        root = self._prefix + self._robot.chain.root
+        command = read_command(kind, message, self._emulator.names, root)
+        if self._program_runs and not self._halted:
+            self._cell.drive.send(kind, command)
+            self._simulated.is_commanded = True
+            if not self._cell.playing:
+                self._cell.playing, self._scene_start = True, self._epoch + self._cell.arm.time
+        return command
 
     def _check_age(self, stamp: Any) -> None:
         """Reject a twist with an old stamp, as MoveIt Servo would."""

@@ -4,6 +4,7 @@ import argparse
 import os
 import subprocess
 import sys
+from importlib.metadata import distributions
 from importlib.util import find_spec
 
 from wrench_estimators.errors import WrenchError
@@ -12,7 +13,7 @@ from wrench_estimators.startup.environment import (
     private_environment,
     private_python,
 )
-from wrench_estimators.startup.requirements import EVERYTHING
+from wrench_estimators.startup.requirements import EVERYTHING, GENERATORS
 
 
 def main() -> None:
@@ -32,6 +33,12 @@ def main() -> None:
 
 def _fill_users_environment() -> str:
     _pip_install(sys.executable, EVERYTHING)
+    # PyPI has rclpy but not control_msgs, which `wrench excite --send` needs.
+    if any(distributions(name="ros-rclpy")) and find_spec("control_msgs") is None:
+        _pip_install(sys.executable, GENERATORS)
+        print("Building control_msgs", flush=True)
+        builder = "wrench_estimators.nodes.bringup.message_packages"
+        _run([sys.executable, "-m", builder, "control_msgs"])
     return sys.executable
 
 

@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 import pytest
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from rclpy.qos import qos_profile_action_status_default
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool
-from trajectory_msgs.msg import JointTrajectory
 
 from support.dds import answer, new_namespace, peer, simulator
 from support.fixtures import run_wrench
@@ -51,51 +52,59 @@ def test_the_topic_that_the_doctor_names_works():
     assert status == 0 and "ok      effort" in text
 
 
+def watch_goals(other):
+    """Return a function that gives the status of each goal that the simulator has had."""
+    topic = "scaled_joint_trajectory_controller/follow_joint_trajectory/_action/status"
+    statuses = {}
+
+    def note(message):
+        statuses.update({bytes(s.goal_info.goal_id.uuid): s.status for s in message.status_list})
+
+    other.node.create_subscription(GoalStatusArray, topic, note, qos_profile_action_status_default)
+    other.says("simulating", node="arm_simulator")
+    other.until(lambda: other.node.count_publishers(f"{other.namespace}/{topic}"))
+    return lambda: list(statuses.values())
+
+
+def assert_stays_at_rest(other):
+    """For longer than any pause of the motion."""
+    joints = other.received["joints"]
+    first = len(joints)
+    other.until(lambda: len(joints) > first + 150)  # 1.5 s of the simulator's time
+    assert np.ptp([message.position for message in joints[first:]], axis=0).max() < 0.005
+    assert np.abs(joints[-1].velocity).max() < 0.02
+
+
 def test_a_motion_is_sent_only_after_a_yes_and_ctrl_c_stops_the_arm(tmp_path):
     excite = ("excite", "--robot", "ur5e", "--duration", 20, "--out", tmp_path / "motion.csv")
     with simulator("ur5e", "ur_robot_driver") as other:
-        other.says("simulating", node="arm_simulator")
-        topic = f"{other.namespace}/scaled_joint_trajectory_controller/joint_trajectory"
-        other.listen(JointTrajectory, topic, "sent")
+        goals = watch_goals(other)
         other.listen(JointState, "joint_states", "joints")
-        sent, joints = other.received["sent"], other.received["joints"]
-
-        def say(process, word="y"):
-            """Only once it knows of us, or we would miss what it sends."""
-            other.until(lambda: process.poll() or other.node.count_publishers(topic))
-            assert process.poll() is None, process.communicate()
-            other.pause(1.5)
-            print(word, file=process.stdin, flush=True)
+        joints = other.received["joints"]
 
         def interrupt(process):
-            say(process, "yes")
             other.until(lambda: process.poll() or np.abs(joints[-1].velocity).max() > 0.4)
             assert process.poll() is None, process.communicate()
             process.send_signal(signal.SIGINT)
 
-        assert answer(other, "", *excite, "--send", meanwhile=say)[0] == 1
-        assert not sent
-        other.until(lambda: not other.node.count_publishers(topic))
-        assert answer(other, "", *excite, "--send", meanwhile=interrupt)[0] != 0
-        later = len(joints) + 70  # 0.7 s of the simulator's time
-        other.until(lambda: len(joints) > later)
-        assert [len(message.points) > 1 for message in sent] == [True, False]
-        assert np.abs(joints[-1].velocity).max() < 0.02
+        status, _, errors = answer(other, "y\n", *excite, "--send")
+        assert status == 1 and "Type yes" in errors and not goals()
+        status, _, errors = answer(other, "yes\n", *excite, "--send", meanwhile=interrupt)
+        assert status != 0 and "use the emergency stop" not in errors
+        assert "press the emergency stop" not in errors
+        assert goals() == [GoalStatus.STATUS_CANCELED]
+        assert_stays_at_rest(other)
 
 
-def test_after_a_stall_the_stop_starts_where_the_arm_is_whatever_signals_follow(tmp_path):
+def test_after_a_stall_the_arm_stops_where_it_is_whatever_signals_follow(tmp_path):
     excite = ("excite", "--robot", "ur5e", "--duration", 20, "--out", tmp_path / "motion.csv")
     with simulator("ur5e", "ur_robot_driver") as other:
-        other.says("simulating", node="arm_simulator")
-        topic = f"{other.namespace}/scaled_joint_trajectory_controller/joint_trajectory"
+        goals = watch_goals(other)
         other.listen(JointState, "joint_states", "joints")
-        joints, sent = other.received["joints"], []
-        other.node.create_subscription(
-            JointTrajectory, topic, lambda message: sent.append((message, joints[-1])), 10
-        )
+        joints, interrupted_at = other.received["joints"], []
 
         def stall_and_interrupt(process):
-            other.until(lambda: process.poll() or (sent and max(joints[-1].velocity) > 0.1))
+            other.until(lambda: process.poll() or (goals() and max(joints[-1].velocity) > 0.1))
             assert process.poll() is None, process.communicate()
             process.send_signal(signal.SIGSTOP)
             try:
@@ -107,37 +116,42 @@ def test_after_a_stall_the_stop_starts_where_the_arm_is_whatever_signals_follow(
             for number in (signal.SIGTERM, signal.SIGINT):
                 other.pause(0.05)
                 process.send_signal(number)
+            other.until(lambda: goals() == [GoalStatus.STATUS_CANCELED])
+            interrupted_at.extend(joints[-1].position)
 
         status, _, errors = answer(other, "yes\n", *excite, "--send", meanwhile=stall_and_interrupt)
-        assert status != 0
-        assert len(sent) >= 2, errors
-        stop, arm = sent[1]
-        order = [arm.name.index(name) for name in stop.joint_names]
-        q, dq = np.array(arm.position)[order], np.array(arm.velocity)[order]
-        (point,) = stop.points
-        seconds = point.time_from_start.sec + point.time_from_start.nanosec / 1e9
-        assert np.array(point.positions) == pytest.approx(q + dq * seconds / 2, abs=0.08)
-        assert np.abs(dq).max() / seconds <= 2.0
-        assert np.abs(joints[-1].velocity).max() < 0.05
-        assert "emergency stop\n" not in errors
+        assert status != 0 and "emergency stop\n" not in errors
+        assert_stays_at_rest(other)
+        assert list(joints[-1].position) == pytest.approx(interrupted_at, abs=0.08)
 
 
 def test_a_motion_ends_with_the_robots_program_and_none_is_sent_without_it(tmp_path):
     excite = ("excite", "--robot", "ur5e", "--duration", 20, "--out", tmp_path / "motion.csv")
     with simulator("ur5e", "ur_robot_driver") as other:
-        other.says("simulating", node="arm_simulator")
-        other.listen(JointTrajectory, "scaled_joint_trajectory_controller/joint_trajectory", "sent")
-        sent = other.received["sent"]
+        goals = watch_goals(other)
 
         def end_program(process):
-            other.until(lambda: process.poll() or sent)
+            other.until(lambda: process.poll() or goals())
             other.call(SetBool, "run_program", node="arm_simulator", data=False)
 
         errors = answer(other, "yes\n", *excite, "--send", meanwhile=end_program)[2]
         assert "broken off, because the robot's program is not running" in errors
         errors = answer(other, "yes\n", *excite, "--send")[2]
         assert "nothing was sent, because the robot's program is not running" in errors
-        assert [len(message.points) > 1 for message in sent] == [True, False]
+        assert goals() == [GoalStatus.STATUS_CANCELED]
+
+
+def test_the_controller_stops_an_arm_that_leaves_its_path(tmp_path):
+    excite = ("excite", "--robot", "ur5e", "--duration", 20, "--out", tmp_path / "motion.csv")
+    with simulator("ur5e", "ur_robot_driver") as other:
+        goals = watch_goals(other)
+        other.listen(JointState, "joint_states", "joints")
+        # The simulated servo lags by more than this.
+        tight = "--set", "admittance.max_tracking_error=0.005"
+        status, _, errors = answer(other, "yes\n", *excite, "--send", *tight)
+        assert status == 1 and "was aborted (the arm is 0.01 rad from its path)" in errors
+        assert goals() == [GoalStatus.STATUS_ABORTED]
+        assert_stays_at_rest(other)
 
 
 def test_a_motion_that_breaks_off_keeps_its_recording_and_can_be_tried_again(tmp_path):

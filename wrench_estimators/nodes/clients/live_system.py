@@ -1,6 +1,5 @@
 """A command's connection to a running driver: it finds the driver and records the joints."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from wrench_estimators.cdr import JointMessage
-from wrench_estimators.control.safety.trajectory import ArmState, FreshnessCheck
 from wrench_estimators.drivers.profile import Driver
 from wrench_estimators.drivers.vendor_messages import ARM_STATE_TYPES, JOINT_STATE, configured_load
 from wrench_estimators.errors import DataError
@@ -88,7 +86,7 @@ class LiveSystem:
         config = EstimatorConfig(settings, self.driver, self.robot, description)
         self.arm = config.make_converter(self.topic)
         self.samples: list[Sample] = []
-        self._freshness, self.rejected = FreshnessCheck(), 0
+        self.rejected = 0
         self.problem, self.vendor_state = "", ("", None)
         self.status = ArmStatus(node, self.driver, self._on_state)
         subscribe_to_joints(node, self.driver, self.robot, self._on_joints, self._on_problem)
@@ -106,19 +104,6 @@ class LiveSystem:
             raise DataError(f"{self.topic}: {problem}")
         return self.samples[-1]
 
-    def fresh_state(
-        self, seconds: float, accept: Callable[[ArmState], bool] = lambda _: True
-    ) -> ArmState | None:
-        """Return the first current state that ``accept`` passes, or None after ``seconds``."""
-        deadline = time.monotonic() + seconds
-        while (remaining := deadline - time.monotonic()) > 0:
-            count = len(self.samples)
-            self._executor.spin_once(min(remaining, 0.05))
-            state = self._freshness.state(time.monotonic()) if len(self.samples) > count else None
-            if state and accept(state):
-                return state
-        return None
-
     def recording(self, first: int = 0) -> Recording:
         """Return the samples from index ``first`` on as a recording."""
         stamps, q, dq, torque = zip(*self.samples[first:], strict=True)
@@ -134,7 +119,6 @@ class LiveSystem:
         try:
             if sample := self.arm.sample(message):
                 self.samples.append(sample)
-                self._freshness.add(time.monotonic(), sample)
             elif self.arm.joints.names is None:
                 self.problem = self.arm.joints.describe_missing_joints(message.name)
         except DataError as error:

@@ -1,51 +1,46 @@
-"""Sends a joint trajectory to the arm's controller, monitors it, and stops it on any fault."""
+"""Runs a motion through a trajectory controller's action, and cancels it on any fault.
 
-import itertools
+The controller does all that must be quick. It aborts the goal if the arm leaves its path, and it
+stops the arm when the goal is cancelled, from its own measurements. So a stop needs no joint state
+here, and cannot start from an old or false one.
+"""
+
 import logging
-import math
 import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
-from trajectory_msgs.msg import JointTrajectory
+from action_msgs.msg import GoalStatus
+from rclpy.action import ActionClient
 
 from wrench_estimators.control.safety.limits import JointLimits
-from wrench_estimators.control.safety.trajectory import (
-    STILL_RAD_S,
-    ArmState,
-    PathTracker,
-    Trajectory,
-    guarded_motion,
-    guarded_stop,
-)
+from wrench_estimators.control.safety.trajectory import NOT_AT_START, Trajectory, guarded_motion
 from wrench_estimators.errors import DataError
 from wrench_estimators.nodes.clients.live_system import TIMEOUT_S, LiveSystem
-from wrench_estimators.nodes.clients.trajectory_channels import open_channel
 from wrench_estimators.nodes.driver.status import CommandPathStatus
 from wrench_estimators.nodes.messages.commands import trajectory_message
+from wrench_estimators.nodes.messages.trajectory_goals import action_beside, action_type, goal_for
 from wrench_estimators.parameters import check_ros_name
 from wrench_estimators.samples.input_check import TRUST_AFTER_S
-from wrench_estimators.types import Progress
+from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
+from wrench_estimators.types import Array, Progress, Sample
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
-# The motion is aborted if the arm makes no progress, or sends no usable state, for this long.
+# The motion is cancelled if the arm stands still, or sends no usable joint state, for this long.
 _STALL_TIMEOUT_S, _STATE_TIMEOUT_S = 5.0, 1.0
-# How often the arm is checked during the motion, and for how long after its end.
-_MONITOR_PERIOD_S, _SETTLING_S = 0.05, 1.0
-# A stop is planned from a state no older than this, or it would pull the arm back.
-_MAX_STATE_AGE_S = 0.05
-# The arm counts as still at the motion's start within this distance.
+# An arm that stays within this distance stands still.
 _SAME_POSE_RAD = 0.002
-# A stop waits for a state to brake from: this long per attempt, and at least this many attempts.
-_STATE_WAIT_S, _STATE_ATTEMPTS = 0.5, 10
-_STOP_ATTEMPTS = 3
-# A joint counts as stopped below this speed, which is above the noise of one at rest.
-_STOPPED_RAD_S = 0.05
-_NO_STOP_SENT = "no stop could be sent without a fresh, plausible joint state"
-_EMERGENCY_STOP = "the arm may go on with the motion: press the emergency stop"
+# How often the arm is checked during the motion.
+_MONITOR_PERIOD_S = 0.05
+# The user is warned if the controller has not confirmed a cancel after this long.
+_CONFIRMATION_S = 1.0
+# After the goal has ended, the arm must be at rest throughout one of so many windows.
+_REST_WINDOW_S, _REST_WINDOWS = 0.4, 6
+_MAY_GO_ON = "the arm may go on with the motion: press the emergency stop"
 
 
 @contextmanager
@@ -61,85 +56,205 @@ def _deferred_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-class TrajectorySender:
-    """Sends trajectories that the output guard has passed.
+class _Goal:
+    """One goal on its way through the controller. The node must be spun for answers to arrive.
 
-    The constructor raises `WrenchError` if no controller subscribes.
+    Attributes:
+        has_ended: Whether the controller has said that it does not run the goal, or no longer.
+        failure: Why not, unless the goal has succeeded.
+    """
+
+    def __init__(self, action: str) -> None:
+        self.has_ended, self.failure = False, ""
+        self._action, self._is_unwanted = action, False
+        self._handle: Any = None
+
+    def send(self, client: ActionClient, request: Any) -> None:
+        """Send the goal, without waiting."""
+        client.send_goal_async(request).add_done_callback(self._on_answer)
+
+    def cancel(self) -> None:
+        """Ask the controller to stop, now or as soon as it has accepted the goal."""
+        self._is_unwanted = True
+        if self._handle is not None and not self.has_ended:
+            self._handle.cancel_goal_async()
+
+    def _on_answer(self, future: Any) -> None:
+        self._handle = future.result()
+        if not self._handle.accepted:
+            self.has_ended = True
+            self.failure = (
+                f"{self._action} rejected it, as it does if it is not active or has other joints; "
+                "`wrench doctor` checks that"
+            )
+            return
+        self._handle.get_result_async().add_done_callback(self._on_outcome)
+        if self._is_unwanted:
+            self.cancel()
+
+    def _on_outcome(self, future: Any) -> None:
+        status, result = future.result().status, future.result().result
+        self.has_ended = True
+        if status != GoalStatus.STATUS_SUCCEEDED:
+            ending = "cancelled" if status == GoalStatus.STATUS_CANCELED else "aborted"
+            cause = result.error_string.strip() or f"error code {result.error_code}"
+            self.failure = f"its goal on {self._action} was {ending} ({cause})"
+
+
+class TrajectorySender:
+    """Sends motions that the output guard has passed.
+
+    The constructor raises `WrenchError` if no controller serves the action.
 
     Args:
-        topic: The trajectory controller's topic. If it is empty, the driver's usual one is used.
-            The controller's action is preferred, and is found beside the topic.
+        topic: The trajectory controller's topic, beside which its action is found. If it is empty,
+            the driver's usual one is used.
+
+    Attributes:
+        action: The action's full name.
     """
 
     def __init__(self, system: LiveSystem, topic: str, limits: JointLimits) -> None:
         self._system, self._limits = system, limits
         self._command_path = CommandPathStatus(system.node, system.driver)
         topic = check_ros_name("topic", topic) or system.driver.command_topics()["trajectory"]
-        self._channel = open_channel(system, topic)
-        self.destination = self._channel.name
+        self.action = action_beside(system.node.resolve_topic_name(topic))
+        self._client = ActionClient(system.node, action_type(), self.action)
+        if not system.wait(TIMEOUT_S, self._client.server_is_ready):
+            raise DataError(
+                f"nothing serves the action {self.action}",
+                "activate the trajectory controller, or name its topic with "
+                "--set control.command_topic=NAME",
+            )
 
     def play(
         self, motion: Trajectory, progress: Progress, on_end: Callable[[bool], None] | None = None
     ) -> None:
         """Run ``motion`` from the arm's present pose, and return once it has ended.
 
-        On an error or a signal the arm is told to stop. If that is impossible, or the arm does not
-        stop, the `DataError` says so.
+        On an error or a signal the goal is cancelled. If the arm is then not seen to stop, the
+        `DataError` says so.
 
         Args:
             on_end: Called however a motion that was sent ends, with whether it was completed. By
                 then the system holds only that motion's samples. No signal interrupts the call.
         """
-        system = self._system
-        start = self._resting_state()
-        message = self._message(guarded_motion(motion, start.q, self._limits))
-        # Checking a long motion takes a while.
-        latest = system.fresh_state(TIMEOUT_S)
-        if latest is None or not np.abs(latest.q - start.q).max() < _SAME_POSE_RAD:
-            raise DataError("nothing was sent: the arm does not rest at the motion's start")
-        if reason := self._blocked_reason():
-            raise DataError(f"nothing was sent, because {reason}")
-        tracker, first = PathTracker(motion, latest, self._limits), len(system.samples)
+        system, start = self._system, self._present_pose()
+        points = guarded_motion(motion, start, self._limits)
+        trajectory = trajectory_message(system.arm.joints.names or (), *points)
+        request = goal_for(trajectory, self._limits.tracking_error)
+        watched_from = time.monotonic()
+        self._require_rest_at(start)
         with _deferred_signals() as signals:
-            if time.monotonic() - latest.arrival > _STATE_TIMEOUT_S:
-                raise DataError("nothing was sent, because this process was held up; try again")
-            is_complete = False
+            # A process that was suspended meanwhile has seen only old joint states.
+            if time.monotonic() - watched_from > TRUST_AFTER_S + _STATE_TIMEOUT_S:
+                raise DataError("nothing was sent, because this process was held up", "try again")
+            system.samples.clear()
+            system.arm.check.commanded = system.arm.check.driven = True
+            goal, is_complete = _Goal(self.action), False
             try:
-                self._channel.send(message)
-                self._monitor(tracker, signals, lambda: progress(tracker.row / len(motion.time)))
+                goal.send(self._client, request)
+                self._monitor(goal, motion, signals, progress)
                 is_complete = True
             except BaseException as cause:
-                if failure := self._stop(tracker, signals, latest.arrival + motion.time[-1]):
-                    # The error is shown only after ``on_end``, which may take seconds.
-                    _log.warning(_EMERGENCY_STOP)
+                if danger := self._stop(goal):
                     context = f"{cause}; " if isinstance(cause, DataError) else ""
-                    raise DataError(f"{context}{failure}, so {_EMERGENCY_STOP}") from cause
+                    raise DataError(context + danger) from cause
                 raise
             finally:
-                del system.samples[:first]
                 if on_end:
                     on_end(is_complete)
 
-    def _resting_state(self) -> ArmState:
-        """Return the state at rest, after long enough to have noticed a second publisher."""
-        system = self._system
+    def _present_pose(self) -> Array:
+        """Return the arm's pose, after the messages that queued up while the user was asked."""
         self._blocked_reason()
-        # The user may have taken a while to agree, so what waits in the queue is old.
-        system.problem, state = "", None
-        if system.fresh_state(TIMEOUT_S):
-            rejected = system.rejected
-            system.wait(TRUST_AFTER_S)
-            state = system.fresh_state(TIMEOUT_S) if system.rejected == rejected else None
-        if reason := self._blocked_reason() or ("" if state else self._no_state_reason()):
+        self._system.problem = ""
+        self._system.wait(TRUST_AFTER_S)
+        if not self._await_sample(TIMEOUT_S):
+            reason = self._blocked_reason() or self._no_state_reason()
             raise DataError(f"nothing was sent, because {reason}")
-        if state is None or np.abs(state.dq).max() > STILL_RAD_S:
-            raise DataError("nothing was sent: the arm does not rest at the motion's start")
-        if not state.q.any():
+        return self._system.samples[-1].q
+
+    def _require_rest_at(self, pose: Array) -> None:
+        """Watch for long enough to notice a second publisher. Raise unless the arm may start."""
+        rejected = self._system.rejected
+        samples = self._watch(TRUST_AFTER_S)
+        is_live = samples and self._await_sample() and self._system.rejected == rejected
+        if reason := self._blocked_reason() or ("" if is_live else self._no_state_reason()):
+            raise DataError(f"nothing was sent, because {reason}")
+        if not all(np.abs(sample.q - pose).max() < _SAME_POSE_RAD for sample in samples):
+            raise DataError(NOT_AT_START)
+        if not pose.any():
             raise DataError(
                 "nothing was sent: every position is exactly zero, as from a driver that has not "
                 "read its arm"
             )
-        return state
+
+    def _monitor(
+        self, goal: _Goal, motion: Trajectory, signals: list[int], progress: Progress
+    ) -> None:
+        """Return once the goal has succeeded. Raises on a signal, or if anything else ends it."""
+        system = self._system
+        # Progress is measured along the path, since a speed slider may stretch the time.
+        length, travel = np.abs(np.diff(motion.q, axis=0)).max(axis=1).sum(), 0.0
+        pose, moved_at = motion.q[0], time.monotonic()
+        while not goal.has_ended or goal.failure:
+            system.wait(_MONITOR_PERIOD_S, lambda: signals)
+            is_live = self._await_sample(until=lambda: signals or goal.failure)
+            if signals:
+                raise KeyboardInterrupt
+            reason = self._blocked_reason() or goal.failure
+            if reason or not is_live:
+                reason = reason or self._no_state_reason()
+                raise DataError(f"the motion was broken off, because {reason}")
+            if (step := np.abs(system.samples[-1].q - pose).max()) > _SAME_POSE_RAD:
+                pose, moved_at, travel = system.samples[-1].q, time.monotonic(), travel + step
+                progress(min(travel / length, 1.0))
+            elif time.monotonic() - moved_at > _STALL_TIMEOUT_S:
+                raise DataError(
+                    f"the arm does not follow; is the controller on {self.action} active?"
+                )
+
+    def _stop(self, goal: _Goal) -> str:
+        """Cancel the goal and see the arm come to rest. Returns the danger; empty if there is none.
+
+        A halted arm's goal is cancelled too, or the motion would resume when it is released.
+        """
+        goal.cancel()
+        # An arm at rest proves nothing while the goal runs, since the motion has pauses.
+        if not self._system.wait(_CONFIRMATION_S, lambda: goal.has_ended):
+            logger.warning(_MAY_GO_ON)
+            goal.cancel()
+            if not self._system.wait(TIMEOUT_S, lambda: goal.has_ended):
+                return f"{self.action} did not confirm the cancel, so {_MAY_GO_ON}"
+        for _ in range(_REST_WINDOWS):
+            samples = self._watch(_REST_WINDOW_S)
+            if len(samples) > 1 and _is_at_rest(samples):
+                return ""
+        if len(samples) > 1:
+            danger = "the goal has ended, but the arm still moves: press the emergency stop"
+        else:
+            danger = (
+                "the goal has ended, but without joint states the arm was not seen to stop: "
+                "if it still moves, use the emergency stop"
+            )
+        # The error is shown only after the recording is saved, which may take seconds.
+        logger.warning(danger)
+        return danger
+
+    def _watch(self, seconds: float) -> list[Sample]:
+        """Return the samples that pass the input check in the next ``seconds``."""
+        count = len(self._system.samples)
+        self._system.wait(seconds)
+        return self._system.samples[count:]
+
+    def _await_sample(
+        self, seconds: float = _STATE_TIMEOUT_S, until: Callable[[], Any] = lambda: False
+    ) -> bool:
+        """Return whether one more sample comes within ``seconds``, and before ``until`` holds."""
+        samples, count = self._system.samples, len(self._system.samples)
+        self._system.wait(seconds, lambda: len(samples) > count or until())
+        return len(samples) > count
 
     def _blocked_reason(self) -> str:
         """Return why the arm cannot follow commands, or an empty string if it can."""
@@ -151,87 +266,8 @@ class TrajectorySender:
         problem = f" ({self._system.problem})" if self._system.problem else ""
         return f"no fresh, plausible joint state comes on {self._system.topic}{problem}"
 
-    def _message(self, points: Trajectory) -> JointTrajectory:
-        return trajectory_message(self._system.arm.joints.names or (), *points)
 
-    def _monitor(
-        self, tracker: PathTracker, signals: list[int], report: Callable[[], None]
-    ) -> None:
-        """Return once the motion has settled. Raises if the arm halts, strays or stalls."""
-        system, end = self._system, math.inf
-        while time.monotonic() < end:
-            system.wait(_MONITOR_PERIOD_S, lambda: signals)
-            state = None if signals else system.fresh_state(_STATE_TIMEOUT_S, tracker.accept)
-            if signals:
-                raise KeyboardInterrupt
-            if (reason := self._blocked_reason() or self._channel.failure) or state is None:
-                raise DataError(
-                    f"the motion was broken off, because {reason or self._no_state_reason()}"
-                )
-            if tracker.deviation > self._limits.tracking_error:
-                raise DataError(
-                    f"the motion was broken off, because the arm is {tracker.deviation:.2f} rad "
-                    "from its path, more than admittance.max_tracking_error"
-                )
-            if tracker.finished:
-                end = min(end, state.arrival + _SETTLING_S)
-            elif state.arrival - tracker.advanced_at > _STALL_TIMEOUT_S:
-                raise DataError(
-                    f"the arm does not follow; is the controller on {self.destination} active?"
-                )
-            report()
-
-    def _stop(self, tracker: PathTracker, signals: list[int], motion_end: float) -> str:
-        """Brake the arm and see it come to rest. Returns what went wrong; empty if nothing did.
-
-        A halted arm gets its stop too, or it could resume the motion when it is released.
-        """
-        system, channel = self._system, self._channel
-        if channel.failure:
-            # The controller has ended the motion itself, and may be running another's by now.
-            return ""
-        for _ in range(_STOP_ATTEMPTS):
-            if (stop := self._send_stop(tracker, signals, motion_end)) is None:
-                return "" if channel.cancel() else _NO_STOP_SENT
-            if not channel.confirm():
-                return "" if channel.cancel() else f"{self.destination} did not accept the stop"
-
-            def at_rest(state: ArmState) -> bool:
-                return tracker.accept(state) and bool(np.abs(state.dq).max() < _STOPPED_RAD_S)
-
-            # Not before the stop is over: the motion itself passes through rest.
-            stop_end = time.monotonic() + stop.time[-1]
-            while time.monotonic() < stop_end:
-                system.fresh_state(_MONITOR_PERIOD_S, tracker.accept)
-            if system.fresh_state(_STATE_TIMEOUT_S, at_rest):
-                return ""
-        channel.cancel()
-        return f"{_STOP_ATTEMPTS} stops were sent on {self.destination} to no effect"
-
-    def _send_stop(
-        self, tracker: PathTracker, signals: list[int], motion_end: float
-    ) -> Trajectory | None:
-        """Wait for a state to brake from, for as long as the motion lasts or the user lets us.
-
-        Without one, nothing is sent. joint_trajectory_controller rejects an empty trajectory, and
-        by default one without positions, so a stop has to name a pose. It would rush to a wrong
-        one at any speed, whereas the motion that it has is within the limits. If the motion can
-        be cancelled instead, which stops it abruptly, the wait is short.
-        """
-        earlier_signals = len(signals)
-        # Attempts are counted, not timed, so that a stall of this process uses up only one.
-        for attempt in itertools.count(1):
-            if state := self._system.fresh_state(_STATE_WAIT_S, tracker.accept):
-                stop = guarded_stop(state.q, state.dq, self._limits)
-                message = self._message(stop)
-                if time.monotonic() - state.arrival < _MAX_STATE_AGE_S:
-                    self._channel.send(message)
-                    return stop
-            elif self._channel.can_cancel:
-                break
-            if attempt == 2:
-                _log.warning("%s, so %s", self._no_state_reason(), _EMERGENCY_STOP)
-            give_up = len(signals) > earlier_signals or time.monotonic() > motion_end
-            if attempt >= _STATE_ATTEMPTS and give_up:
-                break
-        return None
+def _is_at_rest(samples: list[Sample]) -> bool:
+    """Judge by the positions, since some drivers fill the velocities with zeros."""
+    travel = np.ptp([sample.q for sample in samples], axis=0).max()
+    return bool(travel < CLEARLY_MOVING_RAD_S * (samples[-1].time - samples[0].time))

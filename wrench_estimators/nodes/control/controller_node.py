@@ -19,7 +19,6 @@ from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.nodes.control.interlock import ControllerInterlock
 from wrench_estimators.nodes.control.skill_topics import PERIOD_S, SkillTopics
 from wrench_estimators.nodes.control.trajectory_action import TrajectoryAction
-from wrench_estimators.nodes.driver.discovery import interface_type
 from wrench_estimators.nodes.driver.joint_states import subscribe_to_joints
 from wrench_estimators.nodes.driver.status import CommandPathStatus
 from wrench_estimators.nodes.messages.commands import MESSAGE_TYPES, command_message
@@ -75,8 +74,7 @@ class ControllerNode(ManagedNode):
         self._skills, self._action = SkillTopics(self, self._pipeline_if_any), None
         # Without control_msgs, as from pip alone, there is no client for the action either.
         with suppress(ParameterError):
-            kind = interface_type("control_msgs/action/FollowJointTrajectory", "the action")
-            self._action = TrajectoryAction(self, kind, self._pipeline_if_any)
+            self._action = TrajectoryAction(self, self._pipeline_if_any)
         self.create_steady_timer(PERIOD_S, self._serve_programs)
         self.create_steady_timer(_WATCHDOG_S, self._on_watchdog)
         self.create_steady_timer(ANNOUNCE_EVERY_S, self._on_heartbeat)
