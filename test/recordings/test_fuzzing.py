@@ -96,7 +96,7 @@ def test_a_bag_whose_messages_are_decoded_by_its_own_definitions(tmp_path):
     [
         ("joint_states.decode_batch", False),
         ("storage._read_indexed", False),
-        ("recovery.decompress", True),
+        ("recovery.Topic", True),
     ],
 )
 @pytest.mark.parametrize("storage", ["MCAP", "ros1"])

@@ -1,7 +1,7 @@
 """Reading a damaged bag from its start up to the damage, without the index at its end.
 
-rosbags refuses a cut-off file outright. The ``mcap`` package and SQLite can read theirs in order,
-and only ROS 1's records have to be parsed here.
+rosbags refuses a cut-off file outright. The ``mcap`` package reads every whole chunk of its files,
+and SQLite every whole page. Only ROS 1's records have to be parsed here.
 """
 
 import bz2
@@ -16,14 +16,11 @@ from typing import IO, NamedTuple
 import lz4.frame
 import zstandard
 from mcap import records as mcap
-from mcap.data_stream import ReadDataStream
-from mcap.opcode import Opcode
 from mcap.stream_reader import StreamReader
 
 # The limit on a decompressed chunk or message, so that a damaged length cannot exhaust memory.
 MAX_RECORD_BYTES = 256_000_000
-_MCAP_MAGIC, _ROS1_MAGIC = b"\x89MCAP0\r\n", b"#ROSBAG V2.0\n"
-_MCAP_PREFIX_BYTES = 9  # a record's opcode and length
+_ROS1_MAGIC = b"#ROSBAG V2.0\n"
 # The opcodes of the records in ROS 1's bag format 2.0.
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\2", b"\5", b"\7"
 
@@ -54,8 +51,8 @@ def scan(path: Path, storage: str) -> Messages:
         yield from _scan_sqlite(path)
         return
     with path.open("rb") as file:
-        if storage == "mcap" and file.read(len(_MCAP_MAGIC)) == _MCAP_MAGIC:
-            yield from _mcap_messages(_unpack_chunks(_mcap_records(file)))
+        if storage == "mcap":
+            yield from _mcap_messages(_mcap_records(file))
         elif storage == "bag" and file.read(len(_ROS1_MAGIC)) == _ROS1_MAGIC:
             # At the damage, a record is too short, lacks a field, or has one of the wrong form.
             with suppress(EOFError, KeyError, struct.error, UnicodeDecodeError):
@@ -77,33 +74,11 @@ def decompress(data: bytes, compression: str) -> bytes:
 
 
 def _mcap_records(file: IO[bytes]) -> Iterator[mcap.McapRecord]:
-    """Yield the whole records up to the damage, and then the chunk that was cut off, if any."""
-    reader = StreamReader(
-        file, skip_magic=True, emit_chunks=True, record_size_limit=MAX_RECORD_BYTES
-    )
-    end_of_last = file.tell()
-    # The library has no one error for damage: a wrong length may even give a MemoryError.
+    """Yield the records up to the damage."""
+    # The library has no one error for damage: a wrong length may even give a MemoryError. An error
+    # in our code, which takes the records, is not raised in here.
     with suppress(Exception):
-        for record in reader.records:
-            end_of_last = file.tell()
-            yield record
-    # It drops a chunk that is cut off, although that may hold a megabyte of whole messages.
-    file.seek(end_of_last)
-    if file.read(_MCAP_PREFIX_BYTES).startswith(bytes([Opcode.CHUNK])):
-        with suppress(Exception):
-            yield mcap.Chunk.read(ReadDataStream(file))
-
-
-def _unpack_chunks(records: Iterable[mcap.McapRecord]) -> Iterator[mcap.McapRecord]:
-    """Replace each chunk by its records, and end with the first chunk that is incomplete."""
-    for record in records:
-        if isinstance(record, mcap.Chunk):
-            content = decompress(record.data, record.compression)
-            yield from _mcap_records(io.BytesIO(content))
-            if len(content) < record.uncompressed_size:
-                return
-        else:
-            yield record
+        yield from StreamReader(file, record_size_limit=MAX_RECORD_BYTES).records
 
 
 def _mcap_messages(records: Iterable[mcap.McapRecord]) -> Messages:

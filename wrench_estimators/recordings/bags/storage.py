@@ -37,6 +37,7 @@ class _BagFile(NamedTuple):
 
     counts: Counter[Topic]
     read: Callable[[Topic], Iterator[tuple[int, bytes]]]
+    is_damaged: bool = False
 
 
 class Bag:
@@ -94,7 +95,14 @@ def open_bag(path: Path) -> Iterator[Bag]:
         except OSError as error:
             raise DataError(f"{path}: cannot read it: {error.strerror or error}") from error
         if not any(file.counts for file in bag_files):
-            raise DataError(f"{path}: not a readable bag, or one with no messages")
+            if any(file.is_damaged for file in bag_files):
+                raise DataError(
+                    f"{path}: not a readable bag: it is damaged, or cut off before the end of its "
+                    "first chunk of messages",
+                    "if it is a copy, copy it again; otherwise check that the disk has room, "
+                    "record again, and end the recorder with Ctrl-C",
+                )
+            raise DataError(f"{path}: has no messages", "record again while the driver publishes")
         try:
             yield Bag(path, bag_files, ros1=_format_of(files[0]) == "bag")
         except AttributeError as error:
@@ -207,7 +215,7 @@ def _read_damaged(file: Path, storage: str, source: Path) -> _BagFile:
         counts[topic] += 1
         first = last if first is None else first
     if first is None:
-        logger.warning("%s: is damaged or cut off, and holds no whole message", source)
+        logger.warning("%s: is damaged or cut off, and none of its messages can be read", source)
     else:
         logger.warning(
             "%s: is damaged or cut off; using the %d whole messages, of %.1f s, before that place",
@@ -219,4 +227,4 @@ def _read_damaged(file: Path, storage: str, source: Path) -> _BagFile:
     def read(wanted: Topic) -> Iterator[tuple[int, bytes]]:
         return ((arrival, data) for topic, arrival, data in scan(file, storage) if topic == wanted)
 
-    return _BagFile(counts, read)
+    return _BagFile(counts, read, is_damaged=True)
