@@ -14,7 +14,6 @@ import pinocchio as pin
 from wrench_estimators.control.graph import HALVES
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.safety.estimate_changes import CHANGING
-from wrench_estimators.control.safety.joint_speeds import JointSpeeds
 from wrench_estimators.control.safety.tared_load import TaredLoad
 from wrench_estimators.errors import DataError
 from wrench_estimators.model.frames import Frames
@@ -24,6 +23,7 @@ from wrench_estimators.samples.input_check import (
     PublisherCheck,
     Sender,
 )
+from wrench_estimators.samples.velocities import JointSpeeds
 from wrench_estimators.types import Array
 
 _SOURCES = ("joint_states", "wrench", "contact_state", "target_pose", "target_wrench")

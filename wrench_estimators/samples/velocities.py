@@ -4,11 +4,13 @@ Over one step of ``h`` seconds, the two differ by::
 
     mismatch = h (dq + last dq) / 2 - travel
 
-For a healthy driver that sums to almost nothing. `check_velocities` watches it in every step, and
-`speed_ratio` gives the factor between the two over a whole recording.
+For a healthy driver that sums to almost nothing. `check_velocities` watches it in every step of an
+estimator, and `JointSpeeds` in every step of a controller. `speed_ratio` gives the factor between
+the two over a whole recording.
 """
 
 import logging
+import math
 from typing import NamedTuple
 
 import casadi as ca
@@ -41,6 +43,8 @@ _MEMORY_S, _MISMATCH_FRACTION, _MISMATCH_FLOOR_RAD = 0.25, 0.5, 0.005
 _MAX_STEP_FRACTION = 0.4
 # A velocity is used again after it has agreed with the position over this much travel.
 _RECOVERY_RAD = 1.0
+# A controller's memory, floor and recovery. It must notice sooner, and loses little by a mistake.
+_QUICK_MEMORY_S, _QUICK_FLOOR_RAD, _QUICK_RECOVERY_RAD = 0.05, 0.002, 0.2
 # A derived velocity jumps if it is this far from the measured one, plus this for each s.
 _JUMP_RAD_S, _JUMP_RAD_S2 = 0.05, 10.0
 # A log that seems slower than this probably has its time in ms or us.
@@ -153,6 +157,40 @@ def _check_stale(graph: ClockedGraph, step: Motion, are_old: Expr) -> tuple[Expr
         stale_velocity=is_stale, stale_drift=drift, drift_since_stale=since_stale
     )
     return is_stale, ca.fabs(since_stale) > _REPORTED_STALE_RAD
+
+
+class JointSpeeds:
+    """Gives a controller the reported speeds, or if they are wrong, those of the positions.
+
+    Wrong speeds, such as zeros, would take away an impedance's damping and its brake. So this
+    applies the rule of `check_velocities` with a shorter memory, and to the whole arm at once.
+
+    Attributes:
+        are_wrong: Whether the reported speeds have been found not to fit the positions.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._travel, self._claimed = np.zeros(size), np.zeros(size)
+        self.are_wrong, self._proven_over = False, 0.0
+
+    def choose(self, reported: Array | None, step: Array, dt: float) -> Array:
+        """Return the speeds in rad/s, given the ``step`` of the positions over ``dt`` seconds."""
+        if reported is None or not reported.any():
+            return step / dt
+        decay = math.exp(-dt / _QUICK_MEMORY_S)
+        self._travel = decay * self._travel + step
+        self._claimed = decay * self._claimed + reported * dt
+        misfit = np.abs(self._travel - self._claimed) - _MISMATCH_FRACTION * np.abs(self._travel)
+        if misfit.max() > _QUICK_FLOOR_RAD:
+            if not self.are_wrong:
+                logger.info("the velocities do not fit the positions; deriving them instead")
+            self.are_wrong, self._proven_over = True, 0.0
+        elif self.are_wrong:
+            # Standing still proves nothing.
+            if np.abs(self._travel).max() > _QUICK_FLOOR_RAD:
+                self._proven_over += np.abs(step).max()
+            self.are_wrong = self._proven_over < _QUICK_RECOVERY_RAD
+        return step / dt if self.are_wrong else reported
 
 
 def speed_ratio(time: Array, q: Array, dq: Array) -> float | None:
