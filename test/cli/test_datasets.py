@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,8 @@ from support.datasets import FPS, read_feature, with_gripper, write_dataset
 from support.fixtures import RECORDINGS, exact_recording, needs_recordings, simulated, started
 from support.in_process import wrench
 from wrench_estimators import load_robot, read_recording
+from wrench_estimators.errors import CalibrationError
+from wrench_estimators.recordings.writing import write_recording
 from wrench_estimators.types import rms_norm
 
 PANDA, FRAMES, PUSH_S = load_robot("panda"), 6 * FPS, 3.0
@@ -233,6 +236,16 @@ def test_a_set_calibrates_itself(tmp_path):
     assert rms_norm(calibrated[:, :3]) < rms_norm(plain[:, :3])
     assert wrench(f"doctor {source} --robot ur5e --episode 3").status == 0
     assert "from 0 to 3" in wrench(f"doctor {source} --robot ur5e --episode 4").messages
+
+
+def test_a_calibration_takes_its_inputs_in_the_order_given(tmp_path, monkeypatch):
+    source, log = panda_set(tmp_path / "set"), tmp_path / "log.csv"
+    write_recording(log, RUNS[1], PANDA)
+    identify = Mock(side_effect=CalibrationError("not fitted"))
+    monkeypatch.setattr("wrench_estimators.calibration.arm.identification.identify_arm", identify)
+    wrench(f"calibrate {source} {log} --robot panda --out {tmp_path / 'c.yaml'}")
+    episodes = [f"{source}, episode {number}" for number in range(3)]
+    assert [run.source for run in identify.call_args.args[0]] == [*episodes, str(log)]
 
 
 @needs_recordings

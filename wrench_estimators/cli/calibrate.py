@@ -1,5 +1,6 @@
 """``wrench calibrate``: identify an arm's model, and write it to a calibration file."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -33,6 +34,7 @@ def calibrate(
     from wrench_estimators.reports.tables import calibration_table, method_tables, push_tables
     from wrench_estimators.reports.verdict import calibration_verdict, next_step
     from wrench_estimators.settings.from_recording import with_recorded_load
+    from wrench_estimators.types import Recording
 
     # A shared config file names the calibration that is about to be made.
     settings = settings.without("calibration").without("method")
@@ -42,12 +44,13 @@ def calibrate(
     check_fit = settings.general.check_fit
     with collected_warnings() as warnings:
         robot = with_recorded_load(inputs[0], settings.load_robot(), settings, topic)
-        logs = [path for path in inputs if not is_dataset(path)]
-        recordings = select_chunks(
-            estimation.read_input(path, robot, settings, topic=topic) for path in logs
-        )
-        for path in filter(is_dataset, inputs):
-            recordings += calibration_recordings(path, robot, settings)
+        runs: list[Iterable[Recording]] = []
+        for path in inputs:
+            if is_dataset(path):
+                runs += [[episode] for episode in calibration_recordings(path, robot, settings)]
+            else:
+                runs.append(estimation.read_input(path, robot, settings, topic=topic))
+        recordings = select_chunks(runs)
         with progress_bar("fitting") as progress:
             result = identify_arm(recordings, robot, settings.max_gap, progress, check_fit)
     calibration = result.calibration

@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -27,25 +26,6 @@ _stderr = Console(stderr=True, **_PLAIN)
 _STATUS_PERIOD_S = 5.0  # of a status line that goes to a file or a pipe
 
 
-class _OncePerDataset(logging.Filter):
-    """Of the remarks on episodes that differ only in their numbers, passes the first.
-
-    An error that was caught and logged always passes, so that each broken episode is named.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._seen: set[str] = set()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        text = record.getMessage()
-        if ", episode " not in text or any(isinstance(a, WrenchError) for a in record.args or ()):
-            return True
-        is_new = (kind := re.sub(r"[\d.]+", "", text)) not in self._seen
-        self._seen.add(kind)
-        return is_new
-
-
 class _LogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         warning = record.levelno >= logging.WARNING
@@ -61,7 +41,6 @@ def configure_logging(progress_bars: bool = True) -> None:
     _stderr = Console(stderr=True, force_terminal=None if progress_bars else False, **_PLAIN)
     logger = logging.getLogger("wrench_estimators")
     logger.handlers = [_LogHandler()]
-    logger.handlers[0].addFilter(_OncePerDataset())
     logger.setLevel(logging.INFO)
 
 
@@ -69,7 +48,6 @@ class _WarningCollector(logging.Handler):
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.messages: list[str] = []
-        self.addFilter(_OncePerDataset())
 
     def emit(self, record: logging.LogRecord) -> None:
         self.messages.append(record.getMessage())

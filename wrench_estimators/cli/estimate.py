@@ -113,15 +113,16 @@ def _copy_dataset(
     settings: "options.Settings", path: Path, out: Path, smooth: bool, to_state: bool, as_json: bool
 ) -> None:
     from wrench_estimators.cli.console import print_summary
-    from wrench_estimators.cli.offline.datasets import WrenchCopy
+    from wrench_estimators.cli.offline.datasets import WrenchCopy, without_repeated_remarks
     from wrench_estimators.cli.offline.estimation import make_estimators
     from wrench_estimators.files.outputs import check_new_folder
 
     check_new_folder(out, path)
     robot = settings.load_robot()
-    copy = WrenchCopy(path, settings, robot, smooth, to_state)
-    make_estimators(settings, robot, [settings.general.method])  # for its warnings
-    copy.write(out)
+    with without_repeated_remarks():
+        copy = WrenchCopy(path, settings, robot, smooth, to_state)
+        make_estimators(settings, robot, [settings.general.method])  # for its warnings
+        copy.write(out)
     summary = {
         "output": str(out),
         "causal": not smooth,

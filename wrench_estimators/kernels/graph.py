@@ -1,11 +1,12 @@
 """Describe one step of a filter or controller as CasADi expressions with named parts."""
 
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import casadi as ca
 
-from wrench_estimators.kernels.loops import LoopProgram
+if TYPE_CHECKING:
+    from wrench_estimators.kernels.loops import LoopProgram
 
 Expr = Any
 """A ``casadi.SX`` matrix, or a number that stands in for one."""
@@ -55,7 +56,7 @@ class MatrixStage(NamedTuple):
             output in the second, so that the next step's expressions can read it.
     """
 
-    program: LoopProgram
+    program: "LoopProgram"
     output_start: int
     feedback: tuple[tuple[slice, slice], ...] = ()
 

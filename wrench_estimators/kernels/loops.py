@@ -11,13 +11,13 @@ instructions. For example, ``P <- P - W^T W`` is::
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 import casadi as ca
 
 from wrench_estimators.kernels.c_code import Call, c_statements
+from wrench_estimators.kernels.graph import Expr
 
-Expr = Any
 Memory = Literal["state", "input", "output", "work"]
 View = Literal["whole", "column", "column_of_row", "entry", "mirrored_entry"]
 _VIEWS: tuple[View, ...] = get_args(View)
@@ -78,15 +78,17 @@ class Variable:
 
     def places(self, view: View) -> list[str]:
         """Return the C for each nonzero of a view."""
-        row_starts = [self.start + r * self.stride for r in range(self.whole.size1())]
-        indices: dict[View, list[Any]] = {
-            "whole": self.offsets(),
-            "column": [f"{start} + k" for start in row_starts],
-            "column_of_row": [f"{start} + r" for start in row_starts],
-            "entry": [f"{self.start} + {self.stride} * r + k"],
-            "mirrored_entry": [f"{self.start} + {self.stride} * k + r"],
-        }
-        return [f"{self.memory}[{index}]" for index in indices[view]]
+        if view == "whole":
+            indices = [str(offset) for offset in self.offsets()]
+        elif view in ("column", "column_of_row"):
+            column = "k" if view == "column" else "r"
+            rows = range(self.whole.size1())
+            indices = [f"{self.start + row * self.stride} + {column}" for row in rows]
+        elif view == "entry":
+            indices = [f"{self.start} + {self.stride} * r + k"]
+        else:
+            indices = [f"{self.start} + {self.stride} * k + r"]
+        return [f"{self.memory}[{index}]" for index in indices]
 
 
 class _Step(NamedTuple):
@@ -264,23 +266,23 @@ class LoopProgram:
             return list(step.function.call([values[variable] for variable, _ in step.reads]))
         size = self._columns
         rounds = size if step.kind == "column" else size**2
-        rows, columns = (
-            [n % size for n in range(rounds)],
-            [n * size // rounds for n in range(rounds)],
-        )
         arguments = [
-            {
-                "whole": lambda x: x,
-                "column": lambda x: x[:, columns],
-                "column_of_row": lambda x: x[:, rows],
-                "entry": lambda x: ca.vec(x).T,
-                "mirrored_entry": lambda x: ca.vec(x.T).T,
-            }[view](values[variable])
-            for variable, view in step.reads
+            _in_each_round(values[variable], view, size, rounds) for variable, view in step.reads
         ]
         shared = [k for k, (_, view) in enumerate(step.reads) if view == "whole"]
         results = step.function.map("loop", "serial", rounds, shared, []).call(arguments)
         return [ca.reshape(result, -1, size) for result in results]
+
+
+def _in_each_round(matrix: Expr, view: View, size: int, rounds: int) -> Expr:
+    """Return what the rounds of a loop over ``size`` columns read of a matrix, side by side."""
+    if view == "whole":
+        return matrix
+    if view == "column":
+        return matrix[:, [n * size // rounds for n in range(rounds)]]
+    if view == "column_of_row":
+        return matrix[:, [n % size for n in range(rounds)]]
+    return ca.vec(matrix if view == "entry" else matrix.T).T
 
 
 def _pack(matrices: list[Expr]) -> Expr:

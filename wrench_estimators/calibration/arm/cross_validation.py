@@ -74,6 +74,18 @@ class CrossValidation:
 
     def loads(self, *robots: Robot) -> Loads:
         """Estimate the external load in each bin."""
+        loads, runs = self._runs_for_loads(robots)
+        _side_by_side(*runs)
+        return loads
+
+    def loads_of_each(self, *alternatives: Robot) -> list[Loads]:
+        """Return `loads` for each of several robots, each of which serves all folds."""
+        planned = [self._runs_for_loads([robot]) for robot in alternatives]
+        _side_by_side(*(run for _, runs in planned for run in runs))
+        return [loads for loads, _ in planned]
+
+    def _runs_for_loads(self, robots: Sequence[Robot]) -> tuple[Loads, list[Callable[[], None]]]:
+        """Return loads of zero, and the independent runs that fill them in."""
         data, shape = self._data, (len(ARM_EVIDENCE), robots[0].chain.size)
         force, signals = np.zeros((len(data), 3)), np.zeros((len(data), *shape))
         significance = np.zeros(len(data))
@@ -97,8 +109,8 @@ class CrossValidation:
 
         # Each fold gets a run of its own, since a change of the robot would show in the noise.
         pairs = product(range(len(self._recordings)), range(len(robots)))
-        side_by_side(*(partial(fill, *pair) for pair in pairs))
-        return Loads(force, significance, signals[:, _SMOOTH], signals[:, _FAST])
+        loads = Loads(force, significance, signals[:, _SMOOTH], signals[:, _FAST])
+        return loads, [partial(fill, *pair) for pair in pairs]
 
     def push_score(self, fitted: Robot, nominal: Robot, *robots: Robot) -> PushScore | None:
         """Score known pushes, or return None if every recording is too short for one.
@@ -114,7 +126,7 @@ class CrossValidation:
             for index, adder in adders.items()
             for seed in range(max(_MIN_REPEATS, repeats))
         ]
-        detected_force, (force_rms, gain), (nominal_rms, _) = side_by_side(
+        detected_force, (force_rms, gain), (nominal_rms, _) = _side_by_side(
             partial(self._smallest_detected_force, adders, robots),
             partial(self._error_and_gain, robots, pushed),
             partial(self._error_and_gain, [nominal], pushed),
@@ -182,7 +194,7 @@ class CrossValidation:
                 yield estimates
 
 
-def side_by_side(*tasks: Callable[[], Any]) -> list[Any]:
+def _side_by_side(*tasks: Callable[[], Any]) -> list[Any]:
     """Return the tasks' results. Compiled code releases Python's lock, so threads do help."""
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MAX_THREADS)) as pool:
         return list(pool.map(lambda task: task(), tasks))

@@ -23,7 +23,7 @@ import numpy as np
 from wrench_estimators.calibration.arm import checks
 from wrench_estimators.calibration.arm.contact import check_free_time, find_contact, was_led_by_hand
 from wrench_estimators.calibration.arm.coverage import Coverage
-from wrench_estimators.calibration.arm.cross_validation import CrossValidation, side_by_side
+from wrench_estimators.calibration.arm.cross_validation import CrossValidation
 from wrench_estimators.calibration.arm.regression import ArmFit, fit_arm
 from wrench_estimators.calibration.arm.regressors import (
     FOLDS,
@@ -132,11 +132,9 @@ def identify_arm(
 
     validation, is_free = CrossValidation(estimator.result(), recordings, data), ~data.contact
     held_out, free = validation.loads(*map(setup.robot_with, fold_fits)), data[is_free]
-    own, nominal = side_by_side(
-        *(partial(validation.loads, setup.robot_with(x)) for x in (fit, setup.nominal_fit()))
-    )
     torque, fast_torque = held_out.torque[is_free], held_out.fast_torque[is_free]
     checks.check_residuals(torque, fit.gains * free.effort, robot, source)
+    own, nominal = validation.loads_of_each(*map(setup.robot_with, (fit, setup.nominal_fit())))
     own_torque, nominal_torque = own.torque[is_free], nominal.torque[is_free]
     noise = fit_noise_model(setup, free, fit, own_torque, torque, fast_torque)
     fitted = setup.robot_with_noise(fit, noise, free)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wrench_estimators.types import Recording
+from wrench_estimators.types import Array, Recording
 
 MAX_ROWS = 200_000
 """Over three minutes at 1 kHz, which is twice the motion that ``wrench excite`` designs."""
@@ -28,9 +28,7 @@ def select_chunks(inputs: Iterable[Iterable[Recording]]) -> list[Recording]:
     kept_rows = all_rows = 0
     chunks = ((source, chunk) for source, of_input in enumerate(inputs) for chunk in of_input)
     for number, (source, chunk) in enumerate(chunks):
-        q = chunk.q[np.isfinite(chunk.q).all(axis=1)]
-        moves = bool(q.size and np.ptp(q, axis=0).max() > _MOVES_RAD)
-        heapq.heappush(heap, (moves, number * _GOLDEN_RATIO % 1, number, source, chunk))
+        heapq.heappush(heap, (_moves(chunk.q), number * _GOLDEN_RATIO % 1, number, source, chunk))
         kept_rows, all_rows = kept_rows + len(chunk), all_rows + len(chunk)
         while kept_rows - len(heap[0][-1]) >= MAX_ROWS:
             kept_rows -= len(heapq.heappop(heap)[-1])
@@ -40,3 +38,11 @@ def select_chunks(inputs: Iterable[Iterable[Recording]]) -> list[Recording]:
     for *_, source, chunk in sorted(heap, key=lambda entry: entry[2]):
         by_source.setdefault(source, []).append(chunk)
     return [Recording.concatenate(parts) for parts in by_source.values()]
+
+
+def _moves(q: Array) -> bool:
+    """Return whether any joint moves, going by the positions that are finite."""
+    is_finite = np.isfinite(q)
+    highest = q.max(axis=0, where=is_finite, initial=-np.inf)
+    lowest = q.min(axis=0, where=is_finite, initial=np.inf)
+    return bool((highest - lowest > _MOVES_RAD).any())

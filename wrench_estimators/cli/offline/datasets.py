@@ -1,7 +1,9 @@
 """What ``estimate``, ``detect`` and ``calibrate`` do with all episodes of a LeRobot data set."""
 
 import logging
+import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from wrench_estimators.calibration.misfit.screening import find_correction
 from wrench_estimators.cli.console import progress_bar
 from wrench_estimators.cli.offline.estimation import reading_parameters
 from wrench_estimators.detection.detector import Contact
-from wrench_estimators.errors import DataError, ParameterError
+from wrench_estimators.errors import DataError, ParameterError, WrenchError
 from wrench_estimators.estimators.bayesian.smoother import Smoother
 from wrench_estimators.files.outputs import new_folder
 from wrench_estimators.model.robot import Robot
@@ -38,24 +40,60 @@ _PAUSE_S = 10.0  # between the episodes that are judged together
 logger = logging.getLogger(__name__)
 
 
+class _FirstOfEachKind(logging.Filter):
+    """Of the remarks that differ only in their figures, passes the first.
+
+    An error that was caught and logged always passes, so that each broken episode is named.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if any(isinstance(argument, WrenchError) for argument in record.args or ()):
+            return True
+        # The digits within a name, such as a joint's, are no figure.
+        kind = re.sub(r"\b\d[\d.]*\b", "", record.getMessage())
+        is_new = kind not in self._seen
+        self._seen.add(kind)
+        return is_new
+
+
+@contextmanager
+def without_repeated_remarks() -> Iterator[None]:
+    """Log a remark for the first episode only, since a data set may have thousands like it."""
+    handlers = logging.getLogger("wrench_estimators").handlers
+    filters = {handler: _FirstOfEachKind() for handler in handlers}
+    for handler, own in filters.items():
+        handler.addFilter(own)
+    try:
+        yield
+    finally:
+        for handler, own in filters.items():
+            handler.removeFilter(own)
+
+
+@without_repeated_remarks()
 def calibration_recordings(path: Path, robot: Robot, settings: Settings) -> list[Recording]:
     """Return episodes from all over the data set, as many as a calibration can use."""
-    return _read_sample(Dataset(path), robot, reading_parameters(settings), _CALIBRATION_FRAMES)
+    parameters = reading_parameters(settings)
+    return list(_read_sample(Dataset(path), robot, parameters, _CALIBRATION_FRAMES).values())
 
 
 def _read_sample(
     dataset: Dataset, robot: Robot, parameters: dict[str, Any], frames: int
-) -> list[Recording]:
-    """Settle in ``parameters`` what the efforts mean, and return the episodes that can be read."""
-    recordings, errors = [], []
+) -> dict[int, Recording]:
+    """Settle in ``parameters`` what the efforts mean. Returns the readable episodes by number."""
+    recordings, errors = {}, []
     for episode in dataset.sample(frames):
         try:
-            recordings.append(read_recording(episode, robot, **parameters))
+            recordings[episode.number] = read_recording(episode, robot, **parameters)
         except DataError as error:
             errors.append(error)
             continue
         # An episode in one pose could settle it otherwise than the rest.
-        if meaning := recordings[-1].effort:
+        if meaning := recordings[episode.number].effort:
             parameters |= {"effort": meaning.kind, "effort_sign": meaning.sign}
     if not recordings:
         raise errors[0] if errors else DataError(f"{dataset.root}: no data file can be read")
@@ -72,8 +110,9 @@ class _Arm:
         estimator = settings.make_estimator(robot)
         self._smoother = Smoother.with_settings_of(estimator) if smooth else None
         self.estimator = self._smoother or estimator
+        self._read_already = _read_sample(dataset, robot, self._parameters, _JUDGED_FRAMES)
         sample, start = [], 0.0
-        for recording in _read_sample(dataset, robot, self._parameters, _JUDGED_FRAMES):
+        for recording in self._read_already.values():
             sample.append(replace(recording, time=recording.time - recording.time[0] + start))
             start = sample[-1].time[-1] + _PAUSE_S
         judged = replace(Recording.concatenate(sample), source=str(dataset.root))
@@ -81,7 +120,8 @@ class _Arm:
 
     def estimate(self, episode: Episode) -> Iterator[tuple[Estimates, Array]]:
         """Yield blocks of estimates, each with the episode's frames that they are for."""
-        recording = read_recording(episode, self._robot, **self._parameters)
+        if (recording := self._read_already.pop(episode.number, None)) is None:
+            recording = read_recording(episode, self._robot, **self._parameters)
         chunks = list(self._correct(iter([recording])))
         # Leading frames without efforts are not read, and late efforts shorten the end. A causal
         # estimate belongs to the last frame that it has used.
@@ -181,6 +221,7 @@ class WrenchCopy:
         return values
 
 
+@without_repeated_remarks()
 def detect_in_episodes(path: Path, settings: Settings) -> tuple[list[Contact], list[int]]:
     """Return the contacts of all episodes, and the episode of each."""
     dataset, robot = Dataset(path), settings.load_robot()

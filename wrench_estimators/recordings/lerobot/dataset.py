@@ -14,7 +14,7 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.lerobot.features import find_columns, find_sides, number_features
 from wrench_estimators.recordings.read_options import Columns, ReadOptions, TableUnits
-from wrench_estimators.recordings.tables.arrays import read_arrays
+from wrench_estimators.recordings.tables.arrays import list_entries, read_arrays
 from wrench_estimators.samples.angles import beyond_radians
 from wrench_estimators.types import Array
 
@@ -150,11 +150,9 @@ class Dataset:
 def _matrix(cells: pl.Series, width: int) -> Array:
     if not cells.dtype.is_nested():
         return cells.cast(pl.Float64).to_numpy()[:, None]
-    lists = cells.cast(pl.List(pl.Float64))
-    is_whole = (lists.list.len() == width).fill_null(False)
-    matrix = np.full((len(cells), width), np.nan)
-    matrix[is_whole.to_numpy()] = lists.filter(is_whole).explode().to_numpy().reshape(-1, width)
-    return matrix
+    entries = list_entries(pl.first().cast(pl.List(pl.Float64)), width)
+    columns = (entry.alias(str(number)) for number, entry in enumerate(entries))
+    return cells.to_frame().select(columns).to_numpy()
 
 
 @contextmanager

@@ -20,6 +20,15 @@ from wrench_estimators.recordings.tables.renaming import entry_names
 _RATE = re.compile(r"\btime\s*=\s*(\d*\.?\d*[1-9][\d.]*?)hz\s*(?:,|$)", re.IGNORECASE)
 
 
+def list_entries(lists: pl.Expr, width: int) -> list[pl.Expr]:
+    """Return a column for each entry of a column of lists, null where a list has another length.
+
+    A row that has lost an entry would otherwise shift joints into each other.
+    """
+    whole = pl.when(lists.list.len() == width).then(lists)
+    return [whole.list.get(entry, null_on_oob=True) for entry in range(width)]
+
+
 def read_arrays(
     arrays: Mapping[str, Any], robot: Robot, options: ReadOptions, source: str
 ) -> Iterator[Columns]:

@@ -21,6 +21,7 @@ from wrench_estimators.errors import DataError
 from wrench_estimators.files.reading import open_text
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.recordings.read_options import Columns, ReadOptions
+from wrench_estimators.recordings.tables.arrays import list_entries
 from wrench_estimators.recordings.tables.cells import CHUNK_ROWS, make_parser
 from wrench_estimators.recordings.tables.columns import (
     is_header,
@@ -107,11 +108,8 @@ def _flat_columns(table: pl.LazyFrame) -> dict[str, pl.Expr]:
             cells[name] = pl.nth(index)
             continue
         lists = pl.nth(index).cast(pl.List(kind.inner))
-        width = table.head(CHUNK_ROWS).select(lists.list.len().median()).collect().item() or 0
-        # A row that has lost an entry would shift joints into each other.
-        whole = pl.when(lists.list.len() == int(width)).then(lists)
-        for entry, column in enumerate(entry_names(name, int(width))):
-            cells[column] = whole.list.get(entry, null_on_oob=True)
+        width = int(table.head(CHUNK_ROWS).select(lists.list.len().median()).collect().item() or 0)
+        cells.update(zip(entry_names(name, width), list_entries(lists, width), strict=True))
     return cells
 
 
