@@ -167,7 +167,7 @@ def frozen_at_rest(message, kept):
 
 
 def zeros(message, _):
-    message.position = [0.0] * 6
+    message.position = message.velocity = [0.0] * 6
     return message
 
 
