@@ -11,8 +11,6 @@ import numpy as np
 import pytest
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.task import Future
 from sensor_msgs.msg import JointState
 
 from support.dds import answer, new_namespace, peer
@@ -30,7 +28,7 @@ class StandIn:
         self.q, self.speed, self.is_moving = np.array(ROBOT.profile.home), 0.3, False
         self.accepts = self.accepts_cancel = self.stops = True
         self.on_request, self.alter = lambda: None, lambda message: message
-        self.goals, self.outcome, self.was_cancelled = [], Future(), False
+        self.goals, self.was_cancelled, self._running = [], False, None
         self._random, self._last_step = np.random.default_rng(0), time.monotonic()
         self.publishers = []
         self.add_publisher()
@@ -39,10 +37,10 @@ class StandIn:
             other.node,
             FollowJointTrajectory,
             "joint_trajectory_controller/follow_joint_trajectory",
-            self._execute,
+            execute_callback=lambda _: None,
+            handle_accepted_callback=self._on_accepted,
             goal_callback=self._on_goal,
             cancel_callback=self._on_cancel,
-            callback_group=ReentrantCallbackGroup(),
         )
 
     def add_publisher(self):
@@ -66,7 +64,22 @@ class StandIn:
         assert "Traceback" not in errors
         return status, errors
 
+    def end_goal(self, problem=""):
+        def execute(goal):
+            if goal.is_cancel_requested:
+                goal.canceled()
+            elif problem:
+                goal.abort()
+            else:
+                goal.succeed()
+            return FollowJointTrajectory.Result(error_string=problem)
+
+        self._running.execute(execute)
+        self._running, self.is_moving = None, not self.stops
+
     def _step(self):
+        if self._running and self._running.is_cancel_requested:
+            self.end_goal()
         now, dq = time.monotonic(), np.eye(6)[0] * self.speed * self.is_moving
         self.q, self._last_step = self.q + dq * (now - self._last_step), now
         message = JointState(name=ROBOT.joint_names, position=self.q, velocity=dq)
@@ -81,24 +94,12 @@ class StandIn:
         return GoalResponse.ACCEPT if self.accepts else GoalResponse.REJECT
 
     def _on_cancel(self, _):
-        if not self.accepts_cancel:
-            return CancelResponse.REJECT
-        self.was_cancelled = True
-        self.outcome.set_result("")
-        return CancelResponse.ACCEPT
+        self.was_cancelled = self.accepts_cancel
+        return CancelResponse.ACCEPT if self.accepts_cancel else CancelResponse.REJECT
 
-    async def _execute(self, goal):
+    def _on_accepted(self, goal):
         self.goals.append(goal.request)
-        self.is_moving = True
-        problem = await self.outcome
-        self.is_moving = not self.stops
-        if goal.is_cancel_requested:
-            goal.canceled()
-        elif problem:
-            goal.abort()
-        else:
-            goal.succeed()
-        return FollowJointTrajectory.Result(error_code=-4 * bool(problem), error_string=problem)
+        self._running, self.is_moving = goal, True
 
 
 @pytest.fixture
@@ -114,7 +115,7 @@ def interrupt(process):
 def test_a_slow_arm_finishes_its_goal_which_carries_the_tracking_tolerance(arm):
     def finish_late(_):
         arm.other.pause(6.0)
-        arm.outcome.set_result("")
+        arm.end_goal()
 
     arm.speed = 0.005
     status, errors = arm.excite(
@@ -134,7 +135,7 @@ def test_a_rejection_is_reported(arm):
 
 
 def test_an_abort_is_reported_with_the_controllers_reason(arm):
-    status, errors = arm.excite(once_moving=lambda _: arm.outcome.set_result("path tolerance"))
+    status, errors = arm.excite(once_moving=lambda _: arm.end_goal("path tolerance"))
     assert status == 1 and "was aborted (path tolerance)" in errors
     assert len(arm.goals) == 1 and EMERGENCY_STOP not in errors
 
@@ -194,6 +195,16 @@ def test_the_goal_is_cancelled_although_no_joint_state_can_be_trusted(arm, fault
     assert status == 1 and arm.was_cancelled and len(arm.goals) == 1
     assert "no fresh, plausible joint state" in errors and cause in errors
     assert "was not seen to stop: if it still moves, use the emergency stop" in errors
+
+
+def test_a_false_pose_after_a_gap_causes_no_new_goal_and_the_old_one_is_cancelled(arm):
+    def restart_driver(_):
+        arm.alter = lambda _: None
+        arm.other.pause(0.6)
+        arm.alter = lambda message: zeros(message, [])
+
+    status, errors = arm.excite(once_moving=restart_driver)
+    assert status == 1 and arm.was_cancelled and len(arm.goals) == 1, errors
 
 
 @pytest.mark.parametrize("speed", [0.3, 0.0], ids=["moving", "in a pause"])
