@@ -10,6 +10,7 @@
        `wrench_setup` installs them into a virtual environment. See docs/installing.md. -->
   <exec_depend>python3-venv</exec_depend>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>control_msgs</exec_depend>
   <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

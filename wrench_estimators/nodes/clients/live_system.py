@@ -104,9 +104,9 @@ class LiveSystem:
             raise DataError(f"{self.topic}: {problem}")
         return self.samples[-1]
 
-    def recording(self, first: int = 0) -> Recording:
-        """Return the samples from index ``first`` on as a recording."""
-        stamps, q, dq, torque = zip(*self.samples[first:], strict=True)
+    def recording(self) -> Recording:
+        """Return the samples as a recording."""
+        stamps, q, dq, torque = zip(*self.samples, strict=True)
         columns = np.array(stamps), np.array(q), None if dq[-1] is None else np.array(dq)
         recording = Recording(
             *columns, np.array(torque), effort=self.arm.efforts.meaning, source=self.topic
