@@ -20,13 +20,13 @@ from support.trials.safety_machine import (
 from wrench_estimators.control.impedance import Impedance
 from wrench_estimators.control.safety import output_guard
 from wrench_estimators.control.safety.estimate_changes import EstimateChanges
-from wrench_estimators.control.safety.joint_speeds import JointSpeeds
 from wrench_estimators.control.safety.unloading import Unloading
 from wrench_estimators.control.skills.runner import SkillRunner
 from wrench_estimators.control.supervisor import Supervisor
 from wrench_estimators.drivers.profile import default_driver
 from wrench_estimators.pipelines.controller import ControllerPipeline
 from wrench_estimators.samples.input_check import JointStateCheck
+from wrench_estimators.samples.velocities import JointSpeeds
 
 
 @pytest.mark.parametrize(
