@@ -39,6 +39,9 @@ _FRICTION_CONE_RAD = math.radians(30)
 _OFF_TARGET_FRACTION = 0.7
 # The torque under which a joint may bear nothing, in units of its friction. The wrist may be stuck.
 _IDLE_ELBOW, _IDLE_WRIST = 1 / 3, 1.3
+# A tool that a skill slides faster has friction, and a link that it led into something would soon
+# be beyond doubt.
+_SLIDING_M_S = 0.003
 # A stuck elbow shows no load either, so it must be turning.
 _MIN_ELBOW_TURN_RAD, _ELBOW_TURNS_WITHIN_S = 1.5e-4, 0.4
 # A target pose still counts as driving for this long after the rest pose last moved.
@@ -124,6 +127,8 @@ class LinkContact:
         """Return the upper arm's name if currents show that it resists the target force."""
         law, robot, elbow = self._law, self._law.robot, self._elbow
         if not (law.sticks and target.any() and elbow > 0):
+            return ""
+        if math.hypot(*np.cross(law.led_twist[:3], target)) > _SLIDING_M_S * math.hypot(*target):
             return ""
         self._elbow_angles.append(float(law.inputs["q"][elbow]))
         if abs(self._elbow_angles[-1] - self._elbow_angles[0]) < _MIN_ELBOW_TURN_RAD:
