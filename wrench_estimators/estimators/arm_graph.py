@@ -41,6 +41,7 @@ class ArmGraph(ClockedGraph):
         rate: ``1 / dt`` when ready, else zero.
         dq: The measured velocity, or the one derived from ``q`` if ``derives_velocity``.
         friction_direction: The medium Dahl state, from -1 to 1.
+        slides_on: Tends to one as a joint travels on, once its friction has turned round.
         slow: One for a joint near zero speed, falling to zero in motion.
         stuck: Tends to one while a joint stays near zero speed.
         unmoved: One until a joint has moved, so that the direction of its friction is unknown.
@@ -94,6 +95,7 @@ class ArmGraph(ClockedGraph):
             friction.guess_dahl(dahl, travel, self.dq),
         )
         self.friction_direction = self._dahl[:, 1]
+        self.slides_on = self._dahl[:, 2] ** 4
         self.slow = noise.slowness(self.dq)
         stuck = self.state.symbol("stuck", self.size)
         # A joint sticks slowly and breaks free at once.

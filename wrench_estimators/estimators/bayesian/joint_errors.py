@@ -137,7 +137,7 @@ def add_joint_errors(
     graph.next_state["reversal"] = reversal + DENORMAL_GUARD
     of_reversal = seen.follows_friction * (_REVERSAL_ERROR * reversal * level) ** 2
     # Only a sliding joint shows its friction's scale. A stuck one keeps the scale that it had.
-    kept, scale_sigma = stuck * seen.follows_friction, symbol("friction_error", size)
+    kept, scale_sigma = ca.fmax(stuck, 1 - seen.slides_on) * seen.follows_friction, symbol("friction_error", size)
     only_creeps = seen.follows_friction * ca.mmin(seen.near_rest)
     # The scale outlasts a gap. A tare takes in its error, and so it must start anew.
     is_known = ca.logic_and(seen.friction_sigma[0] > 0, ca.logic_not(seen.taring))

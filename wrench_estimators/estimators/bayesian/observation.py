@@ -36,6 +36,7 @@ class Observation(NamedTuple):
         friction_sigma: The sigma of that fraction, or zero if it is not known.
         friction_level: The size of that friction in slow sliding, under the present load.
         dq: The joint's velocity.
+        slides_on: As in `ArmGraph`.
         near_rest: One near zero speed.
         rested: One after a while near zero speed.
         tared_at_rest: One if the joint had rested when it was tared.
@@ -63,6 +64,7 @@ class Observation(NamedTuple):
     friction_sigma: Expr
     friction_level: Expr
     dq: Expr
+    slides_on: Expr
     near_rest: Expr
     rested: Expr
     tared_at_rest: Expr
@@ -111,6 +113,7 @@ def observe(graph: ArmGraph, tool: Tool, external: ExternalTorque) -> Observatio
         friction_sigma=external.friction_sigma,
         friction_level=symbol("unloaded_friction", size) + per_load * carried,
         dq=graph.dq,
+        slides_on=graph.slides_on,
         near_rest=graph.slow,
         rested=graph.stuck,
         tared_at_rest=residual.tared_at_rest,
