@@ -95,7 +95,7 @@ class ArmGraph(ClockedGraph):
             friction.guess_dahl(dahl, travel, self.dq),
         )
         self.friction_direction = self._dahl[:, 1]
-        self.slides_on = self._dahl[:, 2] ** 4
+        self.slides_on = self._dahl[:, 2] ** 2
         self.slow = noise.slowness(self.dq)
         stuck = self.state.symbol("stuck", self.size)
         # A joint sticks slowly and breaks free at once.

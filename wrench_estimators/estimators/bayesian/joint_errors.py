@@ -38,8 +38,6 @@ _CREEP_RAD_S, _SPEED_MEAN_S = 0.002, 0.03
 _FRICTION_TIME_S, _STOPPING_TIME_S, _UNMOVED_TIME_S = 6.0, 0.25, 30.0
 # It is also forgotten over this travel, and once the friction has changed by this much of itself.
 _FRICTION_TRAVEL_RAD, _FRICTION_CHANGE = 0.03, 0.2
-# After a change of the modelled friction, this part of it counts as noise, for about this long.
-_REVERSAL_ERROR, _REVERSAL_S = 0.4, 0.03
 _SLOW_TIME_S, _SLOW_TRAVEL_RAD = 100.0, 5.0
 # The part of an arm's typical error in gravity that is a slow error.
 _SLOW_GRAVITY = 0.35
@@ -132,12 +130,12 @@ def add_joint_errors(
     slow_forgotten = dt / _SLOW_TIME_S + travel / _SLOW_TRAVEL_RAD
     forgotten = ca.vertcat(slow_forgotten, friction_forgotten, dt / _SLOW_TIME_S * ones)
     untared = 1 - (1 - _LEFT_AFTER_TARE) * seen.taring * seen.rested
-    # In a reversal the model is early or late, which would always read as too much friction.
-    reversal = graph.memory("reversal", size) / (1 + dt / _REVERSAL_S) + change * (1 - stuck)
-    graph.next_state["reversal"] = reversal + DENORMAL_GUARD
-    of_reversal = seen.follows_friction * (_REVERSAL_ERROR * reversal * level) ** 2
-    # Only a sliding joint shows its friction's scale. A stuck one keeps the scale that it had.
-    kept, scale_sigma = ca.fmax(stuck, 1 - seen.slides_on) * seen.follows_friction, symbol("friction_error", size)
+    # Only a joint that slides on shows its friction's scale. In a reversal the model is early or
+    # late, which would always read as too much friction. Until then a joint keeps its scale.
+    kept, scale_sigma = (
+        ca.fmax(stuck, 1 - seen.slides_on) * seen.follows_friction,
+        symbol("friction_error", size),
+    )
     only_creeps = seen.follows_friction * ca.mmin(seen.near_rest)
     # The scale outlasts a gap. A tare takes in its error, and so it must start anew.
     is_known = ca.logic_and(seen.friction_sigma[0] > 0, ca.logic_not(seen.taring))
@@ -158,7 +156,7 @@ def add_joint_errors(
         "breakaway": _BREAKAWAY * ca.fmax(level, ca.fabs(filtered.friction)),
         # A tare at rest has removed the friction that the joint then held, which shifts the band.
         "band_margin": 2 * sliding_sigma + seen.tared_at_rest * level,
-        "white_variance": _add_white_variance(graph, seen, filtered, c, bands, stuck) + of_reversal,
+        "white_variance": _add_white_variance(graph, seen, filtered, c, bands, stuck),
     }
     # A joint that only turns round is slow for a moment, and hides nothing.
     hidden = (_HIDDEN_LOAD * level * stuck) ** 2 + (sliding_sigma / 2) ** 2
