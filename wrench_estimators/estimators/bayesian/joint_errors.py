@@ -102,10 +102,15 @@ def add_joint_errors(
     travel, stuck = _add_sticking(graph, seen.dq, age)
     level, unmoved = seen.friction_level, seen.unmoved * seen.near_rest
     stopping = ca.fmax(seen.near_rest - seen.rested, 0)
+    # Only a joint that slides on shows its friction's scale. In a reversal the model is early or
+    # late, which would always read as too much friction. Until then a joint keeps its scale.
+    kept = seen.follows_friction * ca.fmax(stuck, 1 - seen.slides_on)
+    scale_sigma = symbol("friction_error", size)
 
     sliding_sigma = c.sliding * bands.fast
     friction_variance = (
         sliding_sigma**2
+        + (scale_sigma * level) ** 2 * kept * (1 - stuck)
         + (_SLOW_FRICTION * level) ** 2 * seen.near_rest
         + (c.stopping * level) ** 2 * stopping
         + (c.stuck * bands.stiction) ** 2 * stuck
@@ -130,12 +135,6 @@ def add_joint_errors(
     slow_forgotten = dt / _SLOW_TIME_S + travel / _SLOW_TRAVEL_RAD
     forgotten = ca.vertcat(slow_forgotten, friction_forgotten, dt / _SLOW_TIME_S * ones)
     untared = 1 - (1 - _LEFT_AFTER_TARE) * seen.taring * seen.rested
-    # Only a joint that slides on shows its friction's scale. In a reversal the model is early or
-    # late, which would always read as too much friction. Until then a joint keeps its scale.
-    kept, scale_sigma = (
-        ca.fmax(stuck, 1 - seen.slides_on) * seen.follows_friction,
-        symbol("friction_error", size),
-    )
     only_creeps = seen.follows_friction * ca.mmin(seen.near_rest)
     # The scale outlasts a gap. A tare takes in its error, and so it must start anew.
     is_known = ca.logic_and(seen.friction_sigma[0] > 0, ca.logic_not(seen.taring))
