@@ -43,9 +43,6 @@ _SLOW_TIME_S, _SLOW_TRAVEL_RAD = 100.0, 5.0
 _SLOW_GRAVITY = 0.35
 # Implausible errors are forgotten over this time, if they are one sigma too large.
 _FORGETTING_TIME_S = 0.02
-# An arm that only creeps may be pressing on something, which looks just like more friction. The
-# scale then takes only this fraction of its correction.
-_CREEPING_SCALE_GAIN = 0.3
 # The fraction of an error's variance that is left after a tare at rest.
 _LEFT_AFTER_TARE = 1e-3
 
@@ -135,14 +132,16 @@ def add_joint_errors(
     slow_forgotten = dt / _SLOW_TIME_S + travel / _SLOW_TRAVEL_RAD
     forgotten = ca.vertcat(slow_forgotten, friction_forgotten, dt / _SLOW_TIME_S * ones)
     untared = 1 - (1 - _LEFT_AFTER_TARE) * seen.taring * seen.rested
-    only_creeps = seen.follows_friction * ca.mmin(seen.near_rest)
+    # Where few joints move, or all only creep, pressing on something looks like more friction. So
+    # the scale is corrected only in proportion to the joints that move.
+    resting_share = seen.follows_friction * ca.sum1(seen.near_rest) / size
     # The scale outlasts a gap. A tare takes in its error, and so it must start anew.
     is_known = ca.logic_and(seen.friction_sigma[0] > 0, ca.logic_not(seen.taring))
     unknown = ca.if_else(is_known, ca.sumsqr(seen.friction_sigma / scale_sigma) / size, 1)
     inputs = {
         "residual": filtered.residual + kept * seen.friction_change * filtered.friction,
         "by_scale": (1 - kept) * scale_sigma * filtered.friction,
-        "scale_gain": 1 - (1 - _CREEPING_SCALE_GAIN) * only_creeps,
+        "scale_gain": 1 - resting_share,
         "initial_error_fraction": ca.vertcat(untared, untared, unknown * ones),
         "initial_scale": ca.if_else(is_known, -seen.friction_change / scale_sigma, 0),
         "error_decay": 1 / (1 + forgotten),
