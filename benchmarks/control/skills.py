@@ -37,13 +37,13 @@ def row(name: str) -> list[str]:
     mean, least, most = np.transpose([skills.slide(a, *s) for a in arms[:FEW] for s in slopes])
     is_in, force = np.transpose([skills.insert(arm, 2.4 * arm.seed) for arm in arms])
     if name == "ur5e":
-        for teaches in (True, False):
-            pushes = [(a, way) for a in arms[:3] for way in skills.DIRECTIONS]
+        for way in ("teach", "rocking", "still"):
+            pushes = [(a, ahead) for a in arms[:3] for ahead in skills.DIRECTIONS]
             travel, drift = 1e3 * np.transpose(
-                [skills.guided_from_rest(*push, teaches=teaches) for push in pushes]
+                [skills.guided_from_rest(*push, way=way) for push in pushes]
             )
             print(
-                f"With{'' if teaches else 'out'} `teach`, 25 N move it by {travel.min():.0f} to "
+                f"{way}: 25 N move it by {travel.min():.0f} to "
                 f"{travel.max():.0f} mm, and it drifts by at most {drift.max():.1f} mm."
             )
     return [

@@ -112,10 +112,13 @@ def insert(calibrated: Calibrated, angle: float, offset: float = 0.003) -> tuple
 
 
 def guided_from_rest(
-    calibrated: Calibrated, direction: np.ndarray, force: float = 25.0, teaches: bool = True
+    calibrated: Calibrated, direction: np.ndarray, force: float = 25.0, way: str = "teach"
 ) -> tuple[float, float]:
-    """How far a push of 3 s moves the resting tool, and its drift in 10 s afterwards; in m."""
-    cell = Cell(calibrated)
+    """How far a push of 3 s moves the resting tool, and its drift in 10 s afterwards; in m.
+
+    The ``way`` is ``teach``, or plain guiding that is ``rocking`` or ``still``.
+    """
+    cell, teaches = Cell(calibrated, admittance={"rocking": way == "rocking"}), way == "teach"
     now = cell.loop.cell.time
     cell.loop.cell.pushes.append(Push(now + 3, now + 6, (*force * direction, 0, 0, 0), 0.5))
     if teaches:

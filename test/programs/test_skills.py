@@ -1,6 +1,7 @@
 """The skills on imperfect simulated arms, judged by the true force and position."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from support.fixtures import controlled
 from support.trials import skills
-from support.trials.contact import block_link
+from support.trials.contact import block_link, guide_into_a_wall
 from support.trials.control import ADMITTANCE_OUTPUTS, output_settings
 from wrench_estimators import SkillError, WrenchError, connect
 from wrench_estimators.control.skills.messages import Move, Press, Request
@@ -72,9 +73,39 @@ def test_the_peg_goes_in_from_three_millimetres_off(name):
 
 
 @pytest.mark.parametrize("direction", skills.DIRECTIONS[[0, 1, 5]].tolist())
-def test_25_newtons_start_a_resting_ur_which_does_not_drift(direction):
-    travel, drift = skills.guided_from_rest(controlled("ur5e"), np.array(direction))
+@pytest.mark.parametrize("way", ["teach", "rocking"])
+def test_25_newtons_start_a_resting_ur_which_does_not_drift(direction, way):
+    travel, drift = skills.guided_from_rest(controlled("ur5e"), np.array(direction), way=way)
     assert travel > 0.03 and drift < 0.003
+
+
+@pytest.mark.parametrize("mass", [1.5, 2.5, 5.0])
+def test_a_part_that_is_picked_up_while_teaching_sinks_under_ten_centimetres(mass):
+    cell = cell_of("ur5e")
+    cell.loop.cell.pick_up(mass)
+    with suppress(SkillError):
+        cell.arm.teach(20.0)
+    assert 0.01 < cell.start[2] - cell.position[2] < 0.1
+
+
+def test_a_rocking_tool_that_is_guided_onto_a_table_is_not_clamped():
+    loop = controlled("ur5e").running(admittance={"rocking": True})
+    peak, left = guide_into_a_wall(loop, 60)
+    assert peak <= 280 and left < 10
+
+
+def test_a_rocking_arm_is_still_once_it_is_held_and_takes_a_skill():
+    cell = cell_of("ur5e", admittance={"rocking": True})
+    assert np.ptp(cell.loop.run(3).position, axis=0).max() > 0.001
+    cell.arm.move_by((0, 0.03, 0))
+    assert cell.position == pytest.approx(np.add(cell.start, (0, 0.03, 0)), abs=0.004)
+    cell.loop.run(1.5)
+    cell.loop.supervisor.hold(cell.loop.now)
+    assert np.ptp(cell.loop.run(2).position[-250:], axis=0).max() < 1e-4
+
+
+def test_the_reversals_of_a_touch_do_not_pass_for_less_friction():
+    assert skills.anywhere(controlled("ur5e"), 2).force == pytest.approx(25, abs=3)
 
 
 @pytest.mark.parametrize("output", ADMITTANCE_OUTPUTS)

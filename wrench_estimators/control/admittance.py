@@ -238,7 +238,8 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     force_target, load = add_target(graph, compliant), compliant @ graph.load
 
     # Along a target wrench there is no dead band, or the force loop would settle off its target.
-    dead_band = graph.gain("dead_band", 2) * (1 - graph.sample.symbol("narrowing"))
+    narrowing = graph.sample.symbol("narrowing")
+    dead_band = graph.gain("dead_band", 2) * (1 - narrowing)
     new_load = compliant @ graph.new_load
     unpressed = _add_dead_band(graph, new_load - force_target.projector @ new_load, dead_band)
     adaptive_damping = _add_adaptive_damping(graph, load)
@@ -251,6 +252,8 @@ def _add_dynamics(graph: ControlGraph, pose: Expr, axes: Expr, twist: Expr) -> t
     )
     dither, last_dither = add_dither(graph, force_target, compliant)
     relief = add_relief(graph, (1 - ca.trace(force_target.projector[:3, :3])) * new_load, twist)
+    # Rocking frees the joints too, and its swings would each give back a little of the way.
+    relief *= narrowing == 0
     # Where a limit has slowed the lead, the difference is no motion of the admittance's own.
     was_led = ca.if_else(graph.initializing, 0, graph.state.symbol("was_led"))
     own_twist = graph.state.symbol("own_twist", 6)

@@ -152,11 +152,17 @@ class AdmittanceParameters(Schema):
     dead_band: NonNegative2 | None = parameter(
         None,
         "N, Nm",
-        "A smaller load moves nothing, except that a tool on currents backs off from what it has "
-        "met. Three times as much counts in full. Unset: the arm's.",
+        "A smaller load moves nothing, except that a tool on currents backs off by up to 2 cm "
+        "from what it has met. Three times as much counts in full. Unset: the arm's.",
     )
     contact_damping: NonNegative2 | None = parameter(
         None, "N s/m, Nm s/rad", "Extra damping along the target wrench. Unset: the arm's default."
+    )
+    rocking: bool = parameter(
+        False,
+        "",
+        "With motor currents, rock the joints while the arm waits for a hand, as `teach` does. A "
+        "lighter push then starts it. The tool sways by about 2 mm, so keep it off hard surfaces.",
     )
     dither: Number = parameter(
         0.0,

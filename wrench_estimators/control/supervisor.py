@@ -187,6 +187,9 @@ class Supervisor:
             inputs.forget_targets()
             if failure := self.skills.step(now, inputs.period):
                 self._apply("fault", now, failure)
+        else:
+            has_target = self._pressing.any() or self._lease.is_open
+            self.skills.between_skills(inputs.period, self.state == "running" and not has_target)
         starting = self.state == "waiting" and not problem and self._try_to_start(now)
         if starting or not self._commanding:
             mode = Mode.INITIALIZE

@@ -109,6 +109,10 @@ class _Yield:
         self._load, self._velocity, self._power = np.split(self._means, [3, 6])
         self._restart()
 
+    def _restart(self) -> None:
+        self.noted: _Noted | None = None
+        self._way, self._changed_for, self._least = np.zeros(3), 0.0, 0.0
+
     def add(self, step: _Step, smallest: float, dt: float) -> None:
         """Take a step. ``smallest`` is the smallest load that the arm can sense."""
         # A tool that is held back from its target yields without moving.
@@ -150,10 +154,6 @@ class _Yield:
         if speed < self._bounds.min_speed / 2:
             return float(self._load @ direction), 0.0
         return power / speed, _MODEL_SIGMAS * sigma / speed
-
-    def _restart(self) -> None:
-        self.noted: _Noted | None = None
-        self._way, self._changed_for, self._least = np.zeros(3), 0.0, 0.0
 
     def _note_if_far(self, speed: float, smallest: float) -> None:
         size, weight = math.hypot(*self._load), float(self._load @ self._down)

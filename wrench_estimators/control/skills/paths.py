@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline, make_interp_spline
 
 from wrench_estimators.control.admittance import Leading
+from wrench_estimators.control.rocking import FADE_S, Rocking
 from wrench_estimators.control.skills.messages import Follow, Outcome, Teach
 from wrench_estimators.control.skills.moving import describe
 from wrench_estimators.control.skills.tool import Steps, Tool, profile
@@ -16,9 +17,6 @@ from wrench_estimators.types import Array
 _WAYPOINT_SPACING_RAD, _MAX_WAYPOINTS = 0.02, 5000
 # Teaching ends when the arm has been moved, and has then rested for this long.
 _RESTED_S = 2.0
-# On currents, every joint rocks by this much, so that none sticks while the hand begins to push.
-_DITHER_RAD, _DITHER_HZ, _DITHER_FADE_S = 0.003, 1.5, 0.7
-_DITHERED_DEAD_BAND = 0.55  # the part of the dead band that is then still needed
 # A path draws the joints back at this rate. They may be this far from it, or from its start.
 _FOLLOWING_PER_S, _MAX_DEVIATION_RAD, _MAX_START_ERROR_RAD = 5.0, 0.1, 0.02
 _ARRIVED_RAD, _MAX_ARRIVAL_S = 0.001, 2.0
@@ -32,16 +30,11 @@ def teach(tool: Tool, skill: Teach) -> Steps[Outcome]:
     """See `Teach`."""
     law = tool.law
     path, time, rested = [law.outputs["q"].copy()], 0.0, 0.0
-    # No two joints turn round together.
-    phases, offset, share = 2.4 * np.arange(len(path[0])), 0 * path[0], 0.0
+    rocking = Rocking(law)
     yield
     while (left := min(skill.seconds - time, _RESTED_S - rested * (len(path) > 1))) > 0:
         time, rested = time + tool.dt, rested + tool.dt
-        wanted = tool.law.sticks * min(left / _DITHER_FADE_S, 1.0)
-        share = min(wanted, share + tool.dt / _DITHER_FADE_S)
-        wave = np.sin(2 * math.pi * _DITHER_HZ * time + phases)
-        last, offset = offset, share * _DITHER_RAD * wave
-        _lead_joints(tool, (offset - last) / tool.dt, share * (1 - _DITHERED_DEAD_BAND))
+        rocking.step(tool.dt, is_wanted=left > FADE_S)
         yield
         if np.abs(law.outputs["q"] - path[-1]).max() > _WAYPOINT_SPACING_RAD:
             path, rested = [*path, law.outputs["q"].copy()], 0.0
@@ -81,7 +74,8 @@ def follow(tool: Tool, skill: Follow) -> Steps[Outcome]:
             if np.abs(error).max() < _ARRIVED_RAD:
                 return tool.outcome("arrived")
             waited += tool.dt
-        _lead_joints(tool, (goal - last) / tool.dt + _FOLLOWING_PER_S * error)
+        dq = (goal - last) / tool.dt + _FOLLOWING_PER_S * error
+        law.lead(Leading.COMPLIANT, law.jacobian @ dq, dq)
         yield
     raise SkillError("the arm does not reach the path's end: a load or a limit keeps it away")
 
@@ -137,7 +131,3 @@ def _speed_shares(tool: Tool, q: Array, dq: Array) -> Array:
     linear, angular = np.linalg.norm(twists.reshape(-1, 2, 3), axis=2).T
     joints = np.abs(dq / law.limits.speed).max(axis=1)
     return np.max([linear / law.max_speed, angular / law.control.max_angular_speed, joints], axis=0)
-
-
-def _lead_joints(tool: Tool, dq: Array, narrowing: float = 0.0) -> None:
-    tool.law.lead(Leading.COMPLIANT, tool.law.jacobian @ dq, dq, narrowing)

@@ -31,8 +31,9 @@ _MIN_INSERTION_N = 10.0
 _RAMP_N_S, _SETTLE_FORCE_S = 40.0, 0.5
 # A soft surface takes longer to bear this part of the force.
 _BUILT_UP_FRACTION, _MAX_BUILD_UP_S, _MEAN_OVER_S = 0.9, 10.0, 0.2
-# A retreat ends at this length. On currents it goes a little further than the estimate asks.
-_MAX_UNLOADING_M, _CLEARANCE_M = 0.05, 0.0007
+# A retreat ends at this length. On currents it goes further than the estimate asks, and on a soft
+# surface by a fraction of its whole way.
+_MAX_UNLOADING_M, _CLEARANCE_M, _CLEARANCE_FRACTION = 0.05, 0.0007, 0.25
 # Contact is lost once the force has been under this part of the target for this long.
 _LOST_FRACTION, _LOST_FOR_S = 0.3, 1.5
 # On currents, the tool circles across the force so that no joint sticks.
@@ -196,10 +197,11 @@ def _go_in(tool: Tool, loop: _ForceLoop, skill: Insert) -> Steps[None]:
 def _unload(tool: Tool, direction: Array, least: float) -> Steps[None]:
     """Back off until the force is gone."""
     tool.pressing = NO_MOTION
-    clear = 0.0
+    clear = way = 0.0
     for now in profile(_MAX_UNLOADING_M, TOUCH_SPEED_M_S, tool):
         clear = clear + now * tool.dt if -tool.force @ direction < least / 4 else 0.0
-        if clear > _CLEARANCE_M * tool.law.sticks:
+        way += now * tool.dt
+        if clear > max(_CLEARANCE_M, _CLEARANCE_FRACTION * way) * tool.law.sticks:
             break
         tool.move(-now * direction)
         yield

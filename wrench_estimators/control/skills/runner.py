@@ -7,6 +7,7 @@ import numpy as np
 
 from wrench_estimators.control.admittance import Admittance, Leading
 from wrench_estimators.control.law import Law
+from wrench_estimators.control.rocking import Rocking
 from wrench_estimators.control.skills.lifting import lift
 from wrench_estimators.control.skills.messages import Outcome, Request
 from wrench_estimators.control.skills.moving import move, touch
@@ -33,6 +34,7 @@ class SkillRunner:
         self._law = law
         self._running: tuple[Tool, Steps[Outcome]] | None = None
         self._renewed, self._is_cancelled = 0.0, False
+        self._rocking = Rocking(law) if isinstance(law, Admittance) else None
         self.report: dict[str, Any] = {"next_ticket": uuid4().hex}
 
     @property
@@ -72,6 +74,7 @@ class SkillRunner:
         else:
             self._running, self._renewed, self._is_cancelled = (tool, steps), now, False
             self.report["phase"] = "running"
+            self.between_skills(0.0, is_guided=False)
 
     def step(self, now: float, dt: float) -> str:
         """Let the skill lead the law's next step. Returns why the arm must stop, if it must."""
@@ -93,6 +96,11 @@ class SkillRunner:
             self._end(phase="done", outcome=end.value, stopped_by_skill=has_lifted)
             return _HOLDS_A_PART if has_lifted else ""
         return ""
+
+    def between_skills(self, dt: float, is_guided: bool) -> None:
+        """Call this in place of `step`. ``is_guided`` means that the arm runs with no target."""
+        if self._rocking:
+            self._rocking.while_guided(dt, may_lead=is_guided)
 
     def abort(self, reason: str) -> None:
         """End any skill, since the arm stops."""
