@@ -8,6 +8,7 @@ import numpy as np
 import yaml
 
 from support.fixtures import simulated
+from support.trials.control import Arm
 from support.trials.exported_loop import GUIDING, IN_USE, SENSORS, UNUSED, ExportedLoop, build_loop
 from support.trials.stock_admittance import StockAdmittance
 from wrench_estimators.drivers.profile import driver_profile
@@ -21,7 +22,7 @@ from wrench_estimators.simulation.plant.loads import Push
 # An arm and its driver. A Franka's own driver is commanded by torques, and the others by positions.
 PANDA, FRANKA = ("panda", "generic"), ("panda", "franka_ros2")
 UR5E, IIWA = ("ur5e", "ur_robot_driver"), ("iiwa14", "lbr_fri_ros2_stack")
-# That of the arms of `simulated`, so that their calibration fits.
+# That of the arms of `simulated`, whose calibration other tests share.
 _SEED = 3
 
 
@@ -37,10 +38,11 @@ class Log(NamedTuple):
 
 
 @cache
-def exported(arm, driver):
+def exported(arm, driver, seed):
     """Return the compiled loop of the calibrated arm, and the text of its ``controllers.yaml``."""
+    calibrated = simulated(arm) if seed == _SEED else Arm.calibrated(arm, seed)
     with tempfile.TemporaryDirectory() as folder:
-        simulated(arm).robot.calibration.save(f"{folder}/arm.yaml")
+        calibrated.robot.calibration.save(f"{folder}/arm.yaml")
         values = {"robot": arm, "driver": driver, "calibration": f"{folder}/arm.yaml"}
         files = generate_package(Settings.check(values, "trial"), "wrench_controller")
     return build_loop(files), files["config/controllers.yaml"]
@@ -55,6 +57,7 @@ class GuidedArm:
         limits: Changes to the plugin's parameters.
         gains: Changes to the admittance's gains.
         is_active: Whether the admittance has been activated.
+        seed: Selects the arm's imperfections and its noise. The export is calibrated for them.
         simulator: The simulator's parameters.
 
     Attributes:
@@ -63,8 +66,10 @@ class GuidedArm:
         pauses: Every reason for which guiding has paused.
     """
 
-    def __init__(self, setup, sensor=None, limits=None, gains=None, is_active=True, **simulator):
-        library, text = exported(*setup)
+    def __init__(
+        self, setup, sensor=None, limits=None, gains=None, is_active=True, seed=_SEED, **simulator
+    ):
+        library, text = exported(*setup, seed)
         self.sections = {key[4:]: v["ros__parameters"] for key, v in yaml.safe_load(text).items()}
         self.sections["admittance_controller"]["admittance"] |= gains or {}
         self.robot, self._pd = simulated(setup[0]).nominal, self._pd_gains()
@@ -75,7 +80,7 @@ class GuidedArm:
         # An arm that takes torques applies them in the next cycle.
         timing = {"rate": 1000, "command_delay": 0} if self._pd else {"rate": 500}
         profile = driver_profile(setup[1])
-        scene = SimulatorParameters(seed=_SEED, **timing | simulator)
+        scene = SimulatorParameters(seed=seed, **timing | simulator)
         self.cell = Workcell(self.robot, scene, profile.quirks.command_lag)
         self._driver = DriverEmulator(self.robot, profile, "", in_nm=False)
         self._admittance, self._held, self.pauses = None, self.cell.arm.q.copy(), set()

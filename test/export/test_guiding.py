@@ -83,14 +83,17 @@ def test_a_steady_push_ends_at_the_joint_margin_and_can_be_reversed(setup):
     assert margins(arm, arm.push([20, 0, 0], 1.0))[-1] > 0.2 and not arm.stop
 
 
+# On the UR5e of seed 5, the estimate of the weight creeps up by a fifth while the tool is slowed.
 @pytest.mark.parametrize(
-    ("setup", "mass"), [(PANDA, 1), (FRANKA, 1), (UR5E, 5)], ids=["panda", "franka", "ur5e"]
+    ("setup", "mass", "seed"),
+    [(PANDA, 1, 3), (FRANKA, 1, 3), (UR5E, 5, 3), (UR5E, 5, 5)],
+    ids=["panda", "franka", "ur5e", "creeping_ur5e"],
 )
-def test_an_undeclared_part_carries_the_arm_only_so_far(setup, mass):
-    arm = GuidedArm(setup)
+def test_an_undeclared_part_is_stopped_within_10_cm(setup, mass, seed):
+    arm = GuidedArm(setup, seed=seed)
     arm.cell.pick_up(mass)
     log = arm.run(4.5)
-    assert 0.05 < log.position[0, 2] - log.position[-1, 2] < 0.15
+    assert 0.05 < log.position[0, 2] - log.position[-1, 2] < 0.1
     assert log.speed[-1] < 1e-3 and "declare the payload" in arm.loop.pause
 
 
