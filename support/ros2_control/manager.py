@@ -134,6 +134,26 @@ class Manager:
     def __init__(self, peer, arm, parameter_file):
         self.peer, self.arm, self.parameter_file = peer, arm, parameter_file
 
+    @property
+    def limits(self):
+        """The plugin's parameters, among which are the bounds on guiding."""
+        sections = yaml.safe_load(self.parameter_file.read_text())
+        return sections["/**/wrench_estimator"]["ros__parameters"]
+
+    @property
+    def least_margin(self):
+        """How near any joint has come to the limits in `limits`, in rad."""
+        lower, upper = (np.array(self.limits[f"{end}_positions"]) for end in ("min", "max"))
+        lowest, highest = (self.arm[name][: len(lower)] for name in ("lowest_q", "highest_q"))
+        return min((lowest - lower).min(), (upper - highest).min())
+
+    def edit_limits(self, changes, folder):
+        """From now on, use a copy of the parameter file in ``folder`` with these changes."""
+        sections = yaml.safe_load(self.parameter_file.read_text())
+        sections["/**/wrench_estimator"]["ros__parameters"] |= changes
+        self.parameter_file = Path(folder, "controllers.yaml")
+        self.parameter_file.write_text(yaml.dump(sections))
+
     def run(self, command, *arguments):
         """Run the spawner or the unspawner, while our node goes on receiving."""
         name = f"{self.peer.namespace}/controller_manager"
@@ -224,3 +244,16 @@ def controller_manager(arm, driver, with_plugin=True, rate=1000, environment=Non
         stack.enter_context(process([_executable("ros2_control_node"), *options], env=variables))
         other.until(lambda: shared["cycles"] > 10)
         yield Manager(other, shared, prefixes[-1] / "source/config/controllers.yaml")
+
+
+@contextmanager
+def guided(arm, limits=None, **options):
+    """Yield a `Manager` whose stock admittance guides ``arm``, a pair of a robot and its driver.
+
+    ``limits`` has changes to the plugin's exported parameters.
+    """
+    with controller_manager(*arm, **options) as manager, tempfile.TemporaryDirectory() as folder:
+        if limits:
+            manager.edit_limits(limits, folder)
+        manager.start_chain()
+        yield manager

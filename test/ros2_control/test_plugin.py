@@ -1,7 +1,5 @@
 """The exported controller under a real controller manager, chained into the stock admittance."""
 
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 from geometry_msgs.msg import InertiaStamped, WrenchStamped
@@ -15,6 +13,7 @@ from support.ros2_control.manager import (
     CHAINS,
     controller_manager,
     exported,
+    guided,
     needs_controller_manager,
     probed,
 )
@@ -29,13 +28,6 @@ IIWA = "iiwa14", "lbr_fri_ros2_stack"
 PUSH = {PANDA: np.array([0, 10.0, 0]), IIWA: np.array([0, 10.0, 0]), UR5E: np.array([0, 60.0, 0])}
 FORWARD_POSITION = ROOT / "config/controllers/forward_position.yaml"
 arms = pytest.mark.parametrize("arm", [PANDA, UR5E], ids=["panda", "ur5e"])
-
-
-@contextmanager
-def guided(arm, **options):
-    with controller_manager(*arm, **options) as manager:
-        manager.start_chain()
-        yield manager
 
 
 def assert_comes_to_rest(manager, force=(0, 0, 0)):
