@@ -48,11 +48,13 @@ def test_the_joints_keep_to_an_edited_max_joint_speed():
         assert manager.arm["top_joint_speed"] == pytest.approx(0.1, rel=0.15)
 
 
-@on(PANDA, FRANKA, IIWA, UR5E)
-def test_a_stiff_table_gets_a_bounded_blow_and_is_released_and_guiding_goes_on(arm):
+@pytest.mark.parametrize(
+    ("arm", "force"), [*FIRM.items(), (PANDA, 100), (FRANKA, 100)], ids=NAMES.get
+)
+def test_a_stiff_table_gets_a_bounded_blow_and_is_released_and_guiding_goes_on(arm, force):
     with guided(arm) as manager:
         manager.arm["table_gap"] = 0.04
-        manager.push([0, 0, -FIRM[arm]], 2.0)
+        manager.push([0, 0, -force], 2.0)
         manager.push([0, 0, 0], 1.5)
         assert 0 < manager.arm["top_contact"] <= 280 and manager.arm["contact"] < 10
         assert_still_guides(manager, [0, 0, FIRM[arm]])
