@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import sys
 import tempfile
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,14 @@ from std_msgs.msg import String
 
 from support.fixtures import ROOT
 from support.ros2_control import arm_server
-from support.ros2_control.manager import MISSING, controller_manager, exported, probed, process
+from support.ros2_control.manager import (
+    MISSING,
+    controller_manager,
+    exported,
+    guided,
+    probed,
+    process,
+)
 from wrench_estimators.nodes.bringup.plan import make_plan
 from wrench_estimators.nodes.bringup.processes import isolate_ros, running
 from wrench_estimators.settings.settings import Settings
@@ -123,11 +131,53 @@ def guiding():
     print(f"\nWhen the efforts turn NaN and the push goes on, it stops: {', '.join(stops)}")
 
 
+def top_speed(manager, arm):
+    manager.push([0, 130 if arm == UR5E else 100, 0], 1.0)
+    return f"{manager.arm['top_speed']:.2f} of {manager.limits['max_speed']}"
+
+
+def peak_force(manager, arm, force=20, force_on_ur=60):
+    manager.arm["table_gap"] = 0.04
+    manager.push([0, 0, -(force_on_ur if arm == UR5E else force)], 2.0)
+    return f"{manager.arm['top_contact']:.0f}"
+
+
+def least_margin(manager, arm):
+    # A straight push from a UR's home pose meets none of its limits.
+    if arm == UR5E:
+        return ""
+    manager.push([-20, 0, 0], 7.0)
+    return f"{manager.least_margin:.3f}"
+
+
+def sinking(manager, arm):
+    manager.arm["part_mass"] = 5 if arm == UR5E else 1
+    return f"{-1e3 * manager.push([0, 0, 0], 6.0)[2]:.0f}"
+
+
+def bounds():
+    print("\n| | Panda, by positions | Panda, by torques | iiwa 14, with lbr's filter | UR5e |")
+    print("|---" * 5 + "|")
+    trials = {
+        "Top speed under 100 N (UR5e: 130 N), and `max_speed`, m/s": top_speed,
+        "Peak force when guided onto 40 kN/m by 20 N (UR5e: 60 N), N": peak_force,
+        "The same by 100 N (UR5e: 130 N), N": partial(peak_force, force=100, force_on_ur=130),
+        "Least distance to a joint limit under 20 N, rad": least_margin,
+        "Sinking with an undeclared 1 kg (UR5e: 5 kg), mm": sinking,
+    }
+    for label, trial in trials.items():
+        cells = []
+        for arm in (PLAIN_PANDA, PANDA, IIWA, UR5E):
+            with guided(arm) as manager:
+                cells.append(trial(manager, arm))
+        print(f"| {label} | {' | '.join(cells)} |")
+
+
 if __name__ == "__main__":
     if MISSING:
         print(f"Skipped: this needs a sourced ROS distribution with {', '.join(MISSING)}")
         sys.exit()
     isolate_ros()
-    for part in (update_times, delays, guiding):
+    for part in (update_times, delays, guiding, bounds):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()
