@@ -36,12 +36,11 @@ from wrench_estimators.control.skills.runner import SkillRunner
 from wrench_estimators.errors import DataError, ParameterError
 from wrench_estimators.model.robot import Robot
 from wrench_estimators.samples.input_check import UNKNOWN_SENDER, Sender
+from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S, MOVING_RAD_S
 from wrench_estimators.types import Array
 
 # A law that starts without a wrench estimate must receive one within this time.
 _FIRST_WRENCH_WITHIN_S = 0.5
-# The joint speeds under which the arm may start, and under which its braking is complete.
-_STILL_RAD_S, _BRAKED_RAD_S = 0.05, 0.02
 # After deactivation, a torque-controlled arm is braked for at most this long.
 _BRAKING_TIMEOUT_S = 1.5
 # The longest step when braking without joint states.
@@ -275,7 +274,7 @@ class Supervisor:
         if (
             braking
             or self._unloading.is_active
-            or np.abs(self.law.inputs["dq"]).max() > _STILL_RAD_S
+            or np.abs(self.law.inputs["dq"]).max() > CLEARLY_MOVING_RAD_S
         ):
             return "the arm is moving"
         return ""
@@ -395,7 +394,7 @@ class Supervisor:
             leaving, lost = self.state == "leaving", self.inputs.joint_check.is_contradicted
             may_end = leaving or lost or self.law.receiver_holds
             done = done and mode == Mode.BRAKE_OPEN_LOOP and may_end
-            braked = np.abs(self.law.inputs["dq"]).max() < _BRAKED_RAD_S
+            braked = np.abs(self.law.inputs["dq"]).max() < MOVING_RAD_S
             self._floating |= leaving and (braked or now - self._since > _BRAKING_TIMEOUT_S)
         if done:
             self._commanding = False

@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 
 from wrench_estimators.control.safety.limits import JointLimits
+from wrench_estimators.samples.velocities import CLEARLY_MOVING_RAD_S
 
 # The laws work right up to the limits, so rounding must not count as a violation.
 _ROUNDING = 1.001
@@ -19,7 +20,6 @@ _MAX_CATCH_UP_S = 0.004
 _LIMIT_CHANGE_S = 3.0
 # Position commands are not compared with a joint state that is older than this.
 _MEASUREMENT_MAX_AGE_S = 0.1
-_STILL_RAD_S = 0.05
 # How `PositionGuard` takes back its lead: the gain, the top speed, and the lead that may remain.
 _WITHDRAWAL_GAIN_PER_S, _WITHDRAWAL_SPEED_RAD_S, _WITHDRAWN_RAD = 10.0, 0.4, 1e-4
 # A torque controller cannot limit speed exactly. This is how far it may overshoot.
@@ -176,7 +176,7 @@ class PositionGuard(VelocityGuard):
         self._follow_lead(command, dt)
         if self._halted and self._is_measured:
             # The robot may still be braking the arm.
-            arm_is_still = max(map(abs, self._dq)) < _STILL_RAD_S
+            arm_is_still = max(map(abs, self._dq)) < CLEARLY_MOVING_RAD_S
             self.at_rest &= arm_is_still and max(map(abs, self._lead)) < _WITHDRAWN_RAD
         return command
 

@@ -5,9 +5,10 @@ import numpy as np
 from wrench_estimators.control.inputs import Inputs, force_and_moment
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.safety.recent_path import RecentPath
+from wrench_estimators.samples.velocities import MOVING_RAD_S
 
 # The arm has come to rest once its joints have been slower than this for this long.
-_STILL_RAD_S, _STILL_FOR_S = 0.03, 0.2
+_STILL_FOR_S = 0.2
 # A shorter load is a servo that winds up against stiction.
 _PRESSES_FOR_S = 0.5
 # In N and Nm. An estimate from commands takes the joints' friction for a load of nearly this size.
@@ -39,7 +40,7 @@ class PoseLease:
         self.is_open &= inputs.target_is_elsewhere
         if not self.is_open:
             return ""
-        is_still = np.abs(law.inputs["dq"]).max() < _STILL_RAD_S
+        is_still = np.abs(law.inputs["dq"]).max() < MOVING_RAD_S
         self._still_for = self._still_for + dt if is_still else 0.0
         if self._still_for < _STILL_FOR_S:
             return ""
