@@ -7,7 +7,7 @@ from wrench_estimators.control.law import Law
 from wrench_estimators.control.safety.recent_path import RecentPath
 from wrench_estimators.samples.velocities import MOVING_RAD_S
 
-# The arm has come to rest once its joints have been slower than this for this long.
+# The arm has come to rest once its joints have been still for this long.
 _STILL_FOR_S = 0.2
 # A shorter load is a servo that winds up against stiction.
 _PRESSES_FOR_S = 0.5
