@@ -3,18 +3,14 @@
 A link has a shorter lever than the tool, so a large force on it reads as a small one at the tool,
 and the controller would press on. `estimators.location` finds the link that best explains the
 joints' torques. It counts if it is beyond doubt, or likely and bears more than the estimate at the
-tool shows. The target force then stops growing, and soon the arm stops.
-
-On currents the wrist's friction hides most of what tells the links apart, so only the large joints
-count there. A blocked upper arm spares the elbow, and reads as a force far off the target's line.
+tool shows. The target force then stops growing, and soon the arm stops. On currents,
+`control.safety.upper_arm` finds a blocked upper arm under a smaller load.
 """
-
-import math
-from collections import deque
 
 import numpy as np
 
 from wrench_estimators.control.law import Law
+from wrench_estimators.control.safety.upper_arm import UpperArmCheck
 from wrench_estimators.estimators.location import WRIST_LINKS, locate, location_parameters
 from wrench_estimators.kernels.graph import StepGraph
 from wrench_estimators.kernels.kernel import Kernel
@@ -25,25 +21,15 @@ from wrench_estimators.types import Array
 
 # The fit is too dear for every step.
 _PERIOD_S = 0.02
-# On currents, joints that turn round look like a link's load for up to half of that time.
-_CONFIRMED_AFTER_S = {"link": 0.1, "motor": 0.5}
+# How long a finding must last. On currents, joints that turn round look like a blocked upper arm
+# for up to half of its time.
+_CONFIRMED_AFTER_S, _UPPER_ARM_CONFIRMED_AFTER_S = 0.1, 0.5
 # Log odds against the tool. Without any link touching, the model's errors give up to 13.
 _LIKELY, _CERTAIN = 3.0, 28.0
 # By how much the link's force must exceed the tool's, in the smallest loads that the arm can sense.
 _EXCESS_FACTOR = 1.0
 # Under this multiple of the smallest moment, a torque may be that of a joint which does not turn.
 _MIN_TORQUE_FACTOR = 3.0
-# A surface with a friction coefficient under 0.6 answers a target force within this angle.
-_FRICTION_CONE_RAD = math.radians(30)
-# The fraction of the target from which a force outside that angle counts.
-_OFF_TARGET_FRACTION = 0.7
-# The torque under which a joint may bear nothing, in units of its friction. The wrist may be stuck.
-_IDLE_ELBOW, _IDLE_WRIST = 1 / 3, 1.3
-# A tool that a skill slides faster has friction, and a link that it led into something would soon
-# be beyond doubt.
-_SLIDING_M_S = 0.003
-# A stuck elbow shows no load either, so it must be turning.
-_MIN_ELBOW_TURN_RAD, _ELBOW_TURNS_WITHIN_S = 1.5e-4, 0.4
 # A target pose still counts as driving for this long after the rest pose last moved.
 _DRIVES_FOR_S = 0.5
 
@@ -68,7 +54,7 @@ class LinkContact:
         self._law.inputs["link_may_be_blocked"][0] = False
         self._push, self._since_push = np.zeros(6), np.inf
         self._since_check = self._touched_for = 0.0
-        self._elbow_angles: deque[float] = deque(maxlen=round(_ELBOW_TURNS_WITHIN_S / _PERIOD_S))
+        self._upper_arm = UpperArmCheck(self._law, self._elbow, _PERIOD_S)
 
     def check(self, pressing: Array, dt: float) -> str:
         """Return why the arm must stop, if it must. It means to apply the wrench ``pressing``."""
@@ -88,10 +74,13 @@ class LinkContact:
         if torque is None or self._since_check < _PERIOD_S:
             return ""
         added = torque - law.jacobian.T @ law.inputs["load_at_start"]
-        link = self._blocked_link(added) or self._blocked_upper_arm(added, pressing[:3])
+        link, needed_for = self._blocked_link(added), _CONFIRMED_AFTER_S
+        if self._upper_arm.seems_blocked(added, pressing[:3]) and not link:
+            link = law.robot.chain.link_names[self._elbow - 1]
+            needed_for = _UPPER_ARM_CONFIRMED_AFTER_S
         self._touched_for = self._touched_for + self._since_check if link else 0.0
         self._since_check = 0.0
-        if self._touched_for < _CONFIRMED_AFTER_S[law.robot.profile.sensing]:
+        if self._touched_for < needed_for:
             return ""
         self.torque = torque
         return (
@@ -122,25 +111,6 @@ class LinkContact:
             return ""
         resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0
         return robot.chain.link_names[link] if resists else ""
-
-    def _blocked_upper_arm(self, torque: Array, target: Array) -> str:
-        """Return the upper arm's name if currents show that it resists the target force."""
-        law, robot, elbow = self._law, self._law.robot, self._elbow
-        if not (law.sticks and target.any() and elbow > 0):
-            return ""
-        if math.hypot(*np.cross(law.led_twist[:3], target)) > _SLIDING_M_S * math.hypot(*target):
-            return ""
-        self._elbow_angles.append(float(law.inputs["q"][elbow]))
-        if abs(self._elbow_angles[-1] - self._elbow_angles[0]) < _MIN_ELBOW_TURN_RAD:
-            return ""
-        force = law.outputs["pressing_load"][:3]
-        size, asked = math.hypot(*force), math.hypot(*target)
-        is_heavy = size > _OFF_TARGET_FRACTION * max(asked, law.smallest_target[0])
-        is_off_target = -force @ target < math.cos(_FRICTION_CONE_RAD) * size * asked
-        borne, friction = np.abs(torque[elbow:]), robot.sliding_friction[elbow:]
-        is_idle = borne[0] < _IDLE_ELBOW * friction[0] and (borne < _IDLE_WRIST * friction).all()
-        is_blocked = is_heavy and is_off_target and is_idle
-        return robot.chain.link_names[elbow - 1] if is_blocked else ""
 
 
 def _locator_graph(robot: Robot) -> StepGraph:
