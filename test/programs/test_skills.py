@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from support.fixtures import controlled
 from support.trials import skills
 from support.trials.contact import block_link, guide_into_a_wall
-from support.trials.control import ADMITTANCE_OUTPUTS, output_settings
+from support.trials.control import ADMITTANCE_OUTPUTS, output_settings, push
 from wrench_estimators import SkillError, WrenchError, connect
 from wrench_estimators.control.skills.messages import Move, Press, Request
 from wrench_estimators.simulation.plant.loads import Push
@@ -94,14 +94,20 @@ def test_a_rocking_tool_that_is_guided_onto_a_table_is_not_clamped():
     assert peak <= 280 and left < 10
 
 
-def test_a_rocking_arm_is_still_once_it_is_held_and_takes_a_skill():
+def test_an_arm_rocks_neither_where_a_skill_has_left_it_nor_once_it_is_held():
+    def sway():
+        return np.ptp(cell.loop.run(4).position[-500:], axis=0).max()
+
     cell = cell_of("ur5e", admittance={"rocking": True})
-    assert np.ptp(cell.loop.run(3).position, axis=0).max() > 0.001
-    cell.arm.move_by((0, 0.03, 0))
-    assert cell.position == pytest.approx(np.add(cell.start, (0, 0.03, 0)), abs=0.004)
-    cell.loop.run(1.5)
+    assert sway() > 0.001
+    cell.add_table(0.005)
+    cell.arm.move_until_contact((0, 0, -1), 0.02)
+    assert sway() < 2e-4
+    push(cell.loop, (0, 0, 60, 0, 0, 0), 0.7)
+    cell.loop.run(2)
+    assert sway() > 0.001
     cell.loop.supervisor.hold(cell.loop.now)
-    assert np.ptp(cell.loop.run(2).position[-250:], axis=0).max() < 1e-4
+    assert sway() < 2e-4
 
 
 def test_the_reversals_of_a_touch_do_not_pass_for_less_friction():

@@ -140,6 +140,10 @@ class Admittance(Law):
         return self.inputs["led_twist"]
 
     @property
+    def is_rocking(self) -> bool:
+        return bool(self.inputs["narrowing"][0])
+
+    @property
     def yields(self) -> bool:
         return bool(self.inputs["leading"][0] != Leading.RIGID)
 

@@ -104,7 +104,8 @@ def _add_half(graph: ControlGraph, k: int, requested: Expr) -> tuple[Expr, Expr]
 
     def ramp(previous: Expr) -> Expr:
         grows = ca.dot(requested - previous, requested) > 0
-        growth = graph.may_press_on * clamp(1 - speed / APPROACH_SPEEDS[k], 0, 1)
+        may_grow = ca.if_else(ca.dot(previous, requested) < 0, 1, graph.may_press_on)
+        growth = may_grow * clamp(1 - speed / APPROACH_SPEEDS[k], 0, 1)
         ramp_scale = ca.if_else(grows, growth, 1)
         return previous + clip_norm(requested - previous, ramp_scale * _RAMPS[k] * graph.dt)
 

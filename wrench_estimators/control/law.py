@@ -102,6 +102,11 @@ class Law(ABC):
         return _NO_TWIST
 
     @property
+    def is_rocking(self) -> bool:
+        """Whether `led_twist` only goes to and fro; see `control.rocking`."""
+        return False
+
+    @property
     def yields(self) -> bool:
         """Whether a load moves the tool. It does not while a skill leads it rigidly."""
         return True

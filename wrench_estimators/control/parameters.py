@@ -152,7 +152,7 @@ class AdmittanceParameters(Schema):
     dead_band: NonNegative2 | None = parameter(
         None,
         "N, Nm",
-        "A smaller load moves nothing, except that a tool on currents backs off by up to 2 cm "
+        "A smaller load moves nothing, except that a tool on currents may back off by up to 2 cm "
         "from what it has met. Three times as much counts in full. Unset: the arm's.",
     )
     contact_damping: NonNegative2 | None = parameter(

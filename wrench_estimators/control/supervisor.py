@@ -146,11 +146,12 @@ class Supervisor:
     def status(self) -> Status:
         """Return what a program that uses skills needs to know."""
         robot = self.law.robot
+        is_halted = bool(self.inputs.commands_blocked) and self._output.guard.at_rest
         pose = pin.SE3ToXYZQUAT(pin.SE3(robot.tool_pose(self.law.inputs["q"])))
         return Status(
             state=self.state,
             reason=self.reason,
-            is_at_rest=not self._commanding,
+            is_at_rest=not self._commanding or is_halted,
             position=pose[:3].tolist(),
             orientation=pose[3:].tolist(),
             robot=robot.profile.name,
@@ -187,8 +188,8 @@ class Supervisor:
             if failure := self.skills.step(now, inputs.period):
                 self._apply("fault", now, failure)
         else:
-            has_target = self._pressing.any() or self._lease.is_open
-            self.skills.between_skills(inputs.period, self.state == "running" and not has_target)
+            has_target = bool(self._pressing.any()) or self._lease.is_open
+            self.skills.between_skills(inputs.period, self.state == "running", has_target)
         starting = self.state == "waiting" and not problem and self._try_to_start(now)
         if starting or not self._commanding:
             mode = Mode.INITIALIZE

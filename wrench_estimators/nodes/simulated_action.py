@@ -23,7 +23,8 @@ class SimulatedAction:
     """Runs goals as joint_trajectory_controller does by default.
 
     A new goal takes the place of a running one. If a goal is cancelled, or the arm leaves its
-    path tolerance, the arm is held at once.
+    path tolerance, the arm is held at once. Unlike a real controller's, a goal that a halt has
+    interrupted never resumes.
 
     Args:
         topic: The controller's topic, beside which the action is served.

@@ -84,8 +84,9 @@ class SimulatorNode(ManagedNode):
         for kind, topic in self.driver.command_topics().items():
             self.subscribe(MESSAGE_TYPES[kind], topic, partial(self._on_command, kind), INPUT_QOS)
         try:
-            topic, command = self.driver.command_topics()["trajectory"], self._command
-            self._action = SimulatedAction(self, topic, self._cell, partial(command, "trajectory"))
+            if action_topic := self.driver.command_topics().get("trajectory"):
+                command = partial(self._command, "trajectory")
+                self._action = SimulatedAction(self, action_topic, self._cell, command)
         except ParameterError as error:
             # Only `wrench excite --send` needs the action, and it names the remedy too.
             self.get_logger().info(str(error))

@@ -3,8 +3,9 @@
 A link has a shorter lever than the tool, so a large force on it reads as a small one at the tool,
 and the controller would press on. `estimators.location` finds the link that best explains the
 joints' torques. It counts if it is beyond doubt, or likely and bears more than the estimate at the
-tool shows. The target force then stops growing, and soon the arm stops. On currents,
-`control.safety.upper_arm` finds a blocked upper arm under a smaller load.
+tool shows. A target wrench then stops growing, and soon the arm stops. On currents,
+`control.safety.upper_arm` finds a blocked upper arm under a smaller load. The wrist's links count
+as the tool, so an arm that has no others is not checked.
 """
 
 import numpy as np
@@ -43,6 +44,7 @@ class LinkContact:
 
     def __init__(self, law: Law) -> None:
         self._law, robot = law, law.robot
+        # A link has the index of the joint that turns it: this is the elbow's, and the forearm's.
         self._elbow = robot.tool_in_joint[0] - WRIST_LINKS
         key = "locator", robot.chain.xml, robot.tool_in_joint[0]
         self._locator = Kernel.of(key, lambda: _locator_graph(robot))
@@ -60,11 +62,11 @@ class LinkContact:
         """Return why the arm must stop, if it must. It means to apply the wrench ``pressing``."""
         law, torque = self._law, self._law.external_torque
         self._since_push += dt
-        if pressing.any() or law.led_twist.any():
-            self._push, self._since_push = (
-                (pressing if pressing.any() else law.led_twist).copy(),
-                0.0,
-            )
+        # Only the direction of the push matters, so it may be a wrench, a twist or a way to go.
+        if pressing.any():
+            self._push, self._since_push = pressing.copy(), 0.0
+        elif law.led_twist.any() and not law.is_rocking:
+            self._push, self._since_push = law.led_twist.copy(), 0.0
         elif law.is_travelling or law.is_blocked:
             self._push, self._since_push = law.outputs["to_target"].copy(), 0.0
         self._since_check += dt
@@ -107,7 +109,8 @@ class LinkContact:
         is_heavy = excess > _EXCESS_FACTOR * law.smallest_load[0] and not law.sticks
         needed_odds = _LIKELY if is_heavy else _CERTAIN
         # A force through the wrist's axes fits the wrist's links as well as the forearm.
-        if log_odds < max(needed_odds, all_log_odds[: robot.tool_in_joint[0]].max() - _LIKELY):
+        is_the_wrist = all_log_odds[: robot.tool_in_joint[0]].max() > log_odds + _LIKELY
+        if is_the_wrist or log_odds < needed_odds:
             return ""
         resists = torque @ np.linalg.lstsq(jacobian, self._push, rcond=0.01)[0] < 0
         return robot.chain.link_names[link] if resists else ""

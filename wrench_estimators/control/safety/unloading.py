@@ -18,10 +18,10 @@ MAX_RETREAT_M = 0.05
 _SPEEDS_M_S, _DAMPING_N_S_M = (0.02, 0.08), 1000.0
 # The load is gone once it has stayed the same over this distance. A link moves less than the tool.
 _CLEARANCE_M, _LINK_CLEARANCE_M = 0.004, 0.02
-# A servo that backs off freely lags its command by about half of this.
-_MAX_SERVO_LAG_RAD = 0.03
 # Without an estimate or joint states nothing shows that, and the arm goes back this far.
 _BLIND_RETREAT_M = 0.02
+# A servo that backs off freely lags its command by about half of this.
+_MAX_SERVO_LAG_RAD = 0.03
 # A load that came this long before the stop still counts, since the arm may be bouncing off it. So
 # does one that comes this long after the arm has braked, since the estimate lags.
 _LOAD_MEMORY_S, _WATCH_AFTER_BRAKING_S = 0.3, 0.15
@@ -178,6 +178,7 @@ class Unloading:
             self._way_back, self._direction = way[::-1], (way[-1] - q) / length
             self._start, self._least_loaded = q.copy(), (math.inf, q.copy())
             self._last_change = self._law.inputs["q"].copy(), self._pressing_force()
+            self._was_loaded = False
             self._unloaded_at: Array | None = None
 
     def _turn_back_if_blocked(self) -> None:
@@ -191,14 +192,14 @@ class Unloading:
             self._take([] if had_turned else [place])
 
     def _turn_back_if_blind(self, is_informed: bool) -> None:
-        """Once the load has gone, the arm goes no further than it can feel."""
+        """Once it has seen the load go, the arm goes no further than it can feel."""
         if not is_informed:
             if self._unloaded_at is not None:
                 self._has_turned, self._way_back = True, []
                 self._take([self._unloaded_at])
-        elif self._pressing_force() > self._law.smallest_load[0]:
-            self._unloaded_at = None
-        elif self._unloaded_at is None:
+        elif self._pressing_force() > self._law.smallest_load[0] or self._is_overpowered():
+            self._was_loaded, self._unloaded_at = True, None
+        elif self._was_loaded and self._unloaded_at is None:
             self._unloaded_at = self._law.outputs["q"].copy()
 
     def _follow(self, dt: float, is_informed: bool) -> None:

@@ -19,8 +19,8 @@ _FRICTION_CONE_RAD = math.radians(30)
 _OFF_TARGET_FRACTION = 0.7
 # The torque under which a joint may bear nothing, in units of its friction. The wrist may be stuck.
 _IDLE_ELBOW, _IDLE_WRIST = 1 / 3, 1.3
-# A tool that a skill slides faster has friction across the target. A link that it led into
-# something would soon bear enough to be beyond doubt.
+# The check is off while a skill slides the tool faster than this, since friction then acts across
+# the target. A link that it led into something would soon bear enough to be beyond doubt.
 _SLIDING_M_S = 0.003
 # A stuck elbow shows no load either, so it must have turned this far in this time.
 _MIN_ELBOW_TURN_RAD, _ELBOW_TURNS_WITHIN_S = 1.5e-4, 0.4
@@ -46,7 +46,7 @@ class UpperArmCheck:
         force = law.outputs["pressing_load"][:3]
         size = math.hypot(*force)
         is_heavy = size > _OFF_TARGET_FRACTION * max(asked, law.smallest_target[0])
-        is_off_target = -force @ target < math.cos(_FRICTION_CONE_RAD) * size * asked
+        is_off_target = 0 < -force @ target < math.cos(_FRICTION_CONE_RAD) * size * asked
         borne, friction = np.abs(torque[elbow:]), law.robot.sliding_friction[elbow:]
         is_idle = borne[0] < _IDLE_ELBOW * friction[0] and (borne < _IDLE_WRIST * friction).all()
         return bool(elbow_turns and is_heavy and is_off_target and is_idle)

@@ -74,7 +74,8 @@ class SkillRunner:
         else:
             self._running, self._renewed, self._is_cancelled = (tool, steps), now, False
             self.report["phase"] = "running"
-            self.between_skills(0.0, is_guided=False)
+            if self._rocking:
+                self._rocking.give_way()
 
     def step(self, now: float, dt: float) -> str:
         """Let the skill lead the law's next step. Returns why the arm must stop, if it must."""
@@ -97,10 +98,12 @@ class SkillRunner:
             return _HOLDS_A_PART if has_lifted else ""
         return ""
 
-    def between_skills(self, dt: float, is_guided: bool) -> None:
-        """Call this in place of `step`. ``is_guided`` means that the arm runs with no target."""
-        if self._rocking:
-            self._rocking.while_guided(dt, may_lead=is_guided)
+    def between_skills(self, dt: float, is_running: bool, has_target: bool) -> None:
+        """Call this in place of `step`. It rocks an arm that waits for a hand, if that is set."""
+        if self._rocking and has_target:
+            self._rocking.give_way()
+        elif self._rocking:
+            self._rocking.while_guided(dt, is_running)
 
     def abort(self, reason: str) -> None:
         """End any skill, since the arm stops."""
