@@ -30,15 +30,20 @@ def add_wall(loop: ClosedLoop, ahead: Any, gap: float, stiffness: float = 4e4) -
 
 
 def guide_into_a_wall(
-    loop: ClosedLoop, force: float, ahead: Any = DOWN, gap: float = 0.05, stiffness: float = 4e4
+    loop: ClosedLoop,
+    force: float,
+    ahead: Any = DOWN,
+    gap: float = 0.05,
+    stiffness: float = 4e4,
+    holds_s: float = 1.5,
 ) -> Clamp:
-    """A steady force leads the tool onto a wall, goes on for 1.5 s, and lets go."""
+    """A steady force leads the tool onto a wall, goes on for a while, and lets go."""
     add_wall(loop, ahead, gap, stiffness)
     push(loop, np.r_[force * np.array(ahead, float), 0, 0, 0], 60)
     approach = loop.run(8, until=lambda: loop.cell.contact_force > 0)
     assert approach.contact_force[-1] > 0, f"the tool never got there: {loop.supervisor.reason}"
-    loop.cell.pushes[-1] = replace(loop.cell.pushes[-1], end=loop.cell.time + 1.5)
-    forces = loop.run(2.5).contact_force
+    loop.cell.pushes[-1] = replace(loop.cell.pushes[-1], end=loop.cell.time + holds_s)
+    forces = loop.run(holds_s + 1).contact_force
     return Clamp(forces.max(), forces[-1])
 
 

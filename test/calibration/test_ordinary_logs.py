@@ -33,6 +33,7 @@ def test_a_hand_that_leads_the_arm_is_not_taken_for_a_lack_of_friction(caplog):
     robot = calibrating.calibrated_on("ur5e", ["guided_01", "guided_03", "guided_05"])
     assert "as when a hand leads it" in caplog.text
     assert robot.sliding_friction == pytest.approx(load_robot("ur5e").sliding_friction, rel=0.1)
+    assert robot.gravity_error == pytest.approx(load_robot("ur5e").gravity_error)
 
 
 @needs_recordings

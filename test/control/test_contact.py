@@ -49,6 +49,11 @@ def test_nor_is_one_on_currents_that_has_sunk_into_a_soft_surface(ahead, gap):
     assert contact.guide_into_a_wall(loop, 60, ahead, gap, stiffness=1e4).left < 10
 
 
+def test_nor_is_one_that_the_hand_has_held_there_for_long():
+    loop = running_loop(arm="ur5e")
+    assert contact.guide_into_a_wall(loop, 45, stiffness=1e4, holds_s=22).left < 10
+
+
 @pytest.mark.parametrize("controller", ["admittance", "impedance"])
 @pytest.mark.parametrize(("seed", "stiffness"), [(6, 1e4), (2, 4e4), (20, 4e4), (27, 4e4)])
 def test_on_currents_a_target_force_is_not_exceeded_by_ten_newtons(controller, seed, stiffness):

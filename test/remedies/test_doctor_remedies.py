@@ -110,7 +110,8 @@ def calibrate(robot):
 def test_calibrating_again_mends_a_stale_calibration():
     run = free_run(slice(0, 7000, 5))
     simulated("ur5e").robot.calibration.save("old.yaml")
-    save(replace(run, torque=run.torque + [4, 4, 4, 1, 1, 1] * np.tanh(run.dq / 0.01)))
+    # At these speeds that is nearly half as much friction again. Warming up explains a third.
+    save(replace(run, torque=run.torque + [6, 6, 6, 1.5, 1.5, 1.5] * np.tanh(run.dq / 0.01)))
     assert_cured(f"{DOCTOR} run.csv --calibration old.yaml", "stale.*calibrate", calibrate("ur5e"))
 
 

@@ -66,9 +66,12 @@ class Setup(NamedTuple):
 
     def robot_with_noise(self, fit: ArmFit, noise: NoiseModel, seen: Regressors) -> Robot:
         """Return the arm with this fit, the noise, and the uncertainty of a fit to ``seen``."""
-        if self.keeps_typical_noise:
-            return self.robot_with(fit)
         robot, (variances, detection, bands) = self.robot, noise
+        if self.keeps_typical_noise:
+            typical = _to_calibration(robot, self.recordings, fit, robot.noise**2, self.excited)
+            # Nothing has measured how good this fit is, so it counts for no more than the URDF.
+            joints = [j.model_copy(update={"gravity_error_left": 1.0}) for j in typical.joints]
+            return replace(robot, calibration=typical.model_copy(update={"joints": joints}))
         calibration = _to_calibration(robot, self.recordings, fit, variances, self.excited)
         uncertainties = fit_uncertainty(seen, variances, feature_sigmas(robot, self.prior))
         return replace(robot, calibration=_with_noise(calibration, detection, bands, uncertainties))
