@@ -13,6 +13,7 @@ from support.in_process import wrench
 from support.trials import misfits
 from support.trials import real_recordings as real
 from wrench_estimators import WrenchError, calibrate, load_robot, read_recording
+from wrench_estimators.calibration.known_pushes import PushAdder
 from wrench_estimators.calibration.misfit.screening import screen_chunks
 from wrench_estimators.simulation.scenes.recording import record_script
 from wrench_estimators.simulation.scenes.scripted import PUSHED_MOTION
@@ -144,6 +145,23 @@ def test_a_wrist_sensors_fault_is_named(folder, cause):
 def test_a_real_arm_is_not_calibrated_as_another():
     outcome = wrench(f"calibrate {RECORDINGS}/ur10e/free_1.csv --robot ur5e --out arm.yaml")
     assert outcome.status == 1 and "give --robot ur10" in outcome.messages
+
+
+@needs_recordings
+@pytest.mark.parametrize("name", ["ur10", "ur10e", "ur16e", "ur20"])
+def test_a_real_arm_that_is_pushed_is_not_estimated_as_a_larger_one(name):
+    robot = load_robot(name)
+    run = read_recording(RECORDINGS / "ur5/pushed_moving.csv", robot)
+    assert "give --robot ur5." in misfits.estimated(run, robot).message
+
+
+@needs_recordings
+@pytest.mark.parametrize("newtons", [12, 20, 32])
+def test_a_lasting_lift_is_not_taken_for_a_lighter_arm(newtons):
+    robot = load_robot("ur10e")
+    adder = PushAdder(read_recording(RECORDINGS / "ur10e/cycles_free.csv", robot), robot)
+    run = adder.add(np.tile([0, 0, newtons, 0, 0, 0], (len(adder.clock), 1)))
+    assert not misfits.estimated(run, robot).message
 
 
 @needs_recordings

@@ -81,6 +81,8 @@ def diagnose(
         candidates = [*search.signs(), *search.lag()] if moves else []
     else:
         candidates = list(_candidates(search, robot, moves)) if moves or is_untouched else []
+    if moves and (arm := _true_arm(candidates, search)):
+        return Diagnosis(declared, arm)
     better = [x for x in candidates if x.fit.is_close and x.cost < declared.cost - _MIN_GAIN]
     if not better:
         return Diagnosis(declared)
@@ -128,7 +130,8 @@ def _candidates(search: Explanations, robot: Robot, moves: bool) -> Iterator[Exp
         return
     yield from (meanings := list(search.meanings()))
     # Amperes also look like a far smaller arm, whose errors are smaller still.
-    if any(x.cause == "unit" and x.fit.is_close and not search.declared.is_close for x in meanings):
+    unit = next((x for x in meanings if x.cause == "unit" and x.fit.is_close), None)
+    if unit and not search.declared.is_close and (unit.fit.is_ordinary or not moves):
         return
     yield from search.other_arms()
     if moves:
@@ -136,6 +139,20 @@ def _candidates(search: Explanations, robot: Robot, moves: bool) -> Iterator[Exp
         yield from search.masses()
         yield from search.orders()
         yield from search.kinematics()
+
+
+def _true_arm(candidates: Sequence[Explanation], search: Explanations) -> Explanation | None:
+    """Return another arm of which these would be the ordinary data.
+
+    A lasting load can nearly always stand in for another arm's weight. But it would be a great
+    coincidence for a load to mimic that arm exactly, so the load must fit clearly better.
+    """
+    ranked = sorted(candidates, key=lambda explanation: explanation.cost)
+    arm = next((x for x in ranked if x.cause == "arm" and x.fit.is_ordinary), None)
+    if arm is None or arm.cost > min(search.declared.cost, ranked[0].cost + _ARM_OVER_SCALE):
+        return None
+    under_load = search.model.fit(search.torque, search.model.lasting_loads())
+    return arm if arm.fit.cost < under_load.cost + _TIE else None
 
 
 def _holds_under_load(explanation: Explanation, search: Explanations) -> bool:

@@ -282,11 +282,20 @@ class Explanations:
                 yield from remapped(text, fix, unit, shift=angle * unit[j])
 
     def _zero_error(self, joint: int) -> float:
-        """Return the angle to add to a joint. Gravity is linear in that angle's cosine and sine."""
-        q, turn = self._motion.q, np.eye(len(self._names))[joint] * np.pi / 2
+        """Return the angle to add to a joint."""
+        angle, unit = self._zero_error_in(self.model, joint), np.eye(len(self._names))
+        if abs(np.degrees(angle)) < _MIN_ZERO_ERROR_DEG:
+            return angle
+        # So far the inertial torques and the usual errors were those of the wrong poses.
+        shifted = self._compare(self._robot, self._motion.mapped(unit, angle * unit[joint]))
+        return angle + self._zero_error_in(shifted, joint)
+
+    def _zero_error_in(self, model: Comparison, joint: int) -> float:
+        """Gravity is linear in the angle's cosine and sine."""
+        q, turn = model.motion.q, np.eye(len(self._names))[joint] * np.pi / 2
         now, quarter, half = (self._robot.gravity_torque(q + k * turn) for k in range(3))
         columns = np.dstack([(now - half) / 2, quarter - (now + half) / 2])
-        cosine, sine = self.model.fit(self.torque, columns).extra
+        cosine, sine = model.fit(self.torque, columns).extra
         return float(np.arctan2(sine, 1 + cosine))
 
     def _compare(self, robot: Robot, motion: Motion | None = None) -> Comparison:

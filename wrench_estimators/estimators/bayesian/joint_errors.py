@@ -29,9 +29,12 @@ from wrench_estimators.samples.clock import ClockedGraph
 _SLOW_FRICTION = 0.08
 # The most that a stuck joint can hold, in units of its sliding friction.
 _BREAKAWAY = 1.15
-# The sigma of the friction that a joint holds before it has moved, and of the load that it may
-# hide at rest, in the same units. A value that is drawn evenly from the band has 0.66.
-_UNMOVED_FRICTION, _HIDDEN_LOAD = 0.46, 0.9
+# The sigma of the friction that a joint holds before it has moved, in the same units. A value that
+# is drawn evenly from the band has 0.66.
+_UNMOVED_FRICTION = 0.46
+# That of the load which it may hide at rest. It may stop at its sliding friction and then be loaded
+# until it breaks away in the other direction, and two sigmas must span that.
+_HIDDEN_LOAD = (1 + _BREAKAWAY) / 2
 # A joint that is slower than this, on average over this time, does not slide.
 _CREEP_RAD_S, _SPEED_MEAN_S = 0.002, 0.03
 # The friction's error is forgotten over these times: usually, in a stop, and before any motion.
