@@ -6,8 +6,9 @@ their sigmas where the live pipeline would withhold them.
 """
 
 import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
@@ -80,14 +81,19 @@ def run_estimators(
 def _run_while_reading(
     estimators: Sequence[Estimator], chunks: Iterator[Recording]
 ) -> Iterator[tuple[Recording, list[Estimates]]]:
-    """Yield each chunk with its estimates. Compiled code makes those while the next one is read."""
+    """Yield each chunk with its estimates.
 
-    def run(chunk: Recording, resume: bool) -> list[Estimates]:
-        return [estimator.run(chunk, resume=resume) for estimator in estimators]
+    Compiled code makes those while the next chunk is read and the last one is used. So the caller
+    must leave the estimators alone until the end.
+    """
+
+    def run(chunk: Recording, resume: bool) -> tuple[Recording, list[Estimates]]:
+        return chunk, [estimator.run(chunk, resume=resume) for estimator in estimators]
 
     with ThreadPoolExecutor(1) as pool:
-        chunk, resume = next(chunks, None), False
-        while chunk is not None:
-            results, following = pool.submit(run, chunk, resume), next(chunks, None)
-            yield chunk, results.result()
-            chunk, resume = following, True
+        under_way: deque[Future[tuple[Recording, list[Estimates]]]] = deque()
+        for index, chunk in enumerate(chunks):
+            under_way.append(pool.submit(run, chunk, resume=index > 0))
+            if len(under_way) > 1:
+                yield under_way.popleft().result()
+        yield from (job.result() for job in under_way)
