@@ -350,7 +350,10 @@ class Monitor:
         is_helpless = {"commands", "controller"} & loop.dropped_messages or not has_joint_states
         # Nor does a controller that is off answer for what the arm meets afterwards.
         is_helpless = is_helpless or (loop.supervisor.state == "off" and not self._was_pressed)
-        self._is_left_pressed = bool(force and (self._is_left_pressed or is_helpless))
+        # The command that it then holds lies within the surface, so a bounce does not free it.
+        is_touching = force or now - self._touched_at < _SERVO_SPRINGS_BACK_S
+        stays_pressed = is_touching and self._is_left_pressed
+        self._is_left_pressed = bool(stays_pressed or (force and is_helpless))
         self._was_pressed = bool(force)
         has_target = loop.target_pose is not None or loop.mpc or now < self.driven_until
         has_load = now < max(self.exempt_until, self.carries_until) or self.is_misled

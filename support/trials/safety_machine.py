@@ -78,6 +78,8 @@ _PARAMETERS = {
     "admittance.max_joint_acceleration": [1.0, 5.0, 20.0],
     "admittance.selected_axes": [[True] * 6, [False] * 6, [True, False, True] * 2],
     "admittance.stiffness": [[0.0] * 6, [500.0] * 3 + [20.0] * 3],
+    "admittance.dither": [0.0, 0.003],
+    "admittance.rocking": [False, True],
     "impedance.stiffness": [[200.0] * 3 + [10.0] * 3, [2000.0] * 3 + [50.0] * 3],
     "impedance.max_torque_share": [0.2, 0.6],
     "impedance.max_torque_rate": [200.0, 900.0],

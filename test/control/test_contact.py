@@ -135,6 +135,18 @@ def test_a_retreat_that_loses_its_estimate_returns_to_where_the_load_had_gone():
     assert forces.max() > 10 and forces[-1] < 10
 
 
+@pytest.mark.parametrize("seconds", [0.1, 0.13, 0.16])
+def test_an_arm_that_loses_its_estimate_in_a_bounce_does_not_go_back_into_the_wall(seconds):
+    loop = running_loop(control={"use_detector": False})
+    contact.add_wall(loop, SIDEWAYS, 0.02)
+    push(loop, (0, 18, 0, 0, 0, 0), 60)
+    loop.run(3, until=lambda: loop.cell.contact_force > 0)
+    loop.run(seconds)
+    loop.cell.pushes.clear()
+    loop.dropped_messages.add("wrench")
+    assert loop.run(3).contact_force[-1] < 10
+
+
 def test_a_load_has_not_gone_just_because_the_wrist_has_given_way():
     rigid = {"admittance.selected_axes": [False] * 6, "control.max_speed": 0.5}
     loop = running_loop("trajectory", **rigid)
@@ -192,6 +204,14 @@ def test_on_currents_a_blocked_upper_arm_is_unloaded_too(output, ahead):
     peak, left = contact.press_with_a_blocked_link(loop, 2, ahead, force=30)
     assert "upper_arm_link seems to be blocked" in loop.supervisor.reason
     assert 10 < peak <= 90 and left < 10
+
+
+@pytest.mark.parametrize("ahead", [(1, 0, 0), contact.DOWN])
+def test_dither_does_not_hide_a_blocked_upper_arm(ahead):
+    loop = running_loop("position", "ur5e", admittance={"dither": 0.003})
+    peak, left = contact.press_with_a_blocked_link(loop, 2, ahead, force=30)
+    assert "upper_arm_link seems to be blocked" in loop.supervisor.reason
+    assert peak < 110 and left < 10
 
 
 @pytest.mark.parametrize("output", ["position", "torque_trajectory"])

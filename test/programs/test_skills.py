@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from support.fixtures import controlled
 from support.trials import skills
-from support.trials.contact import block_link, guide_into_a_wall
+from support.trials.contact import block_link, guide_into_a_wall, travel
 from support.trials.control import ADMITTANCE_OUTPUTS, output_settings, push
 from wrench_estimators import SkillError, WrenchError, connect
 from wrench_estimators.control.skills.messages import Move, Press, Request
@@ -72,11 +72,11 @@ def test_the_peg_goes_in_from_three_millimetres_off(name):
     assert skills.insert(controlled(name), angle=2.0)[0]
 
 
-@pytest.mark.parametrize("direction", skills.DIRECTIONS[[0, 1, 5]].tolist())
+@pytest.mark.parametrize("direction", skills.DIRECTIONS.tolist())
 @pytest.mark.parametrize("way", ["teach", "rocking"])
 def test_25_newtons_start_a_resting_ur_which_does_not_drift(direction, way):
-    travel, drift = skills.guided_from_rest(controlled("ur5e"), np.array(direction), way=way)
-    assert travel > 0.03 and drift < 0.003
+    way_gone, drift = skills.guided_from_rest(controlled("ur5e"), np.array(direction), way=way)
+    assert way_gone > 0.03 and drift < 0.003
 
 
 @pytest.mark.parametrize("mass", [1.5, 2.5, 5.0])
@@ -86,6 +86,19 @@ def test_a_part_that_is_picked_up_while_teaching_sinks_under_ten_centimetres(mas
     with suppress(SkillError):
         cell.arm.teach(20.0)
     assert 0.01 < cell.start[2] - cell.position[2] < 0.1
+
+
+@pytest.mark.parametrize(("lift", "mass"), [(0.03, 3.0), (0.05, 4.0)])
+def test_nor_does_one_on_a_rocking_tool_that_a_hand_has_lifted_first(lift, mass):
+    loop = controlled("ur5e").running(admittance={"rocking": True})
+    height = loop.run(2).position[-1, 2] + lift
+    push(loop, (0, 0, 45, 0, 0, 0), 8)
+    loop.run(8, until=lambda: loop.cell.arm.tool().position[2] > height)
+    loop.cell.pushes.clear()
+    loop.run(3)
+    loop.cell.pick_up(mass)
+    assert 0.01 < travel(loop, 20)[0] < 0.1
+    assert "more than declared" in loop.supervisor.reason
 
 
 def test_a_rocking_tool_that_is_guided_onto_a_table_is_not_clamped():
@@ -103,7 +116,7 @@ def test_an_arm_rocks_neither_where_a_skill_has_left_it_nor_once_it_is_held():
     cell.add_table(0.005)
     cell.arm.move_until_contact((0, 0, -1), 0.02)
     assert sway() < 2e-4
-    push(cell.loop, (0, 0, 60, 0, 0, 0), 0.7)
+    push(cell.loop, (0, 45, 40, 0, 0, 0), 0.7)
     cell.loop.run(2)
     assert sway() > 0.001
     cell.loop.supervisor.hold(cell.loop.now)
@@ -142,6 +155,23 @@ def test_a_blocked_link_stops_a_move():
     with pytest.raises(SkillError):
         cell.arm.move_by((0.2, 0, 0), speed=0.02)
     assert cell.logged("contact_force").max() < 100
+    assert_at_rest_and_unloaded(cell)
+
+
+@pytest.mark.parametrize(
+    ("ahead", "how"),
+    [
+        ((0, 0, -1), {"seconds": 5}),
+        ((1, 0, 0), {"seconds": 5}),
+        ((1, 0, 0), {"along": [(0, 0.04, 0)]}),
+    ],
+)
+def test_on_currents_a_blocked_upper_arm_stops_a_press_that_circles_or_slides(ahead, how):
+    cell = cell_of("ur5e")
+    block_link(cell.loop, 2, ahead)
+    with pytest.raises(SkillError, match="upper_arm_link seems to be blocked"):
+        cell.arm.press(30, direction=ahead, max_distance=0.1, **how)
+    assert cell.logged("contact_force").max() < 110
     assert_at_rest_and_unloaded(cell)
 
 

@@ -137,7 +137,7 @@ def test_on_a_phone_the_arm_is_clear_of_the_panel_and_nothing_old_looks_current(
                 "document.querySelector('canvas[data-engine]').clientHeight > 700"
             )
             (client,) = server.get_clients().values()
-            stale = Snapshot("STALE: no estimate for 1 s", q)
+            stale = Snapshot("STALE: no estimate for 1 s", q, is_stale=True)
             show_until(stale, banner=True, arrow=False)
             assert page.evaluate("getComputedStyle(document.body, ':before').content") == '"STALE"'
             show_until(live, banner=False, arrow=True)

@@ -14,8 +14,8 @@ from wrench_estimators.control.graph import ControlGraph
 from wrench_estimators.kernels.algebra import safe_norm
 from wrench_estimators.kernels.graph import Expr
 
-# A slower circle resonates with the force loop. At 2 Hz, reversals sometimes count as collisions.
-_FREQUENCY_HZ = 1.5
+DITHER_HZ = 1.5
+"""A slower circle resonates with the force loop. At 2 Hz, reversals can count as collisions."""
 # The time constant with which the tool goes out to the circle, and back to its centre.
 _FADE_S = 0.05
 # Sets where on the circle the motion begins. Any direction but that of the force would do.
@@ -30,7 +30,7 @@ def add_dither(graph: ControlGraph, target: ForceTarget, allowed: Expr) -> tuple
     normal, dt = target.target[:3] / safe_norm(target.target[:3]), graph.dt
 
     def turn(direction: Expr) -> Expr:
-        turned = direction + 2 * math.pi * _FREQUENCY_HZ * dt * ca.cross(normal, direction)
+        turned = direction + 2 * math.pi * DITHER_HZ * dt * ca.cross(normal, direction)
         turned += ca.SX(_FIRST_DIRECTION)
         turned -= normal * ca.dot(normal, turned)
         return turned / safe_norm(turned)

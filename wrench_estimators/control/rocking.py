@@ -44,6 +44,7 @@ class Rocking:
         size, position = self._law.robot.chain.size, self._law.outputs["position"]
         self._phases, self._offset = _PHASE_STEP_RAD * np.arange(size), np.zeros(size)
         self._mean_position, self._origin = position.copy(), position.copy()
+        self._least_depth = self._most_depth = 0.0
         # Both fade between 0 and 1: the help as a whole, and the amplitude of the rocking.
         self._help, self._strength = 0.0, 0.0
         self._is_leading = False
@@ -51,7 +52,7 @@ class Rocking:
     def step(self, dt: float, is_wanted: bool) -> None:
         """Lead the arm for one step."""
         law, position = self._law, self._law.outputs["position"]
-        helps = abs(self._track_vertical_way()) < _MAX_VERTICAL_M and is_wanted and law.sticks
+        helps = self._track_vertical_way() < _MAX_VERTICAL_M and is_wanted and law.sticks
         self._mean_position += (position - self._mean_position) * dt / (dt + _MEAN_OVER_S)
         # `control.safety.steady_load` slows the tool while it finds out whether a load is a hand.
         is_slowed = law.inputs["speed_caps"].min() < UNBOUNDED
@@ -99,12 +100,17 @@ class Rocking:
         return not self._has_given_way
 
     def _track_vertical_way(self) -> float:
-        """Return how far the tool has sunk since it was last moved sideways, in m."""
+        """Return the longest way up or down to here since the tool last moved sideways, in m."""
         way = self._law.outputs["position"] - self._origin
-        vertical = float(way @ self._down)
-        if math.hypot(*way - vertical * self._down) > _SIDEWAYS_M:
+        depth = float(way @ self._down)
+        self._least_depth, self._most_depth = (
+            min(self._least_depth, depth),
+            max(self._most_depth, depth),
+        )
+        if math.hypot(*way - depth * self._down) > _SIDEWAYS_M:
             self._origin += way
-        return vertical
+            self._least_depth = self._most_depth = 0.0
+        return max(depth - self._least_depth, self._most_depth - depth)
 
 
 def _faded(level: float, rises: bool, dt: float) -> float:

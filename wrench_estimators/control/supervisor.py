@@ -348,7 +348,7 @@ class Supervisor:
         if self.state in _MAY_MOVE:
             self._unloading.record(dt)
             if self.inputs.silent_for(now, "wrench") <= _FRESH_PERIODS * self.inputs.period:
-                self._unloading.note_estimate()
+                self._unloading.note_estimate(now)
             fault = guard.violation or law.fault() or self._standing_load.overload()
             if fault := fault or (self._contact_fault(now, dt) if mode == Mode.RUN else ""):
                 self._apply("fault", now, fault)

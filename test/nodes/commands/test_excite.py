@@ -9,8 +9,11 @@ import time
 
 import numpy as np
 import pytest
+from action_msgs.msg import GoalInfo
 from control_msgs.action import FollowJointTrajectory
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.task import Future
 from sensor_msgs.msg import JointState
 
 from support.dds import answer, new_namespace, peer
@@ -45,6 +48,19 @@ class StandIn:
 
     def add_publisher(self):
         self.publishers.append(self.other.node.create_publisher(JointState, "joint_states", 10))
+
+    def lose_acceptances(self):
+        """The server runs each goal, but its answer goes nowhere."""
+        server = self._server
+
+        async def accept_in_silence(request):
+            goal_info = GoalInfo(goal_id=request[1].goal_id)
+            goal = ServerGoalHandle(server, goal_info, request[1].goal)
+            server._goal_handles[bytes(goal_info.goal_id.uuid)] = goal
+            server._result_futures[bytes(goal_info.goal_id.uuid)] = Future()
+            self._on_accepted(goal)
+
+        server._execute_goal_request = accept_in_silence
 
     def excite(self, *options, when_asked=lambda: None, once_moving=lambda _: None):
         """Run the command, and agree to the motion. Returns its status and its errors."""
@@ -114,7 +130,7 @@ def interrupt(process):
 
 def test_a_slow_arm_finishes_its_goal_which_carries_the_tracking_tolerance(arm):
     def finish_late(_):
-        arm.other.pause(6.0)
+        arm.other.pause(16.0)
         arm.end_goal()
 
     arm.speed = 0.005
@@ -149,6 +165,12 @@ def test_a_signal_that_comes_before_the_goal_is_accepted_still_cancels_it(arm, n
     arm.on_request = signal_and_hesitate
     status, errors = arm.excite()
     assert status != 0 and arm.was_cancelled and EMERGENCY_STOP not in errors
+
+
+def test_a_goal_whose_acceptance_is_lost_is_cancelled_too(arm):
+    arm.lose_acceptances()
+    status, _ = arm.excite(once_moving=interrupt)
+    assert status != 0 and arm.was_cancelled and not arm.is_moving
 
 
 def test_an_arm_that_does_not_follow_has_its_goal_cancelled(arm):

@@ -72,7 +72,7 @@ class LinkContact:
         self._since_check += dt
         if torque is None or self._since_push > _DRIVES_FOR_S:
             self._since_check = self._touched_for = 0.0
-        law.inputs["link_may_be_blocked"][0] = self._touched_for > 0
+            law.inputs["link_may_be_blocked"][0] = False
         if torque is None or self._since_check < _PERIOD_S:
             return ""
         added = torque - law.jacobian.T @ law.inputs["load_at_start"]
@@ -80,9 +80,11 @@ class LinkContact:
         if self._upper_arm.seems_blocked(added, pressing[:3]) and not link:
             link = law.robot.chain.link_names[self._elbow - 1]
             needed_for = _UPPER_ARM_CONFIRMED_AFTER_S
-        self._touched_for = self._touched_for + self._since_check if link else 0.0
+        law.inputs["link_may_be_blocked"][0] = bool(link)
+        # A finding may flicker, since the arm that heeds it stops turning its joints.
+        self._touched_for = max(self._touched_for + self._since_check * (1 if link else -1), 0.0)
         self._since_check = 0.0
-        if self._touched_for < needed_for:
+        if not link or self._touched_for < needed_for:
             return ""
         self.torque = torque
         return (

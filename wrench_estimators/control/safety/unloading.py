@@ -5,6 +5,7 @@ and for a bounded distance, for as long as that changes the load. Distances are 
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _SPEEDS_M_S, _DAMPING_N_S_M = (0.02, 0.08), 1000.0
 _CLEARANCE_M, _LINK_CLEARANCE_M = 0.004, 0.02
 # Without an estimate or joint states nothing shows that, and the arm goes back this far.
 _BLIND_RETREAT_M = 0.02
+# A place where the arm had an estimate this long before its last one is still known.
+_KNOWN_FOR_S = 0.5
 # A servo that backs off freely lags its command by about half of this.
 _MAX_SERVO_LAG_RAD = 0.03
 # A load that came this long before the stop still counts, since the arm may be bouncing off it. So
@@ -58,7 +61,7 @@ class Unloading:
         """Forget the path, and end any retreat."""
         self._path.clear()
         self._load, self._load_size, self._since_load = np.zeros(6), 0.0, math.inf
-        self._last_felt_at: Array | None = None
+        self._felt_at: deque[tuple[float, Array]] = deque()
         self._end()
 
     def record(self, dt: float) -> None:
@@ -71,9 +74,11 @@ class Unloading:
         if size > self._load_size or self._since_load > _LOAD_MEMORY_S:
             self._load, self._load_size, self._since_load = load.copy(), size, 0.0
 
-    def note_estimate(self) -> None:
+    def note_estimate(self, now: float) -> None:
         """Note that a running arm has a fresh estimate for the place that it is at."""
-        self._last_felt_at = self._law.inputs["q"].copy()
+        self._felt_at.append((now, self._law.inputs["q"].copy()))
+        while self._felt_at[0][0] < now - _KNOWN_FOR_S:
+            self._felt_at.popleft()
 
     def begin(self, pressing: Array, has_target_pose: bool, link_torque: Array | None) -> None:
         """Note a stop.
@@ -109,8 +114,7 @@ class Unloading:
             self._planned_for = max(self._load_size, 1.0) if self._way_back else self._planned_for
         if may_withdraw and not (is_informed or self._planned_for) and self._went_blind():
             # It may have met something meanwhile.
-            assert self._last_felt_at is not None
-            self._take([self._last_felt_at])
+            self._take([self._nearest_known_place()])
             self._planned_for, self._max_rise = math.inf, self._law.control.max_force
         if self._planned_for == math.inf and not may_withdraw:
             self._way_back = []
@@ -120,10 +124,17 @@ class Unloading:
             self._end()
 
     def _went_blind(self) -> bool:
-        """Return whether a position-controlled arm has moved on since its last estimate."""
-        if self._last_felt_at is None or self._law.needs_holding_torque:
+        """Return whether a position-controlled arm has moved to where it has had no estimate."""
+        if not self._felt_at or self._law.needs_holding_torque:
             return False
-        return self._path.length(self._law.outputs["q"] - self._last_felt_at) > _CLEARANCE_M
+        return (
+            self._path.length(self._law.outputs["q"] - self._nearest_known_place()) > _CLEARANCE_M
+        )
+
+    def _nearest_known_place(self) -> Array:
+        """The last one would not do, since it may be in a surface that the arm has bounced off."""
+        places = np.array([q for _, q in self._felt_at])
+        return places[np.linalg.norm(places - self._law.outputs["q"], axis=1).argmin()]
 
     def _needs_a_plan(self) -> bool:
         """Return whether there is a first load, or a larger one that the retreat does not relieve.

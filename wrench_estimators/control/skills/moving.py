@@ -24,7 +24,7 @@ _ONSET_FRACTION = 0.2  # a move is free while the force is under this part of it
 _REMEMBERED_STEPS = 100
 # The run-up without and with stiction, and the multiple of the threshold that ends even that.
 _RUN_UP_M, _RUN_UP_FACTOR = (0.003, 0.006), 4.0
-_BACKING_SPEED_M_S, _SAME_PLACE_M, _MAX_ATTEMPTS = 0.015, 0.0005, 10
+_SAME_PLACE_M, _MAX_ATTEMPTS = 0.0005, 10
 # How far a move backs off beyond where it met something, and a touch without and with stiction.
 _CLEARANCE_M, _CLEAR_M = 0.004, (5e-5, 3e-4)
 
@@ -110,7 +110,8 @@ def approach(
         way_back = (
             tool.goal.translation @ direction - onset @ direction + _RUN_UP_M[tool.law.sticks]
         )
-        yield from travel(tool, -way_back * direction, _BACKING_SPEED_M_S, np.inf)
+        # On currents, joints that turn round any faster can count as a collision.
+        yield from travel(tool, -way_back * direction, TOUCH_SPEED_M_S, np.inf)
     raise SkillError("the contact is never at the same place", "raise the threshold, or calibrate")
 
 

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from wrench_estimators.control.dither import DITHER_HZ
 from wrench_estimators.control.skills.messages import Insert, Outcome, Press
 from wrench_estimators.control.skills.moving import SETTLING_S, TOUCH_SPEED_M_S, approach
 from wrench_estimators.control.skills.tool import NO_MOTION, Steps, Tool, across, profile
@@ -37,7 +38,7 @@ _MAX_UNLOADING_M, _CLEARANCE_M, _CLEARANCE_FRACTION = 0.05, 0.0007, 0.25
 # Contact is lost once the force has been under this part of the target for this long.
 _LOST_FRACTION, _LOST_FOR_S = 0.3, 1.5
 # On currents, the tool circles across the force so that no joint sticks.
-_DITHER_M, _DITHER_HZ, _DITHER_FADE_S = 0.002, 1.5, 0.3
+_DITHER_M, _DITHER_FADE_S = 0.002, 0.3
 _SEARCH_SPEED_M_S = 0.005
 # A tool that has sunk this far has found the hole's edge.
 _DROP_M = 0.0005
@@ -84,7 +85,8 @@ class _ForceLoop:
             self._integral /= 1 + dt / _INTEGRAL_FADES_S
         limit = _MAX_PRESSING_SPEED_M_S * self._damping
         self._integral = min(max(self._integral, -limit), limit)
-        speed = min(max(error + self._integral, -2 * limit), limit) / self._damping
+        forwards = 0.0 if tool.law.inputs["link_may_be_blocked"][0] else limit
+        speed = min(max(error + self._integral, -2 * limit), forwards) / self._damping
         tool.pressing = self._target * self._direction
         tool.move(speed * self._direction + sideways + self._circle())
 
@@ -108,7 +110,7 @@ class _ForceLoop:
         dt = self._tool.dt
         self._time += dt
         self._radius += (self.dither - self._radius) * dt / (dt + _DITHER_FADE_S / 3)
-        angle = 2 * math.pi * _DITHER_HZ * self._time
+        angle = 2 * math.pi * DITHER_HZ * self._time
         last, self._offset = (
             self._offset,
             self._radius * np.r_[math.cos(angle), math.sin(angle)] @ self._across,

@@ -48,6 +48,8 @@ def _mend_wheels() -> None:
                 parts[index] = (
                     np.get_include() if "numpy" in part else sysconfig.get_path("include")
                 )
+        # uv links one file into its cache and into every environment that has it.
+        file.unlink()
         file.write_text(";".join(parts).replace(';";', '"'))
 
 

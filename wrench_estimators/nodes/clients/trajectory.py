@@ -8,6 +8,7 @@ here, and cannot start from an old or false one.
 import logging
 import signal
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,8 @@ from typing import Any
 import numpy as np
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
+from rclpy.action.client import ClientGoalHandle
+from unique_identifier_msgs.msg import UUID
 
 from wrench_estimators.control.safety.limits import JointLimits
 from wrench_estimators.control.safety.trajectory import NOT_AT_START, Trajectory, guarded_motion
@@ -31,7 +34,8 @@ from wrench_estimators.types import Array, Progress, Sample
 logger = logging.getLogger(__name__)
 
 # The motion is cancelled if the arm stands still, or sends no usable joint state, for this long.
-_STALL_TIMEOUT_S, _STATE_TIMEOUT_S = 5.0, 1.0
+# The motion itself stands still for about a second, and ten with a speed slider at a tenth.
+_STALL_TIMEOUT_S, _STATE_TIMEOUT_S = 15.0, 1.0
 # An arm that stays within this distance stands still.
 _SAME_POSE_RAD = 0.002
 # How often the arm is checked during the motion.
@@ -64,19 +68,21 @@ class _Goal:
         failure: Why not, unless the goal has succeeded.
     """
 
-    def __init__(self, action: str) -> None:
+    def __init__(self, client: ActionClient, action: str) -> None:
         self.has_ended, self.failure = False, ""
-        self._action, self._is_unwanted = action, False
-        self._handle: Any = None
+        self._client, self._action, self._is_unwanted = client, action, False
+        # With an id of our own, the goal can be cancelled even if its acceptance is lost.
+        self._handle = ClientGoalHandle(client, UUID(uuid=list(uuid.uuid4().bytes)), None)
 
-    def send(self, client: ActionClient, request: Any) -> None:
+    def send(self, request: Any) -> None:
         """Send the goal, without waiting."""
-        client.send_goal_async(request).add_done_callback(self._on_answer)
+        answer = self._client.send_goal_async(request, goal_uuid=self._handle.goal_id)
+        answer.add_done_callback(self._on_answer)
 
     def cancel(self) -> None:
-        """Ask the controller to stop, now or as soon as it has accepted the goal."""
+        """Ask the controller to stop, now and again if it accepts the goal only later."""
         self._is_unwanted = True
-        if self._handle is not None and not self.has_ended:
+        if not self.has_ended:
             self._handle.cancel_goal_async()
 
     def _on_answer(self, future: Any) -> None:
@@ -151,9 +157,9 @@ class TrajectorySender:
                 raise DataError("nothing was sent, because this process was held up", "try again")
             system.samples.clear()
             system.arm.check.commanded = system.arm.check.driven = True
-            goal, is_complete = _Goal(self.action), False
+            goal, is_complete = _Goal(self._client, self.action), False
             try:
-                goal.send(self._client, request)
+                goal.send(request)
                 self._monitor(goal, motion, signals, progress)
                 is_complete = True
             except BaseException as cause:
@@ -212,7 +218,9 @@ class TrajectorySender:
                 progress(min(travel / length, 1.0))
             elif time.monotonic() - moved_at > _STALL_TIMEOUT_S:
                 raise DataError(
-                    f"the arm does not follow; is the controller on {self.action} active?"
+                    "the arm does not follow",
+                    f"check that the controller on {self.action} is active, and that any speed "
+                    "slider is at 10 % or more",
                 )
 
     def _stop(self, goal: _Goal) -> str:

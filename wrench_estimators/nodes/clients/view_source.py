@@ -134,6 +134,7 @@ class ViewSource:
             view.sigma = sigma[1] if sigma else None
         elif np.isfinite(self._wrench.age):
             view.status = f"STALE: no estimate for {self._wrench.age:.0f} s"
+            view.is_stale = True
         else:
             view.status = f"No estimate yet on {self._wrench.subscription.topic_name}"
         if truth and view.q is not None:

@@ -76,7 +76,8 @@ class Page:
 
     def show_end(self) -> None:
         """Withdraw the arrows, readings and nodes, since a browser keeps the last that it got."""
-        self.show(Snapshot("STALE: the view has ended. See its terminal."), is_live=False)
+        ended = Snapshot("STALE: the view has ended. See its terminal.", is_stale=True)
+        self.show(ended, is_live=False)
         self.server.flush()
         time.sleep(_SENDING_S)
 

@@ -41,6 +41,7 @@ class Snapshot:
         location: Where the estimator finds the contact, while there is one.
         history: Rows of `HISTORY_COLUMNS`, with NaN for what is unknown.
         can_push: Whether a simulator is there to take a push.
+        is_stale: Whether there has been a ``wrench``, and it no longer comes.
     """
 
     status: str
@@ -56,3 +57,4 @@ class Snapshot:
     warnings: Sequence[str] = ()
     history: Array = field(default_factory=lambda: np.empty((0, HISTORY_COLUMNS)))
     can_push: bool = False
+    is_stale: bool = False
