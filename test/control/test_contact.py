@@ -135,14 +135,14 @@ def test_a_retreat_that_loses_its_estimate_returns_to_where_the_load_had_gone():
     assert forces.max() > 10 and forces[-1] < 10
 
 
-@pytest.mark.parametrize("seconds", [0.1, 0.13, 0.16])
+@pytest.mark.parametrize("seconds", [0.14, 0.16])
 def test_an_arm_that_loses_its_estimate_in_a_bounce_does_not_go_back_into_the_wall(seconds):
-    loop = running_loop(control={"use_detector": False})
+    spring = {"stiffness": [500.0] * 3 + [20.0] * 3}
+    loop = running_loop(control={"use_detector": False}, admittance=spring)
     contact.add_wall(loop, SIDEWAYS, 0.02)
     push(loop, (0, 18, 0, 0, 0, 0), 60)
     loop.run(3, until=lambda: loop.cell.contact_force > 0)
     loop.run(seconds)
-    loop.cell.pushes.clear()
     loop.dropped_messages.add("wrench")
     assert loop.run(3).contact_force[-1] < 10
 

@@ -114,7 +114,7 @@ class Unloading:
             self._planned_for = max(self._load_size, 1.0) if self._way_back else self._planned_for
         if may_withdraw and not (is_informed or self._planned_for) and self._went_blind():
             # It may have met something meanwhile.
-            self._take([self._nearest_known_place()])
+            self._take([self._last_free_place()])
             self._planned_for, self._max_rise = math.inf, self._law.control.max_force
         if self._planned_for == math.inf and not may_withdraw:
             self._way_back = []
@@ -124,17 +124,19 @@ class Unloading:
             self._end()
 
     def _went_blind(self) -> bool:
-        """Return whether a position-controlled arm has moved to where it has had no estimate."""
+        """Return whether a position-controlled arm has moved to where it has had no estimate.
+
+        One that has only bounced back along its way has not, and must not return to the surface.
+        """
         if not self._felt_at or self._law.needs_holding_torque:
             return False
-        return (
-            self._path.length(self._law.outputs["q"] - self._nearest_known_place()) > _CLEARANCE_M
-        )
+        steps = np.array([q for _, q in self._felt_at]) - self._law.outputs["q"]
+        return self._path.length(steps[np.linalg.norm(steps, axis=1).argmin()]) > _CLEARANCE_M
 
-    def _nearest_known_place(self) -> Array:
-        """The last one would not do, since it may be in a surface that the arm has bounced off."""
-        places = np.array([q for _, q in self._felt_at])
-        return places[np.linalg.norm(places - self._law.outputs["q"], axis=1).argmin()]
+    def _last_free_place(self) -> Array:
+        """Return the place that the last estimate told of, which is where the arm was before."""
+        told_of = self._felt_at[-1][0] - self._law.robot.profile.rise_time
+        return next(q for time, q in self._felt_at if time >= told_of)
 
     def _needs_a_plan(self) -> bool:
         """Return whether there is a first load, or a larger one that the retreat does not relieve.
