@@ -333,6 +333,8 @@ class Monitor:
         """A part's weight alone does not carry the tool far. Nothing holds an arm that floats."""
         now = self._loop.now
         is_alone = not is_driven and now > self.exempt_until + _SETTLES_AFTER_A_PUSH_S
+        # While the controller is off, only the robot's own servo moves the arm.
+        is_alone = is_alone and self._loop.supervisor.state != "off"
         if now > self.carries_until or not is_alone or self._kind == "torque":
             self._picked_up_at = None
         elif self._picked_up_at is None or self._loop.supervisor.state == "waiting":
