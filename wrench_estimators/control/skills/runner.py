@@ -20,7 +20,7 @@ from wrench_estimators.types import Array
 _SKILLS: dict[str, Any] = {
     skill.__name__: skill for skill in (move, touch, press, insert, lift, teach, follow)
 }
-_HOLDS_A_PART = "a part was lifted, and the estimator must be given its weight"
+_HOLDS_A_PART = "only for a moment, while the estimator takes the weight of the part"
 
 
 class SkillRunner:
