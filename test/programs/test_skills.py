@@ -72,6 +72,20 @@ def test_the_peg_goes_in_from_three_millimetres_off(name):
     assert skills.insert(controlled(name), angle=2.0)[0]
 
 
+@each_arm
+def test_an_inserted_part_is_held_still_until_it_is_out_of_the_hole(name):
+    cell = cell_of(name)
+    hole = cell.add_hole(0.003, 2.0)
+    cell.arm.insert(0.013, direction=hole.axis)
+    for way in (0.006, 0.02):
+        log = cell.loop.run(2)
+        assert log.contact_force.max() < 20 and np.ptp(log.position, axis=0).max() < 3e-4
+        cell.arm.move_by(-way * hole.axis, speed=0.01)
+    start = cell.position
+    push(cell.loop, (0, 0, 60, 0, 0, 0), 0.7)
+    assert cell.loop.run(1).position[-1, 2] > start[2] + 0.01
+
+
 @pytest.mark.parametrize("direction", skills.DIRECTIONS.tolist())
 @pytest.mark.parametrize("way", ["teach", "rocking"])
 def test_25_newtons_start_a_resting_ur_which_does_not_drift(direction, way):

@@ -109,6 +109,6 @@ def test_a_trajectory_is_followed_refused_cancelled_or_aborted_on_contact():
         status, result = result_of(system, send(system, client, 0.15 * shoulder, 5)[0])
         assert (status, result.error_code) == (aborted, off_the_path)
         assert "met something" in result.error_string
-        system.watch(0.3)
-        assert true_forces(system).max() < 40 and true_forces(system)[-1] < 1
+        other.until(lambda: true_forces(system).max() > 5 and true_forces(system)[-1] < 1)
+        assert true_forces(system).max() < 40
         client.destroy()

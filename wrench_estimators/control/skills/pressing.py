@@ -52,6 +52,7 @@ class _ForceLoop:
 
     Attributes:
         wanted: The force to apply, in N. The loop ramps to it.
+        mean_force: The force that the tool has applied of late, in N.
         dither: The radius of the circle, in m. It fades in and out.
     """
 
@@ -59,7 +60,7 @@ class _ForceLoop:
         self._tool, self._direction, self._across = tool, direction, across(direction)
         self._damping = _DAMPING_N_S_M[tool.robot.profile.sensing]
         self._target, self.wanted, self.dither = -tool.force @ direction, force, 0.0
-        self._mean_force = self._integral = self._lost_for = self._time = self._radius = 0.0
+        self.mean_force = self._integral = self._lost_for = self._time = self._radius = 0.0
         self._offset, self._start, self._max_depth = NO_MOTION, tool.position, max_depth
 
     @property
@@ -72,7 +73,7 @@ class _ForceLoop:
         tool, dt = self._tool, self._tool.dt
         self._target += np.clip(self.wanted - self._target, -_RAMP_N_S * dt, _RAMP_N_S * dt)
         force = -tool.contact_force @ self._direction
-        self._mean_force += (force - self._mean_force) * dt / (dt + _MEAN_OVER_S)
+        self.mean_force += (force - self.mean_force) * dt / (dt + _MEAN_OVER_S)
         is_lost = force < _LOST_FRACTION * self._target and not may_be_free
         self._lost_for = self._lost_for + dt if is_lost else 0.0
         if self._lost_for > _LOST_FOR_S or self.depth > self._max_depth:
@@ -102,7 +103,7 @@ class _ForceLoop:
         yield from self.hold(abs(self.wanted - self._target) / _RAMP_N_S)
         for _ in self.hold(_MAX_BUILD_UP_S):
             yield
-            if self._mean_force > _BUILT_UP_FRACTION * self.wanted:
+            if self.mean_force > _BUILT_UP_FRACTION * self.wanted:
                 break
         yield from self.hold(_SETTLE_FORCE_S)
 
@@ -156,7 +157,10 @@ def insert(tool: Tool, skill: Insert) -> Steps[Outcome]:
     loop = _ForceLoop(tool, direction, force, skill.depth + skill.max_distance)
     yield from _search(tool, loop, skill)
     yield from _go_in(tool, loop, skill)
-    yield from _unload(tool, direction, least)
+    tool.pressing = NO_MOTION
+    # A part that has slid in freely bears no load, and must not be drawn out again.
+    is_seated = loop.mean_force > least
+    yield from _unload(tool, direction, least) if is_seated else tool.wait(SETTLING_S)
     return tool.outcome("inserted")
 
 

@@ -1,5 +1,6 @@
 """Starting, stepping and ending one skill at a time, under a lease from the program that asked."""
 
+import math
 from typing import Any
 from uuid import uuid4
 
@@ -9,7 +10,7 @@ from wrench_estimators.control.admittance import Admittance, Leading
 from wrench_estimators.control.law import Law
 from wrench_estimators.control.rocking import Rocking
 from wrench_estimators.control.skills.lifting import lift
-from wrench_estimators.control.skills.messages import Outcome, Request
+from wrench_estimators.control.skills.messages import Insert, Outcome, Request
 from wrench_estimators.control.skills.moving import move, touch
 from wrench_estimators.control.skills.paths import follow, teach
 from wrench_estimators.control.skills.pressing import insert, press
@@ -35,6 +36,9 @@ class SkillRunner:
         self._running: tuple[Tool, Steps[Outcome]] | None = None
         self._renewed, self._is_cancelled = 0.0, False
         self._rocking = Rocking(law) if isinstance(law, Admittance) else None
+        # The place and the depth of the last insertion, and the depth that the running skill seeks.
+        self._hole: tuple[Array, float] | None = None
+        self._depth = 0.0
         self.report: dict[str, Any] = {"next_ticket": uuid4().hex}
 
     @property
@@ -74,6 +78,7 @@ class SkillRunner:
         else:
             self._running, self._renewed, self._is_cancelled = (tool, steps), now, False
             self.report["phase"] = "running"
+            self._depth = request.skill.depth if isinstance(request.skill, Insert) else 0.0
             if self._rocking:
                 self._rocking.give_way()
 
@@ -93,13 +98,23 @@ class SkillRunner:
             self.report["stopped_by_skill"] = True
             return str(error)
         except StopIteration as end:
+            if self._depth:
+                self._hole = tool.position, self._depth
             has_lifted = end.value.mass is not None
             self._end(phase="done", outcome=end.value, stopped_by_skill=has_lifted)
             return _HOLDS_A_PART if has_lifted else ""
         return ""
 
     def between_skills(self, dt: float, is_running: bool, has_target: bool) -> None:
-        """Call this in place of `step`. It rocks an arm that waits for a hand, if that is set."""
+        """Call this in place of `step`. It rocks an arm that waits for a hand, if that is set.
+
+        A part in a hole is held still, since between stiff walls hand guiding would oscillate.
+        """
+        if self._hole and isinstance(self._law, Admittance):
+            place, depth = self._hole
+            if has_target or math.dist(self._law.outputs["position"], place) > depth:
+                self._hole = None
+            self._law.lead(Leading.RIGID if self._hole else Leading.NONE)
         if self._rocking and has_target:
             self._rocking.give_way()
         elif self._rocking:
