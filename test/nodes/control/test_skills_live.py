@@ -53,8 +53,8 @@ def test_the_arm_unloads_and_stops_when_the_program_is_killed():
             finally:
                 process.kill()
         other.says("has gone silent", **system.node)
-        system.watch(1.5)
-        assert true_forces(system)[-1] < 1
+        other.until(lambda: true_forces(system)[-1] < 1)
+        assert true_forces(system).max() < 30
 
 
 def send(system, client, change, seconds):
